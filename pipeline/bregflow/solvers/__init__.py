@@ -1,0 +1,1 @@
+"""Solvers for sparse recovery, with their stopping rules and certificates."""
