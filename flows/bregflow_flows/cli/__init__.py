@@ -1,0 +1,74 @@
+"""The `bregflow` command. Each subcommand is the function `command` in the file of its name."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+import bregflow
+from bregflow.errors import InputError, RunError
+
+COMMANDS = {
+    "run": "Run an experiment from a spec, or resume it.",
+    "solve": "Solve a sparse problem from files.",
+    "recover": "Fill the missing samples of a recording or image.",
+    "reproduce": "Rerun the papers' experiments beside the published values.",
+    "plan": "Say how many measurements are needed.",
+    "status": "Show how far a run has got.",
+    "verify": "Check the integrity of a store.",
+    "replay": "Run one stored trial again.",
+    "export": "Write a table of a run as CSV, JSON or Parquet.",
+    "merge": "Join runs made on different machines.",
+    "report": "Write an HTML report, or a figure for print.",
+    "dashboard": "Serve the live app for the runs under a folder.",
+    "serve": "Serve the flows on their schedules.",
+    "stack": "Bring the whole stack up or down on this machine.",
+}
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"bregflow {bregflow.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Certified compressed sensing with Bregman methods."""
+
+
+def _application(chosen: str | None) -> typer.Typer:
+    """List every subcommand, but import only the chosen one: their libraries take seconds to load."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name, summary in COMMANDS.items():
+        function = import_module(f"{__name__}.{name}").command if name == chosen else lambda: None
+        app.command(name, short_help=summary)(function)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit with 0 when done, 1 when the work failed, 2 on bad input and 130 on Ctrl-C."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    chosen = next((word for word in arguments if not word.startswith("-")), None)
+    try:
+        _application(chosen)(arguments, prog_name="bregflow")
+    except (InputError, RunError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except BrokenPipeError:
+        # The reader, such as `head`, has all it wants. Python would complain again as it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
