@@ -1,0 +1,35 @@
+"""What a user can say about a file when the file itself does not."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+Layout: TypeAlias = Literal["columns", "rows", "image"]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each field is the command-line option of the same name. Left unset, it is found from the file.
+
+    Attributes:
+        variable: The array to read from a .npz, .mat or Zarr group, or the page of a TIFF.
+        column: The columns of a table to read, by name or by number from 1.
+        time_column: The column that holds the times, or "none".
+        layout: Whether a matrix is a series with its channels in "columns" or "rows", or an "image".
+        encoding: The encoding of a text file that has no byte-order mark.
+        delimiter: What separates cells: one character, "tab" or "space".
+        decimal: The decimal mark, "." or ",".
+        header: The number of the line that names the columns, from 1; 0 where there is none.
+        date_order: For dates such as 01/02/2024: "dmy", "mdy" or "ymd".
+        missing: Further cell values that stand for a missing sample, such as "-999".
+    """
+
+    variable: str | None = None
+    column: tuple[str, ...] = ()
+    time_column: str | None = None
+    layout: Layout | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: int | None = None
+    date_order: str | None = None
+    missing: tuple[str, ...] = ()
