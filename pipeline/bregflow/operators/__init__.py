@@ -1,0 +1,25 @@
+"""Matrix-free operators. Each is a SciPy `LinearOperator`; images are flattened row by row."""
+
+from bregflow.operators.base import Operator, Product, as_operator
+from bregflow.operators.convolution import Convolution
+from bregflow.operators.probes import adjoint_test, operator_norm
+from bregflow.operators.sampling import Mask
+from bregflow.operators.stacks import hstack, vstack
+from bregflow.operators.transforms import PartialDCT, PartialFourier, PartialHadamard
+from bregflow.operators.wavelets import Wavelet
+
+__all__ = [
+    "Convolution",
+    "Mask",
+    "Operator",
+    "PartialDCT",
+    "PartialFourier",
+    "PartialHadamard",
+    "Product",
+    "Wavelet",
+    "adjoint_test",
+    "as_operator",
+    "hstack",
+    "operator_norm",
+    "vstack",
+]

@@ -1,0 +1,45 @@
+"""The discrete gradient."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+from bregflow.arrays import Array
+from bregflow.operators.base import GridOperator, signal_shape
+
+
+class Differences(GridOperator):
+    """Forward differences D along each axis in turn, with a zero at the far edge."""
+
+    def __init__(self, n: int | Sequence[int]) -> None:
+        grid = signal_shape(n)
+        super().__init__(grid, len(grid) * math.prod(grid))
+        tails = [(slice(None),) * (-axis - 1) for axis in self._axes]
+        self._pairs = [((..., slice(None, -1), *tail), (..., slice(1, None), *tail)) for tail in tails]
+        waves = np.ix_(*(4 * np.sin(np.pi * np.arange(side) / (2 * side)) ** 2 for side in grid))
+        self.eigenvalues = np.asarray(sum(waves))
+        """The eigenvalues of DᴴD, whose eigenvectors are the DCT's."""
+
+    def forward(self, x: Array) -> Array:
+        image = self._unflatten(x)
+        slopes = np.zeros((len(self.grid), *image.shape), x.dtype)
+        for slope, (here, ahead) in zip(slopes, self._pairs, strict=True):
+            np.subtract(image[ahead], image[here], out=slope[here])
+        return slopes.ravel() if x.ndim == 1 else np.concatenate(list(self._flatten(slopes)), axis=-1)
+
+    def backward(self, y: Array) -> Array:
+        n = self.shape[1]
+        image = np.zeros(y.shape[:-1] + self.grid, y.dtype)
+        for axis, (here, ahead) in enumerate(self._pairs):
+            slope = self._unflatten(y[..., axis * n : (axis + 1) * n])[here]
+            image[here] -= slope
+            image[ahead] += slope
+        return self._flatten(image)
+
+    def solve_poisson(self, v: Array) -> Array:
+        """(DᴴD)⁺v."""
+        spectrum = fft.dctn(self._unflatten(v), axes=self._axes, norm="ortho")
+        spectrum /= np.where(self.eigenvalues > 0, self.eigenvalues, np.inf)
+        return self._flatten(fft.idctn(spectrum, axes=self._axes, norm="ortho"))

@@ -1,0 +1,90 @@
+"""Group and joint sparsity."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bregflow.arrays import Array
+from bregflow.errors import InputError
+from bregflow.regularizers.base import (
+    DualNorm,
+    Regularizer,
+    checked_weights,
+    free_size,
+    shrink_factor,
+    weighted_dual_norm,
+)
+
+
+class GroupL1(Regularizer):
+    """J(x) = Σ w_g‖x_g‖₂ over groups that do not overlap.
+
+    `groups` is a block length, one label for each entry, or a list of index lists. Weights follow the blocks, the
+    sorted labels or the list. With `joint=True` the right-hand sides in the columns of b share their groups, and
+    without `groups` each row of x is one.
+    """
+
+    def __init__(
+        self,
+        groups: int | ArrayLike | Sequence[Sequence[int]] | None = None,
+        weights: ArrayLike | None = None,
+        *,
+        joint: bool = False,
+    ) -> None:
+        if groups is None and not joint:
+            raise InputError("GroupL1 needs groups, or joint=True for a support shared by the columns of b")
+        self.groups: Any = 1 if groups is None else groups
+        self.weights = checked_weights(weights)
+        self.joint = joint
+        self.labels = np.empty(0, np.intp) if np.isscalar(self.groups) else _labels(self.groups)
+
+    def sizes(self, x: Array) -> Array:
+        """‖x_g‖₂ for each group."""
+        return np.sqrt(np.bincount(self._labels_for(len(x)), (x * x.conj()).real))
+
+    def value(self, x: Array) -> float:
+        sizes = self.sizes(x)
+        return float(sizes.sum() if self.weights is None else self.weights @ sizes)
+
+    def prox(self, v: Array, t: float) -> Array:
+        factors = shrink_factor(self.sizes(v), t if self.weights is None else t * self.weights)
+        return np.asarray(v * factors[self._labels_for(len(v))])
+
+    def for_size(self, n: int, columns: int = 1) -> "GroupL1":
+        """The same groups on an n × columns unknown, flattened row by row."""
+        labels = self._labels_for(n)
+        if len(labels) != n:
+            raise InputError(f"the groups cover {len(labels)} entries but x has {n}; put each in one group")
+        count = labels.max() + 1
+        if self.weights is not None and len(self.weights) != count:
+            raise InputError(f"there are {len(self.weights)} weights for {count} groups; give one for each")
+        return GroupL1(np.repeat(labels, columns), self.weights)
+
+    def dual_norm(self, v: Array, p: Array | None = None) -> DualNorm:
+        sizes = self.sizes(v)
+        return weighted_dual_norm(sizes, self.weights, sizes)
+
+    def unpenalized(self, x: Array) -> float:
+        return 0.0 if self.weights is None else free_size(self.sizes(x), self.weights)
+
+    def _labels_for(self, n: int) -> Array:
+        if self.labels.size:
+            return self.labels
+        if not isinstance(self.groups, int | np.integer) or self.groups < 1 or n % self.groups:
+            raise InputError(f"the block length {self.groups!r} must be a positive integer that divides {n}")
+        return np.arange(n) // self.groups
+
+
+def _labels(groups: Any) -> Array:
+    """Each entry's group, numbered from zero."""
+    if len(groups) == 0:
+        raise InputError("groups is empty; give a block length, labels or index lists")
+    if np.ndim(groups[0]) == 0:
+        return np.unique(groups, return_inverse=True)[1]
+    members = np.concatenate(groups)
+    lengths = [len(group) for group in groups]
+    if min(lengths) == 0 or not np.array_equal(np.sort(members), np.arange(len(members))):
+        raise InputError("the index lists must hold each of 0 to n − 1 exactly once, and none may be empty")
+    return np.repeat(np.arange(len(groups)), lengths)[np.argsort(members)]

@@ -1,0 +1,62 @@
+"""Total variation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bregflow.arrays import Array
+from bregflow.operators.base import signal_shape
+from bregflow.operators.differences import Differences
+from bregflow.regularizers.analysis import Analysis
+from bregflow.regularizers.base import DualNorm, Regularizer
+from bregflow.regularizers.groups import GroupL1
+from bregflow.regularizers.l1 import L1
+
+
+class TotalVariation(Regularizer):
+    """J(x) = Σ‖∇x‖ for a signal, or for an image of the given shape flattened row by row.
+
+    ∇ takes forward differences and nothing across the edges. Each pixel's gradient is measured by its length, or
+    with `isotropic=False` by the sum of its absolute values.
+    """
+
+    def __init__(self, shape: int | Sequence[int] | None = None, *, isotropic: bool = True) -> None:
+        self.shape = None if shape is None else signal_shape(shape)
+        self.isotropic = isotropic
+
+    def value(self, x: Array) -> float:
+        return self._on_grid(x.size).value(x.ravel())
+
+    def prox(self, v: Array, t: float) -> Array:
+        return self._on_grid(v.size).prox(v.ravel(), t).reshape(v.shape)
+
+    def for_size(self, n: int) -> Analysis:
+        return self._on_grid(n).for_size(n)
+
+    def dual_norm(self, v: Array, p: Array | None = None) -> DualNorm:
+        return self._on_grid(v.size).dual_norm(v, p)
+
+    def _on_grid(self, n: int) -> "GridVariation":
+        return GridVariation(self.shape or (n,), self.isotropic)
+
+
+class GridVariation(Analysis):
+    """Total variation once the shape is known."""
+
+    transform: Differences
+
+    def __init__(self, grid: tuple[int, ...], isotropic: bool) -> None:
+        grid = tuple(side for side in grid if side > 1) or (1,)
+        self.transform = Differences(grid)
+        self.is_signal = len(grid) == 1
+        pixels = np.arange(self.transform.shape[1])
+        self.outer = GroupL1(np.tile(pixels, len(grid))) if isotropic and not self.is_signal else L1()
+        self.norm = 2 * len(grid) ** 0.5
+
+    def lift(self, v: Array) -> Array:
+        if self.is_signal:
+            return -np.cumsum(v - v.mean())
+        return self.transform.forward(self.transform.solve_poisson(v))
+
+    def unpenalized(self, x: Array) -> float:
+        return float(abs(x.mean()) * len(x))
