@@ -166,6 +166,11 @@ def as_operator(A: Any) -> Operator:
     return _Explicit(matrix)
 
 
+def is_foreign(A: Operator) -> bool:
+    """Whether A wraps another library's operator."""
+    return isinstance(A, _Foreign)
+
+
 def signal_shape(n: int | Sequence[int]) -> tuple[int, ...]:
     """A length or a shape, as a shape."""
     sizes: Any = n if np.ndim(n) else [n]

@@ -1,0 +1,109 @@
+"""The public solvers."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bregflow.errors import ConvergenceWarning
+from bregflow.regularizers import Regularizer
+from bregflow.solvers.dispatch import Request, answer
+from bregflow.solvers.monitor import Callback
+from bregflow.solvers.options import SolverOptions
+from bregflow.solvers.problem import DataTerm
+from bregflow.solvers.result import Result
+from bregflow.solvers.validation import checked_number
+
+
+def solve(
+    A: Any,
+    b: ArrayLike,
+    *,
+    method: str = "auto",
+    regularizer: Regularizer | None = None,
+    noise_std: float | Literal["auto"] | None = None,
+    tol: float | None = None,
+    max_iterations: int | None = None,
+    alpha: float | None = None,
+    mu: float | Sequence[float] | None = None,
+    step: float | None = None,
+    smoothing: float | None = None,
+    inner_steps: int | None = None,
+    data_term: DataTerm | None = None,
+    history: bool = False,
+    callback: Callback | None = None,
+) -> Result:
+    """Minimize J(x) subject to Ax = b, where J is the ℓ1 norm unless `regularizer` says otherwise.
+
+    Args:
+        A: m × n. An array, a sparse matrix, or an operator of bregflow, SciPy or PyLops.
+        b: m measurements, or m × r for r right-hand sides.
+        method: auto, bregman, linearized, kicking, bb, lbfgs, nesterov or cg.
+        regularizer: J, such as `L1(weights, nonnegative)` or `TotalVariation(shape)`.
+        noise_std: The deviation of each measurement's noise, or "auto" to choose it on held-out measurements.
+            `auto` then returns its best estimate of x; the other methods stop at the noise level.
+        tol: The relative residual and duality gap to reach: 1e-8, or 1e-5 for single-precision input.
+        max_iterations: Left out, each method has its own limit.
+        alpha: Minimize J(x) + ‖x‖²/(2α) instead. It equals mu times step.
+        mu: The papers' μ. For `bregman` it may be a sequence, whose last value is repeated.
+        step: The papers' δ, below 2/‖AAᴴ‖.
+        smoothing: The width ε of Huber's function, which then replaces the absolute value.
+        inner_steps: Steps on each subproblem of `linearized`.
+        data_term: A smooth convex H. J is then minimized over the minimizers of H(Ax, b).
+        history: Keep the residual, products and objective of each iteration.
+        callback: Called after each iteration with its `iteration`, `products`, `residual` and `x`.
+
+    Raises `InputError` for bad input, and warns with `ConvergenceWarning` if the solve does not converge.
+    """
+    mus: Any = tuple(np.ravel(mu).tolist()) if mu is not None and np.ndim(mu) else mu
+    options = SolverOptions(method, tol, max_iterations, mus, step, alpha, smoothing, inner_steps, noise_std)
+    return _warned(answer(A, b, Request(options, regularizer, data_term, history=history, callback=callback)))
+
+
+def lasso(
+    A: Any,
+    b: ArrayLike,
+    penalty: float,
+    *,
+    regularizer: Regularizer | None = None,
+    tol: float | None = None,
+    max_iterations: int | None = None,
+    data_term: DataTerm | None = None,
+    history: bool = False,
+    callback: Callback | None = None,
+) -> Result:
+    """Minimize penalty·J(x) + ½‖Ax − b‖², or penalty·J(x) + H(Ax, b) with a `data_term`.
+
+    The other arguments are those of `solve`. The dual vector is y = (b − Ax)/penalty.
+    """
+    options = SolverOptions(tol=tol, max_iterations=max_iterations)
+    penalty = checked_number(penalty, "penalty")
+    return _warned(answer(A, b, Request(options, regularizer, data_term, penalty, 0.0, history, callback)))
+
+
+def bpdn(
+    A: Any,
+    b: ArrayLike,
+    radius: float,
+    *,
+    regularizer: Regularizer | None = None,
+    tol: float | None = None,
+    max_iterations: int | None = None,
+    history: bool = False,
+    callback: Callback | None = None,
+) -> Result:
+    """Minimize J(x) subject to ‖Ax − b‖₂ ≤ radius. A converged x is never outside a positive radius.
+
+    The other arguments are those of `solve`, which a radius of zero amounts to.
+    """
+    options = SolverOptions(tol=tol, max_iterations=max_iterations)
+    radius = checked_number(radius, "radius", zero=True)
+    return _warned(answer(A, b, Request(options, regularizer, None, 0.0, radius, history, callback)))
+
+
+def _warned(result: Result) -> Result:
+    if not result.converged:
+        warnings.warn(result.message, ConvergenceWarning, stacklevel=3)
+    return result

@@ -1,0 +1,1 @@
+"""The solvers that `method="auto"` chooses among."""

@@ -1,0 +1,1 @@
+"""The smooth dual problem that linearized Bregman and its descendants climb."""

@@ -1,0 +1,52 @@
+"""Kicking, Barzilai–Borwein steps and a non-monotone search (Yin, "Analysis and generalizations…", (2.4))."""
+
+from collections import deque
+from collections.abc import Iterator
+
+from bregflow.regularizers import L1
+from bregflow.solvers.dual.function import Dual, Point, has_exact_dual
+from bregflow.solvers.dual.line_search import first_guess
+from bregflow.solvers.matrix import inner
+from bregflow.solvers.methods import lbfgs
+from bregflow.solvers.methods.ascent import DUAL_OPTIONS, ascend
+from bregflow.solvers.methods.base import Method
+from bregflow.solvers.methods.kicking import distance_to_entry, has_stalled
+
+# A step must gain this share of the predicted rise over the lowest of the last values.
+_SUFFICIENT_RISE = 1e-4
+_MEMORY = 10
+_HALVINGS = 60
+# Near the top, values differ by less than their rounding.
+_ROUNDING = 1e-14
+
+
+def iterate(dual: Dual, point: Point) -> Iterator[Point]:
+    """Gradient ascent with the step ⟨s, s⟩/⟨s, Δgradient⟩, for the last step s."""
+    values = deque([dual.value(point.y, point.v, point.x)], maxlen=_MEMORY)
+    t = first_guess(dual)
+    while True:
+        image = dual.problem.A.backward(point.ascent)
+        if isinstance(dual.problem.regularizer, L1):
+            x = dual.primal(point.v + t * image)
+            if has_stalled(dual, point, x, t * image):
+                t += distance_to_entry(dual, point, image)
+        slope = inner(point.ascent, point.ascent)
+        for _ in range(_HALVINGS):
+            y, v = point.y + t * point.ascent, point.v + t * image
+            x = dual.primal(v)
+            value = dual.value(y, v, x)
+            if value + _ROUNDING * abs(value) >= min(values) + _SUFFICIENT_RISE * t * slope:
+                break
+            t /= 2
+        else:
+            return
+        values.append(value)
+        new = dual.at(y, v, x)
+        bend = inner(point.ascent, point.ascent - new.ascent)
+        t = t * slope / bend if bend > _ROUNDING * slope else 2 * t
+        yield (point := new)
+
+
+METHOD = Method(
+    lambda problem, _, monitor: ascend(problem, iterate, lbfgs.iterate, monitor), DUAL_OPTIONS, has_exact_dual
+)

@@ -1,0 +1,1 @@
+"""Estimating x, and the noise level, from noisy measurements."""

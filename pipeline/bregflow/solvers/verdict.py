@@ -1,0 +1,124 @@
+"""Checking what a method claims, and putting the outcome into words."""
+
+import numpy as np
+
+from bregflow.arrays import Array
+from bregflow.regularizers.analysis import Analysis
+from bregflow.solvers.certificate import Certificate, certify
+from bregflow.solvers.consistency import is_inconsistent
+from bregflow.solvers.matrix import double, inner, length
+from bregflow.solvers.monitor import Monitor
+from bregflow.solvers.problem import Problem
+from bregflow.solvers.result import Result, Solution, Status
+
+# How far inside the ball x is placed, in roundings of ‖b‖, so that anyone's recomputation finds it inside.
+_BALL_MARGIN = 2.0
+
+_MESSAGES = {
+    Status.CONVERGED: "Certified{what}: {figures}.",
+    Status.NOISE_LEVEL: "Estimated at the noise level {noise:.3g}: relative residual {residual:.1e}.",
+    Status.MAX_ITERATIONS: (
+        "Not converged after {iterations} iterations: {figures}. Raise max_iterations or tol; "
+        "if b is noisy, give noise_std."
+    ),
+    Status.STALLED: (
+        "Stalled: {figures}. The problem is too ill-conditioned, or its precision too low, for this tolerance; "
+        "raise tol, or give noise_std if b is noisy."
+    ),
+    Status.DIVERGED: (
+        "The iteration diverged. Check an operator with bregflow.operators.adjoint_test, and the prox or "
+        "curvature of anything of your own."
+    ),
+    Status.INCONSISTENT: (
+        "The system is inconsistent: no admissible x fits b as closely as asked (relative residual "
+        "{residual:.1e}). If b is noisy, give solve a noise_std that covers the noise, or bpdn a larger radius."
+    ),
+}
+
+
+def conclude(monitor: Monitor, solution: Solution, single: bool) -> Result:
+    """The result of one problem. Its status is `converged` exactly when the certificate holds."""
+    problem = monitor.problem
+    x, y, status, p = solution[:4]
+    if problem.radius and status is not Status.INCONSISTENT:
+        x = _onto_ball(problem, x, np.finfo(np.float32 if single else np.float64).eps)
+    if single:
+        x = x.astype(np.complex64 if x.dtype.kind == "c" else np.float32)
+    if problem.noise_std or not np.isfinite(length(y) + length(double(x))):
+        certificate = Certificate(False, length(problem.b - problem.A.once(x)) / problem.size, np.nan, 1.0)
+    else:
+        if isinstance(J := problem.regularizer, Analysis) and problem.alpha is None:
+            p = J.multipliers(problem.A.once(y, adjoint=True), p)
+        certificate = certify(problem, x, y, p)
+    status = _status(monitor, status, certificate)
+    return Result(
+        x=x,
+        y=y / certificate.shrink,
+        status=status,
+        message=f"{_message(monitor, status, certificate)} {solution.note}".rstrip(),
+        certified=certificate.holds,
+        gap=certificate.gap,
+        residual=certificate.residual,
+        iterations=monitor.iterations,
+        products=problem.A.products,
+        history=monitor.history(),
+        noise_std=problem.noise_std,
+        p=None if p is None else p / certificate.shrink,
+    )
+
+
+def combine(columns: list[Result]) -> Result:
+    """The result of many right-hand sides."""
+    order = list(Status)
+    index = max(range(len(columns)), key=lambda i: (order.index(columns[i].status), columns[i].residual))
+    worst, converged = columns[index], sum(column.converged for column in columns)
+    multipliers = [column.p for column in columns if column.p is not None]
+    return Result(
+        x=np.column_stack([column.x for column in columns]),
+        y=np.column_stack([column.y for column in columns]),
+        status=worst.status,
+        message=f"{converged} of {len(columns)} columns converged. The worst is {index}. {worst.message}",
+        certified=all(column.certified for column in columns),
+        gap=float(np.max([column.gap for column in columns])),
+        residual=float(np.max([column.residual for column in columns])),
+        iterations=max(column.iterations for column in columns),
+        products=sum(column.products for column in columns),
+        noise_std=max(column.noise_std or 0.0 for column in columns) or None,
+        p=np.column_stack(multipliers) if len(multipliers) == len(columns) else None,
+        columns=tuple(columns),
+    )
+
+
+def _status(monitor: Monitor, claimed: Status, certificate: Certificate) -> Status:
+    if certificate.holds:
+        return Status.CONVERGED
+    if claimed in (Status.NOISE_LEVEL, Status.INCONSISTENT):
+        return claimed
+    # A limit that the user set explains itself, and a diagnosis would spend products beyond it.
+    cut_short = claimed is Status.MAX_ITERATIONS and monitor.max_iterations is not None
+    if not cut_short and is_inconsistent(monitor.problem, certificate.residual):
+        return Status.INCONSISTENT
+    return Status.STALLED if claimed is Status.CONVERGED else claimed
+
+
+def _message(monitor: Monitor, status: Status, certificate: Certificate) -> str:
+    problem, (_, residual, gap, _) = monitor.problem, certificate
+    return _MESSAGES[status].format(
+        what="" if problem.alpha is None else f" for the problem with alpha = {problem.alpha:g}",
+        figures=f"relative residual {residual:.1e}, duality gap {gap:.1e}, tolerance {problem.tol:.1e}",
+        residual=residual,
+        noise=problem.noise_std or 0.0,
+        iterations=monitor.iterations,
+    )
+
+
+def _onto_ball(problem: Problem, x: Array, rounding: float) -> Array:
+    """Stretch x until its residual is just inside the radius. To first order this keeps it optimal."""
+    z = problem.A.once(x)
+    residual = problem.b - z
+    target = max(problem.radius - _BALL_MARGIN * rounding * problem.size, problem.radius / 2)
+    excess, along = inner(residual, residual) - target**2, inner(residual, z)
+    room = along**2 - excess * inner(z, z)
+    if excess <= 0 or along <= 0 or room < 0:
+        return x
+    return np.asarray(x * (1 + excess / (along + np.sqrt(room))))
