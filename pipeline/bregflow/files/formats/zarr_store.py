@@ -1,0 +1,78 @@
+"""A Zarr array, or a group of them, in format 2 or 3, on a local disk."""
+
+import math
+import shutil
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from bregflow.arrays import Array
+from bregflow.files.source import NUMERIC_KINDS, RATE_NAMES, Index, Pieces, Source, Variable
+
+# Chunks of about 2 MB in double precision: large enough that a file for each costs little.
+_CHUNK_VALUES = 2**18
+
+
+class Zarr(Source):
+    description = "a Zarr store"
+    streams = True
+
+    def _scan(self) -> Iterable[Variable]:
+        root = zarr.open(self.path, mode="r")
+        self._is_group = isinstance(root, zarr.Group)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # Zarr warns of each stray file, such as .DS_Store.
+            members = root.members(max_depth=None) if isinstance(root, zarr.Group) else [("data", root)]
+        self._arrays = {name: node for name, node in sorted(members) if isinstance(node, zarr.Array)}
+        return [
+            _describe(name, array, {**root.attrs, **array.attrs})
+            for name, array in self._arrays.items()
+            if array.dtype.kind in NUMERIC_KINDS and not (self._is_group and _is_coordinate(array))
+        ]
+
+    def _load(self, name: str) -> Array:
+        return self.read(name, ())
+
+    def read(self, name: str, index: Index) -> Array:
+        with self.reading():
+            return np.asarray(self._arrays[name][index])
+
+    def rewrite(self, variable: Variable, target: Path, pieces: Pieces) -> None:
+        shutil.copytree(self.path, target, copy_function=shutil.copyfile)
+        for folder in (target, *target.rglob("*/")):
+            folder.chmod(folder.stat().st_mode | 0o700)  # The input may be read-only.
+        array = zarr.open_array(target, path=variable.name if self._is_group else "", mode="r+")
+        for index, values in pieces:
+            array[index] = values
+
+    @classmethod
+    def create(cls, variable: Variable, target: Path, pieces: Pieces) -> None:
+        length, *rest = variable.shape
+        array = zarr.create_array(
+            target,
+            shape=variable.shape,
+            dtype=variable.dtype,
+            chunks=(max(1, min(length, _CHUNK_VALUES // math.prod(rest))), *rest),
+            attributes={"sample_rate": variable.sample_rate} if variable.sample_rate else {},
+        )
+        for index, values in pieces:
+            array[index] = values
+
+
+def _is_coordinate(array: Any) -> bool:
+    """Whether xarray wrote the array to label an axis."""
+    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS", ())
+    return list(names) == [array.basename]
+
+
+def _describe(name: str, array: Any, attributes: dict[str, Any]) -> Variable:
+    numbers = {key.lower(): value for key, value in attributes.items() if isinstance(value, int | float)}
+    sentinel = numbers.get("_fillvalue", numbers.get("missing_value"))
+    if sentinel is None and "_ARRAY_DIMENSIONS" in attributes:  # In format 2, xarray keeps it here instead.
+        sentinel = array.metadata.fill_value
+    rate = next((float(numbers[key]) for key in RATE_NAMES if numbers.get(key, 0) > 0), None)
+    return Variable(name, array.shape, array.dtype, sentinel=sentinel, sample_rate=rate)

@@ -1,0 +1,77 @@
+"""A file that says which samples of a recording are known."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from bregflow.arrays import Array
+from bregflow.errors import InputError
+from bregflow.files.formats import open_source
+from bregflow.files.options import Layout, ReadOptions
+from bregflow.files.recording import Recording
+from bregflow.files.source import Source, Variable
+
+
+@dataclass(frozen=True)
+class Mask:
+    """True, or any number but zero, marks a known sample.
+
+    Attributes:
+        places: Where each of the mask's rows belongs, if it leaves out the rows that a table does.
+    """
+
+    marks: Recording
+    shape: tuple[int, ...]
+    places: Array | None = None
+
+    def read(self, start: int = 0, stop: int | None = None) -> Array:
+        """Booleans in the shape of the same slice of the recording."""
+        if self.places is None:
+            values = self.marks.read(start, stop)
+        else:
+            whole = np.zeros((self.shape[0], self.marks.shape[-1]))
+            whole[self.places] = self.marks.read()
+            values = whole[start:stop]
+        known = np.abs(values) > 0
+        if known.shape[-1] != self.shape[-1]:
+            return np.repeat(known.any(axis=-1, keepdims=True), self.shape[-1], axis=-1)
+        return known
+
+
+def read_mask(path: str | os.PathLike[str], recording: Recording, variable: str | None = None) -> Mask:
+    """Open a mask that has the recording's shape, or one channel that serves for all."""
+    source = open_source(Path(path), ReadOptions(date_order=recording.options.date_order))
+    chosen = source.named(variable) if variable else _choose(source, recording)
+    marks = Recording(source, chosen, _layout(chosen, recording))
+    source.options = marks.options = replace(
+        source.options, variable=chosen.name, layout=_layout(chosen, recording)
+    )
+    places = recording.source.places
+    by_file_row = places is not None and marks.shape[0] == len(places) != recording.shape[0]
+    same_extent = by_file_row or marks.shape[:-1] == recording.shape[:-1]
+    # Paint programs save a black and white mask in colour, whatever the image that it is for.
+    painted = marks.kind == "image" and marks.shape[-1] == 3
+    if not same_extent or not (painted or marks.shape[-1] in (1, recording.shape[-1])):
+        raise InputError(
+            f"the mask {path} has shape {marks.shape} but {recording.path} has {recording.shape}; "
+            "it needs one entry for each sample, in one channel or in all"
+        )
+    return Mask(marks, recording.shape, places if by_file_row else None)
+
+
+def _choose(source: Source, recording: Recording) -> Variable:
+    variables = list(source.variables.values())
+    named = [variable for variable in variables if variable.name.lower() in ("mask", "known")]
+    fitting = [variable for variable in variables if recording.shape[0] in variable.shape]
+    logical = [variable for variable in fitting if variable.dtype.kind == "b"]
+    return source.only(named or logical or fitting or variables, "the mask", "the name 'mask'")
+
+
+def _layout(variable: Variable, recording: Recording) -> Layout:
+    if recording.kind == "image":
+        return "image"
+    if len(variable.shape) == 2 and variable.shape[0] == variable.shape[1]:
+        return recording.options.layout or "columns"
+    return "rows" if len(variable.shape) == 2 and variable.shape[1] == recording.shape[0] else "columns"

@@ -1,0 +1,140 @@
+"""A series or an image in a file, read in slices of float64 whatever the format."""
+
+import os
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from bregflow.arrays import Array
+from bregflow.errors import InputError
+from bregflow.files.formats import open_source
+from bregflow.files.limits import LOADED_VALUES, STREAMED_VALUES, check_size
+from bregflow.files.options import Layout, ReadOptions
+from bregflow.files.source import Index, Source, Variable, pick_columns
+
+# A matrix this thin, or this many times longer than wide, is a series; one this square is an image.
+_THIN, _SERIES_ASPECT, _IMAGE_ASPECT = 8, 16, 4
+_COLOURS = 4
+_TIME_NAMES = ("t", "time", "times")
+
+
+class Recording:
+    """A series of shape (samples, channels), or an image of shape (rows, columns, channels).
+
+    Attributes:
+        sample_rate: In hertz, where the file gives it.
+        value_range: What the format can hold, in the units of `read`; None for floating-point formats.
+        channels: A name for each channel. A complex channel counts as two; transparency as none.
+        notes: What was assumed or found about the file that its owner should hear.
+        streams: Whether a slice is read without loading the rest.
+    """
+
+    def __init__(self, source: Source, variable: Variable, layout: Layout | None = None) -> None:
+        limit = STREAMED_VALUES if source.streams else LOADED_VALUES
+        check_size(source.path, "values", variable.shape, limit)
+        self.source, self.variable = source, source.select(variable.name)
+        self.path, self.options, self.streams = source.path, source.options, source.streams
+        layout = self.variable.layout or layout or self.options.layout or self._guess_layout()
+        self._arrange(layout)
+        self.kind: Literal["series", "image"] = "image" if layout == "image" else "series"
+        self.sample_rate = source.sample_rate(self.variable) if self.kind == "series" else None
+        limits, scale = self.variable.limits, self.variable.scale
+        self.value_range = None if limits is None else (limits[0] / scale, limits[1] / scale)
+        self.notes = tuple(source.notes)
+
+    def read(self, start: int = 0, stop: int | None = None) -> Array:
+        """Samples, or rows of an image, from `start` up to `stop`. Missing ones are NaN."""
+        stored = self.source.read(self.variable.name, self._index(start, stop))
+        return np.ascontiguousarray(self.variable.decode(self._gather(self._view(stored))))
+
+    def merge(self, start: int, values: Array) -> tuple[Index, Array]:
+        """The stored numbers from `start` on, changed only where `values` differs from what is read."""
+        index = self._index(start, start + len(values))
+        stored = np.array(self.source.read(self.variable.name, index))
+        view = self._view(stored)
+        samples = self._gather(view)
+        known = self.variable.decode(samples)
+        finite = np.isfinite(values)
+        changed = finite & (values != known)
+        samples[changed] = self.variable.encode(values[changed], samples.dtype)
+        if self.variable.limits is None:
+            samples[~finite & ~np.isnan(known)] = np.nan
+        view[..., self._picked] = samples.view(view.dtype)
+        return index, stored
+
+    def _index(self, start: int, stop: int | None) -> Index:
+        return (*(slice(None),) * self._axes[0], slice(start, stop))
+
+    def _view(self, stored: Array) -> Array:
+        """The same memory with time or rows first and channels last."""
+        spare = tuple(axis for axis in range(stored.ndim) if axis not in self._axes)
+        view = stored.transpose(self._axes + spare)[(..., *(0,) * len(spare))]
+        return view if view.ndim == len(self.shape) else view[..., np.newaxis]
+
+    def _gather(self, view: Array) -> Array:
+        samples = np.ascontiguousarray(view[..., self._picked])
+        return samples.view(samples.real.dtype)
+
+    def _long_axes(self) -> tuple[int, ...]:
+        """The axes that count: beyond a matrix, those of length 1 are only wrapping."""
+        shape = self.variable.shape
+        if len(shape) <= 2 or self.variable.layout:
+            return tuple(range(len(shape)))
+        return tuple(axis for axis, length in enumerate(shape) if length > 1) or (0,)
+
+    def _guess_layout(self) -> Layout:
+        lengths = [self.variable.shape[axis] for axis in self._long_axes()]
+        if len(lengths) != 2:
+            return "columns" if len(lengths) < 2 else "image"
+        short, long = sorted(lengths)
+        if short <= _THIN or long >= _SERIES_ASPECT * short:
+            return "columns" if lengths[0] == long else "rows"
+        if long <= _IMAGE_ASPECT * short:
+            return "image"
+        raise InputError(
+            f"{self.path}: {self.variable} could be a series or an image; say which with --layout columns "
+            "(a channel in each column), --layout rows or --layout image"
+        )
+
+    def _arrange(self, layout: Layout) -> None:
+        variable, axes = self.variable, self._long_axes()
+        extent = 2 if layout == "image" else 1
+        if (
+            len(axes) == 3
+            and not variable.layout
+            and variable.shape[axes[0]] <= _COLOURS < variable.shape[axes[2]]
+        ):
+            axes = (*axes[1:], axes[0])
+        self._axes = axes[::-1] if layout == "rows" else axes
+        lengths = [variable.shape[axis] for axis in self._axes]
+        if not variable.size or len(axes) not in (extent, extent + 1):
+            wanted = "an image" if layout == "image" else "a series"
+            raise InputError(f"{self.path}: {variable} does not have the shape of {wanted}")
+        count = (lengths[-1] if len(axes) > extent else 1) - variable.alpha
+        self._picked = list(range(count))
+        if self.options.column and not self.source.picks_columns:
+            self._picked = pick_columns(self.path, self.options.column, count)
+        named = variable.channels if len(variable.channels) == count else range(1, count + 1)
+        parts = (" real", " imaginary") if variable.dtype.kind == "c" else ("",)
+        self.channels = tuple(f"{named[place]}{part}" for place in self._picked for part in parts)
+        self.shape = (*lengths[:extent], len(self.channels))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return open_recording, (self.path.absolute(), self.options)
+
+
+def open_recording(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Recording:
+    """Open a sound, a table, an image or an array. A recording pickles as its path and options."""
+    options = options or ReadOptions()
+    if options.layout not in (None, *get_args(Layout)):
+        raise InputError(f"the layout {options.layout!r} is not one of {', '.join(get_args(Layout))}")
+    source = open_source(Path(path), options)
+    if options.variable is not None:
+        return Recording(source, source.named(options.variable))
+    candidates = list(source.variables.values())
+    if len(candidates) > 1:
+        arrays = [variable for variable in candidates if variable.size > 1]
+        signals = [variable for variable in arrays if variable.name.lower() not in (*_TIME_NAMES, "mask")]
+        candidates = signals or arrays
+    return Recording(source, source.only(candidates, "the recording", "--variable"))
