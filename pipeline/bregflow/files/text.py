@@ -17,6 +17,8 @@ _BINARY = re.compile("[\x00-\x08\x0e-\x19]")
 # Western words have an accent here and there; other scripts fill whole words with high bytes.
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}")
 _SAMPLE = 2**16
+# Exports leave the odd control character. In compressed data they are 8% of the bytes.
+_STRAY_CONTROLS = 0.04
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ def decode_file(path: Path, encoding: str | None = None) -> Text:
         content = data.decode(name, "strict" if chosen else "surrogateescape")
     except UnicodeError as error:
         raise InputError(f"{path} is not valid {name}; it is cut short, or in another encoding") from error
-    if _BINARY.search(content, 0, _SAMPLE) or "\x00" in content:
+    if len(_BINARY.findall(content, 0, _SAMPLE)) > min(len(content), _SAMPLE) * _STRAY_CONTROLS:
         raise InputError(f"{path} holds binary data where text was expected; is its extension right?")
     return Text(content.removeprefix(_MARK), name, _MARK if marked else "", guessed=not chosen)
 

@@ -1,0 +1,148 @@
+"""How lines divide into cells. Cells keep their quotes and padding, so joining restores the line."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from bregflow.errors import InputError
+from bregflow.files.options import ReadOptions
+from bregflow.files.tables.cells import Kind, is_value, kind_of, unquote
+
+SPACE = " "
+_NAMED = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";", "none": None}
+# In the order that breaks ties. None is a single column.
+_CANDIDATES = ("\t", ";", "|", ",", SPACE, None)
+_COMMENT = re.compile(r"\s*(?:#+|%|//|!|`{3}|~{3})")
+_DECLARED = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
+_QUOTED = r'"(?:[^"]|"")*"'
+_SPACED_CELL = re.compile(rf"[ \t]*(?:{_QUOTED}(?![^ \t])|[^ \t]+)(?:[ \t]+$)?")
+_ONE_COMMA = re.compile(r"\s*[-+]?\d+,[-+]?\d+(?:[eE][-+]?\d+)?\s*")
+# The end of a table is the part least likely to be titles.
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 20_000
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """`delimiter` is None for a single column. A space stands for any run of spaces and tabs."""
+
+    delimiter: str | None
+
+    @cached_property
+    def _cell(self) -> re.Pattern[str]:
+        mark = re.escape(self.delimiter or "\n")
+        return re.compile(rf"( *{_QUOTED} *|[^{mark}]*){mark}")
+
+    def split(self, line: str) -> list[str]:
+        if self.delimiter is None:
+            return [line]
+        if self.delimiter == SPACE:
+            return _SPACED_CELL.findall(line)
+        if '"' not in line:
+            return line.split(self.delimiter)
+        return self._cell.findall(line + self.delimiter)
+
+    def join(self, cells: Sequence[str]) -> str:
+        if self.delimiter != SPACE:
+            return (self.delimiter or "").join(cells)
+        return "".join(
+            cell if not place or cell[0].isspace() else SPACE + cell for place, cell in enumerate(cells)
+        )
+
+    def like(self, model: str, text: str) -> str:
+        """`text` with the quotes and the padding of another cell."""
+        inner = unquote(model)
+        before, _, after = model.partition(inner) if inner else ("", "", "")
+        if self.delimiter == SPACE and len(before) > 1 and before.isspace():
+            before = SPACE * max(1, len(before) + len(inner) - len(text))
+        return self.protect(before + text + after)
+
+    def protect(self, cell: str) -> str:
+        if self.delimiter in (None, SPACE) or len(self.split(cell)) == 1:
+            return cell
+        return '"' + cell.replace('"', '""') + '"'
+
+
+def is_comment(line: str, dialect: Dialect | None = None) -> bool:
+    """Whether a line starts with a comment sign, as opposed to a cell such as #N/A."""
+    if not _COMMENT.match(line):
+        return False
+    first = dialect.split(line)[0] if dialect else re.split(r"[,;|\s]", line.strip())[0]
+    return kind_of(first) is not Kind.MISSING
+
+
+def uncomment(line: str) -> str:
+    return _COMMENT.sub("", line, count=1) if _COMMENT.match(line) else line
+
+
+def is_declaration(line: str) -> bool:
+    return bool(_DECLARED.fullmatch(line))
+
+
+def find_dialect(path: Path, lines: Sequence[str], options: ReadOptions) -> Dialect:
+    if options.delimiter is not None:
+        delimiter = _NAMED.get(options.delimiter.lower(), options.delimiter)
+        if delimiter is not None and (len(delimiter) != 1 or delimiter.isalnum() or delimiter in '"\r\n'):
+            raise InputError(f"the delimiter {delimiter!r} is not one sign, or one of {', '.join(_NAMED)}")
+        return Dialect(delimiter)
+    if declared := _DECLARED.fullmatch(lines[0]):
+        return Dialect(declared[1])
+    sample = _sample(lines)
+    best = max((Dialect(mark) for mark in _CANDIDATES), key=lambda dialect: _score(dialect, sample))
+    if best.delimiter == "," and _score(Dialect(None), sample) >= _score(best, sample):
+        return _comma_or_decimal(path, lines, options)
+    return best
+
+
+def _sample(lines: Sequence[str]) -> list[str]:
+    sample: list[str] = []
+    for line in reversed(lines):
+        if line.strip(" \t,;|") and not is_comment(line):
+            sample.append(line)
+            if len(sample) >= _SAMPLE_LINES or (
+                len(sample) > 3 and len(sample) * len(line) > _SAMPLE_CHARACTERS
+            ):
+                break
+    return sample
+
+
+def _score(dialect: Dialect, lines: Sequence[str]) -> int:
+    """How many digits end up in numbers and dates. A delimiter that most rows lack scores nothing."""
+    digits = 0
+    divided: Counter[bool] = Counter()
+    for line in lines:
+        cells = dialect.split(line)
+        kinds = [kind_of(cell) for cell in cells]
+        values = [cell for cell, kind in zip(cells, kinds, strict=True) if is_value(kind)]
+        if dialect.delimiter in (",", None):
+            # "10 200,5" is more often two numbers than one with a space between its thousands.
+            values = [cell for cell in values if not re.fullmatch(r"[-+\d.,]+( [\d.,]+)+", cell.strip())]
+        digits += sum(max(1, sum(map(str.isdigit, cell))) for cell in values)
+        divided[len(cells) > 1] += bool(values)
+    if dialect.delimiter is not None and divided[True] <= divided[False] and dialect.delimiter != ",":
+        return 0
+    return digits if dialect.delimiter is None or divided[True] else 0
+
+
+def _comma_or_decimal(path: Path, lines: Sequence[str], options: ReadOptions) -> Dialect:
+    """Lines such as 1,5 are two numbers or one."""
+    if options.decimal is not None:
+        return Dialect(None if options.decimal == "," else ",")
+    filled = [line for line in lines if line.strip() and not is_comment(line)]
+    first = next((place for place, line in enumerate(filled) if kind_of(line) is Kind.NUMBER), 0)
+    rows = filled[first:]
+    counts = {line.count(",") for line in rows}
+    if first and not any(is_value(kind_of(cell)) for cell in Dialect(",").split(filled[first - 1])):
+        return Dialect("," if len(Dialect(",").split(filled[first - 1])) > 1 else None)
+    if 0 in counts and counts <= {0, 1}:
+        return Dialect(None)
+    if not all(_ONE_COMMA.fullmatch(line) for line in rows):
+        return Dialect(",")
+    if any(re.search(r",0\d", line) for line in rows):
+        return Dialect(None)
+    raise InputError(
+        f"{path}: {rows[0].strip()!r} may be two numbers or one with a decimal comma; "
+        "say which with --delimiter , or --decimal ,"
+    )

@@ -1,0 +1,38 @@
+"""Whether times lie on a regular grid, and where."""
+
+import numpy as np
+
+from bregflow.arrays import Array
+
+# How far, in steps, an interval may be from a whole number of them. It covers jitter and rounded times.
+_JITTER = 0.3
+# Any times fit a fine enough grid, so a real one must show in this share of neighbours.
+_LEAST_SINGLE_STEPS = 0.05
+
+
+def grid_places(times: Array) -> Array | None:
+    """The step at which each time lies, from 0, or None for uneven times. They may rise or fall."""
+    intervals = np.diff(times) * np.sign(times[-1] - times[0])
+    if not (intervals > 0).all():
+        return None
+    for guess in np.unique(np.quantile(intervals, [0.5, 0.25, _LEAST_SINGLE_STEPS], method="lower"))[::-1]:
+        step = intervals[(intervals > guess / 1.55) & (intervals < guess * 1.55)].mean()
+        # The longer the intervals counted, the better the step, and the longer those that it can count.
+        for reach in (4, 32, 1024, np.inf):
+            near = intervals[intervals < reach * step]
+            step = near.sum() / np.rint(near / step).sum()
+        counts = np.rint(intervals / step)
+        if counts.min() >= 1 and np.abs(intervals / step - counts).max() <= _JITTER and counts.sum() < 2**62:
+            return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+    return None
+
+
+def grid_times(times: Array, places: Array, resolution: float) -> Array:
+    """A time for every step: on one line where the times differ from it only by their rounding."""
+    steps = np.arange(places[-1] + 1)
+    offsets = times - times[0]
+    line = np.polynomial.Polynomial.fit(places, offsets, 1)(steps)
+    straight = np.abs(line[places] - offsets).max() <= resolution
+    exact = np.ptp(np.diff(offsets) / np.diff(places)) == 0
+    filled: Array = times[0] + (line if straight and not exact else np.interp(steps, places, offsets))
+    return filled

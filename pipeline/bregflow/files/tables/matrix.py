@@ -1,0 +1,51 @@
+"""A table as a matrix or a vector of a problem, where no row is ever absent and no cell may be missing."""
+
+from pathlib import Path
+
+import numpy as np
+
+from bregflow.arrays import Array
+from bregflow.errors import InputError
+from bregflow.files.options import ReadOptions
+from bregflow.files.tables.cells import Kind, unquote
+from bregflow.files.tables.numbers import Numbers
+from bregflow.files.tables.roles import NUMERIC, bookkeeping, counters
+from bregflow.files.tables.table import Table
+
+
+class TableMatrix:
+    """The numeric columns of a table. Labels, dates and row numbers are left out."""
+
+    def __init__(self, path: Path, options: ReadOptions, timed: bool = False) -> None:
+        self.table = table = Table(path, options)
+        self.empty_rows = len(table.rows)
+        table.drop_empty_rows()
+        self.empty_rows -= len(table.rows)
+        self._numbers = Numbers(table)
+        measured = [column for column in range(table.width) if self._is_measured(column)]
+        extra = (bookkeeping if timed else counters)(table, self._numbers) if table.heading.places else []
+        self.measured = [column for column in measured if column not in extra] or measured
+
+    def _is_measured(self, column: int) -> bool:
+        table = self.table
+        if unquote(table.columns[column][0]) and self._numbers.is_plain(column):
+            return True
+        kind = table.kinds[column]
+        # An empty column at the edge is a stray delimiter. One that has a name or neighbours is a fault.
+        stray = column in (0, table.width - 1) and not table.heading.names[column]
+        return kind in (*NUMERIC, Kind.BOOLEAN) or (kind is Kind.MISSING and not stray)
+
+    def read(self, columns: list[int]) -> Array:
+        table = self.table
+        if not columns:
+            raise InputError(f"{table.path} has no column of numbers to read")
+        values = np.column_stack([self._numbers.read(column) for column in columns])
+        if np.isnan(values).any():
+            row, place = np.argwhere(np.isnan(values))[0]
+            cell = unquote(table.columns[columns[place]][row])
+            raise InputError(
+                f"{table.where(table.rows[row])}, column {table.name(columns[place])}: the value is "
+                f"{repr(cell) if cell else 'empty'}, but a problem needs a finite number in every cell; "
+                "`bregflow recover` fills missing samples"
+            )
+        return values

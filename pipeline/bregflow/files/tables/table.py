@@ -1,0 +1,183 @@
+"""A table's parts: titles, header, rows and footer."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+
+from bregflow.errors import InputError
+from bregflow.files.options import ReadOptions
+from bregflow.files.source import listing
+from bregflow.files.tables.cells import Kind, is_value, kind_of, unquote
+from bregflow.files.tables.dialect import SPACE, find_dialect, is_comment
+from bregflow.files.tables.heading import Heading, find_heading
+from bregflow.files.text import CODE_PAGES, decode_file
+
+_LINE_END = re.compile("(\r+\n|\r|\n|\x1a+$)")
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
+# A quote that stays open for more lines than this is a stray one.
+_CELL_LINES = 50
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average)\b.*", re.IGNORECASE)
+_SAMPLE_CELLS = 100
+
+
+class Table:
+    """The cells of a text file, and the lines that they came from.
+
+    Attributes:
+        lines: Every line without its ending. A quoted cell with line breaks keeps its row in one entry.
+        rows: The places in `lines` of the data. Between values, these include the empty lines of a single
+            column and rows of bare delimiters, since both can stand for missing samples.
+        columns: The raw cells of those rows.
+    """
+
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        self.path, self.options = path, options
+        self.text = decode_file(path, options.encoding)
+        self.lines, self.endings = _split_lines(self.text.content)
+        self.dialect = find_dialect(path, self.lines, options)
+        self.heading: Heading = find_heading(path, self.lines, self.dialect, options, self._header_place())
+        self.width = self.heading.width
+        self.rows = self._find_rows()
+        self.columns: list[Sequence[str]] = list(zip(*map(self.cells, self.rows), strict=True))
+
+    def cells(self, place: int) -> list[str]:
+        """The cells of a line, as many as the table is wide."""
+        cells = self.dialect.split(self.lines[place])
+        if len(cells) == self.width:
+            return cells
+        problem = f"{self.where(place)} has {len(cells)} cells where the table has {self.width}"
+        if any(map(unquote, cells[self.width :])):
+            raise InputError(f"{problem}; mend it, or set --delimiter, --decimal or --header")
+        if len(cells) < self.heading.usual_width and not self.endings[place]:
+            raise InputError(f"{problem}; the file is cut short")
+        if len(cells) < self.width > 2 and self.dialect.delimiter == SPACE:
+            raise InputError(f"{problem}, and spaces do not show which are missing; write NaN for those")
+        return [*cells, *[""] * self.width][: self.width]
+
+    def drop_empty_rows(self) -> None:
+        kept = [row for row, place in enumerate(self.rows) if not self._is_empty(self.lines[place])]
+        if len(kept) < len(self.rows):
+            self.rows = [self.rows[row] for row in kept]
+            self.columns = [[column[row] for row in kept] for column in self.columns]
+
+    @cached_property
+    def kinds(self) -> list[Kind]:
+        return [self._kind(column) for column in self.columns]
+
+    def name(self, column: int) -> str:
+        return self.heading.names[column] or str(column + 1)
+
+    def find(self, wanted: Iterable[str]) -> list[int]:
+        """Columns by name, in any letter case, or by number from 1."""
+        found = []
+        for item in wanted:
+            for name in [item] if self._matches(item) else item.split(","):
+                matches = self._matches(name)
+                if len(matches) != 1:
+                    names = listing(
+                        [f"{column + 1} {name}".strip() for column, name in enumerate(self.heading.names)]
+                    )
+                    how_many = "several columns" if matches else "no column"
+                    raise InputError(
+                        f"{self.path} has {how_many} {name!r}; give a name or number of: {names}"
+                    )
+                found += matches
+        return list(dict.fromkeys(found))
+
+    def where(self, place: int) -> str:
+        return f"{self.path}, line {self._line_numbers[place]}"
+
+    @cached_property
+    def _line_numbers(self) -> list[int]:
+        numbers = [1]
+        for line in self.lines:
+            numbers.append(numbers[-1] + 1 + len(_LINE_END.findall(line)))
+        return numbers[:-1]
+
+    def _header_place(self) -> int | None:
+        if not self.options.header:
+            return None
+        if self.options.header not in self._line_numbers:
+            raise InputError(f"{self.path} has no line {self.options.header} to take as the header")
+        return self._line_numbers.index(self.options.header)
+
+    def _matches(self, name: str) -> list[int]:
+        if exact := [column for column, own in enumerate(self.heading.names) if own == name]:
+            return exact
+        # The code page may have been guessed wrongly, but the bytes of the name are the same.
+        spellings = {_folded(name)}
+        for page in CODE_PAGES if self.text.guessed else ():
+            with suppress(UnicodeError):
+                spellings.add(_folded(name.encode(page).decode(self.text.encoding, "surrogateescape")))
+        labels = self.heading.labels
+        loose = [column for column in range(self.width) if spellings & set(map(_folded, labels[column]))]
+        numbered = name.strip().isdecimal() and 1 <= int(name) <= self.width
+        return loose or ([int(name) - 1] if numbered else [])
+
+    def _is_empty(self, line: str) -> bool:
+        return not line.strip(f' \t"{self.dialect.delimiter or ""}')
+
+    def _find_rows(self) -> list[int]:
+        lines, single = self.lines, self.width == 1
+        rows = [
+            place
+            for place in range(self.heading.start, len(lines))
+            if (single or lines[place].strip(" ")) and not is_comment(lines[place], self.dialect)
+        ]
+        if self.dialect.delimiter != "\t" and not single:
+            rows = [place for place in rows if lines[place].strip()]
+        while rows and self._is_footer(lines[rows[-1]]):
+            rows.pop()
+        if not rows:
+            raise InputError(f"{self.path} has no rows of numbers")
+        return rows
+
+    def _is_footer(self, line: str) -> bool:
+        if self.width == 1:
+            return not line.strip()
+        cells = [cell for cell in map(unquote, self.dialect.split(line)) if cell]
+        kinds = {kind_of(cell, self.options.missing) for cell in cells}
+        return kinds <= {Kind.TEXT} or any(map(_SUMMARY.fullmatch, self._unexpected_text(line)))
+
+    def _unexpected_text(self, line: str) -> list[str]:
+        """The labels in a row, except those that the first row shows to be ordinary."""
+        first = self.dialect.split(self.lines[self.heading.start])
+        pairs = zip(map(unquote, self.dialect.split(line)), map(unquote, first), strict=False)
+        return [cell for cell, model in pairs if not _SUMMARY.fullmatch(model)]
+
+    def _kind(self, column: Sequence[str]) -> Kind:
+        """What most cells hold. Numbers among a word or two are numbers with an unknown mark for missing."""
+        missing = self.options.missing
+        cells = set(column[:: -(-len(column) // _SAMPLE_CELLS)])
+        counts = Counter(kind_of(cell, missing) for cell in cells)
+        if set(counts) == {Kind.MISSING}:
+            counts = Counter(kind_of(cell, missing) for cell in set(column))
+        values = [kind for kind, _ in counts.most_common() if is_value(kind)]
+        if values and counts[Kind.TEXT] <= sum(counts[kind] for kind in values):
+            return values[0]
+        return Kind.TEXT if counts[Kind.TEXT] else Kind.MISSING
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().replace("_", " ").strip()
+
+
+def _split_lines(content: str) -> tuple[list[str], list[str]]:
+    parts = [*_LINE_END.split(content), ""]
+    lines, endings = parts[::2], parts[1::2]
+    if '"' not in content:
+        return lines, endings
+    joined, kept, start = [], [], 0
+    while start < len(lines):
+        stop = start
+        if lines[start].count('"') % 2 and _OPEN_QUOTE.search(lines[start]) and not is_comment(lines[start]):
+            later = range(start + 1, min(start + _CELL_LINES, len(lines)))
+            stop = next((place for place in later if lines[place].count('"') % 2), start)
+        joined.append("".join(parts[2 * start : 2 * stop + 1]))
+        kept.append(endings[stop])
+        start = stop + 1
+    return joined, kept
