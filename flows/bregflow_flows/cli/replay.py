@@ -1,0 +1,38 @@
+"""`bregflow replay`."""
+
+import math
+from typing import Annotated
+
+import typer
+
+import bregflow
+from bregflow.errors import RunError
+from bregflow_flows.cli.run_options import Store
+
+_COMPARED = ("success", "status", "error", "iterations", "products", "seconds", "certified", "message")
+_DESCRIBED = ("solver", "matrix", "signal", "domain", "n", "m", "k", "seed", "trial")
+
+
+def _text(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) and not math.isnan(value) else str(value)
+
+
+def command(
+    store: Store,
+    row: Annotated[int, typer.Argument(metavar="ROW", help="The `row` column of the exported trials.")],
+) -> None:
+    """Run one stored trial again, and print the result beside the stored one.
+
+    The matrix is drawn again and checked against its checksum. Exits with 1 if the outcome differs.
+    """
+    stored, again = bregflow.open_run(store).replay(row)
+    print(f"Row {row}: " + ", ".join(f"{name} = {stored[name]}" for name in _DESCRIBED if name in stored))
+    print(f"{'':12}{'stored':16} replayed")
+    for name in _COMPARED:
+        if stored.get(name, "") != "" or again.get(name, "") != "":
+            print(f"{name:12}{_text(stored.get(name)):16} {_text(again.get(name))}")
+    if any(stored.get(name) != again.get(name) for name in ("success", "status")):
+        raise RunError(
+            "the outcome differs from the stored one; compare the versions in the store's attributes"
+        )
+    print("The outcome matches.")

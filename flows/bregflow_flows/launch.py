@@ -1,0 +1,93 @@
+"""Running a job at a terminal: quietly, tracked or not, and stopping everything on the way out."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bregflow.errors import RunError
+
+if TYPE_CHECKING:
+    from bregflow.execution.runner import Job
+    from bregflow.experiments.run import Run
+
+# The shell's status for a command ended by Ctrl-C.
+_INTERRUPTED = 130
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Treat SIGTERM like Ctrl-C, so that clean-up runs, and say how to go on."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main_thread else None
+    try:
+        yield
+    except KeyboardInterrupt:
+        print("Stopped. Finished blocks are kept, and the same command resumes.", file=sys.stderr)
+        sys.exit(_INTERRUPTED)
+    finally:
+        if in_main_thread:
+            signal.signal(signal.SIGTERM, previous)
+
+
+def _tracked(job: "Job") -> tuple["Run", Path | None]:
+    # Failures reach the user as one line from the command, and Prefect would add a traceback for each layer.
+    os.environ.setdefault("PREFECT_LOGGING_LEVEL", "CRITICAL")
+    os.environ.setdefault("PREFECT_LOGGING_INTERNAL_LEVEL", "CRITICAL")
+    from bregflow_flows.embedded import prefect_api
+
+    print("Starting Prefect (--untracked leaves it out).", file=sys.stderr)
+    with prefect_api() as await_url:
+        if job.has_work():
+            job.connect()
+        from prefect.events.worker import EventsWorker
+        from prefect.exceptions import TerminationSignal
+        from prefect.settings import PREFECT_API_URL, temporary_settings
+
+        from bregflow_flows.experiment import track
+
+        with temporary_settings({PREFECT_API_URL: await_url()}):
+            _require_api()
+            try:
+                return track(job)
+            except TerminationSignal:
+                raise KeyboardInterrupt from None
+            finally:
+                # The states of tasks travel as events, which must arrive before the server stops.
+                EventsWorker.drain_all()
+
+
+def _require_api() -> None:
+    from prefect import get_client
+
+    with get_client(sync_client=True) as client:
+        if error := client.api_healthcheck():
+            raise RunError(
+                f"no Prefect server answers at {client.api_url.copy_with(userinfo=b'')} ({error}); "
+                "start it, unset PREFECT_API_URL, or use --untracked"
+            )
+
+
+def launch(job: "Job", untracked: bool) -> "Run":
+    """Run a job to its end, close it, and print what it found."""
+    from bregflow.dashboard.static import write_figure
+    from bregflow.dashboard.text import summary
+
+    with _interruptible(), job:
+        if untracked:
+            run = job.run()
+            figure = write_figure(run)
+        else:
+            run, figure = _tracked(job)
+    print(summary(run), end="\n\n")
+    kept = run.progress.done - job.computed
+    print(
+        f"Store: {run.ledger.store.name} ({job.computed:,} {run.kind.unit} computed, {kept:,} already there)"
+    )
+    if figure:
+        print(f"Figure: {figure.relative_to(Path.cwd()) if figure.is_relative_to(Path.cwd()) else figure}")
+    return run

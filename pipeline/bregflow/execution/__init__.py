@@ -1,0 +1,1 @@
+"""Running an experiment's blocks on Dask."""

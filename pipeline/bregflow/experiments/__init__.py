@@ -1,0 +1,1 @@
+"""Kinds of experiment: their specs, blocks of work and summaries."""

@@ -1,0 +1,107 @@
+"""What a kind of experiment provides. Storage, execution and the commands know nothing else of it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+
+import pandas as pd
+
+from bregflow.errors import InputError
+from bregflow.experiments.validation import Table
+from bregflow.store.blocks import Block, Row
+from bregflow.store.ledger import Ledger
+from bregflow.store.nodes import Json
+from bregflow.store.objects import Objects
+from bregflow.store.summary import Tables
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class Spec(Table):
+    """The keys of one kind. Validating a spec reads no file and imports no user's code: see `Kind.check`."""
+
+    kind: str
+
+    # Keys that may differ between the runs on one store, by their dotted place.
+    free: ClassVar[frozenset[str]] = frozenset()
+    # Keys whose list may gain values, but not trade them for others.
+    growing: ClassVar[frozenset[str]] = frozenset()
+
+    def as_json(self) -> Json:
+        """The spec as it is stored, with its defaults written out."""
+        return self.model_dump(mode="json")
+
+    def flat(self) -> Json:
+        """The values by dotted place, for comparing specs. A place that only one spec has is no conflict."""
+        return flatten(self.as_json())
+
+
+def flatten(table: Json, prefix: str = "") -> Json:
+    flat: Json = {}
+    for key, value in table.items():
+        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
+
+
+SpecT = TypeVar("SpecT", bound=Spec)
+
+
+class Kind(ABC, Generic[SpecT]):
+    """A run is: check, prepare, rounds of plan and work until nothing is planned, tables, finish."""
+
+    spec_type: type[SpecT]
+    # What a row is called, in progress bars and in `status`.
+    unit = "trials"
+
+    def check(self, spec: SpecT) -> None:
+        """Raise InputError if the spec cannot be run here. Nothing has been started or written yet."""
+
+    def prepare(self, spec: SpecT, ledger: Ledger) -> None:
+        """Put into the store what workers will read. Called before every round; it may be half done."""
+
+    def warm_up(self, spec: SpecT) -> None:
+        """Compile the kernels that `work` needs, so that workers find them in the cache."""
+
+    @abstractmethod
+    def plan(self, spec: SpecT, ledger: Ledger) -> Sequence[Block]:
+        """The blocks to add to `ledger.planned`, or none when the spec is met.
+
+        Called only when every planned block is whole, so a round may depend on earlier results, and a resumed
+        run plans as an undisturbed one does. The answer must not depend on the machine or the time.
+        """
+
+    @abstractmethod
+    def work(self, spec: SpecT, task: Json, store: Objects) -> Sequence[Row]:
+        """Compute one block's rows, on a worker."""
+
+    def partial(self, spec: SpecT, frame: pd.DataFrame) -> Any:
+        """A small JSON aggregate of one block's scalar columns, kept in its header. It holds no NaN."""
+        return None
+
+    @abstractmethod
+    def tables(self, spec: SpecT, ledger: Ledger) -> Tables:
+        """The aggregates of the whole blocks, however few, from their partials or from `ledger.frames()`."""
+
+    @abstractmethod
+    def dataset(self, specs: Sequence[SpecT], tables: Tables) -> "xarray.Dataset":
+        """The aggregates with labelled axes. `specs` are all those that the store was planned under."""
+
+    def finish(self, spec: SpecT, ledger: Ledger) -> None:
+        """Write any output beyond the store. Called at the end of every complete run."""
+
+    def printed(self, spec: SpecT, tables: Tables) -> Tables:
+        """What to show at the end of a run, by title."""
+        return tables
+
+    def problems(self, ledger: Ledger) -> dict[str, int]:
+        """Counts of rows that went wrong, by description. It must be quick: `status` calls it."""
+        return {}
+
+    def instance(self, spec: SpecT, row: Row) -> Any:
+        """The problem behind a stored row."""
+        raise InputError(f"the rows of a {spec.kind} run are not instances")
+
+    def replay(self, spec: SpecT, row: Row) -> Row:
+        """Compute a stored row again."""
+        raise InputError(f"the rows of a {spec.kind} run cannot be replayed")

@@ -1,0 +1,122 @@
+"""Reading a run, finished or not."""
+
+import operator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from bregflow.errors import InputError
+from bregflow.experiments.specs import kind_of, load_spec
+from bregflow.experiments.validation import suggest
+from bregflow.store.blocks import Row
+from bregflow.store.ledger import Ledger
+from bregflow.store.objects import Location
+from bregflow.store.summary import Tables, read_tables
+
+# The rate is taken over the latest blocks, so that pauses between earlier runs do not count.
+_RATE_BLOCKS = 32
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far a run has got. `rate` is in rows a second, and `problems` counts rows by what went wrong."""
+
+    done: int
+    planned: int
+    blocks_done: int
+    blocks_planned: int
+    worker_seconds: float
+    rate: float | None
+    last_finished: float | None
+    problems: dict[str, int]
+
+    @property
+    def complete(self) -> bool:
+        return 0 < self.blocks_done == self.blocks_planned
+
+
+class Run:
+    """A store as it stood when it was opened."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        if ledger.attributes is None:
+            raise InputError(f"{ledger.store.name} is not a bregflow store; `bregflow run` makes one")
+        self.ledger = ledger
+        self.spec = load_spec(ledger.attributes["spec"])
+        self.kind = kind_of(self.spec)
+
+    def __repr__(self) -> str:
+        done = f"{self.ledger.rows_done:,} of {self.ledger.rows_planned:,} {self.kind.unit}"
+        return f"<{self.spec.kind} run at {self.ledger.store.name}: {done}>"
+
+    @cached_property
+    def tables(self) -> Tables:
+        """The aggregates by name: the stored ones, or fresh ones if blocks have arrived since."""
+        return read_tables(self.ledger) or self.kind.tables(self.spec, self.ledger)
+
+    @cached_property
+    def trials(self) -> pd.DataFrame:
+        """Every stored row. The index is the row number that `instance` and `replay` take."""
+        frames = list(self.ledger.frames())
+        return pd.concat(frames) if frames else pd.DataFrame(index=pd.RangeIndex(0, name="row"))
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        return self.table("cells")
+
+    @property
+    def transition(self) -> pd.DataFrame:
+        return self.table("transition")
+
+    def table(self, name: str) -> pd.DataFrame:
+        """`trials`, or one of the aggregates."""
+        if name == "trials":
+            return self.trials
+        if name not in self.tables:
+            raise InputError(f"this run has no table {name!r}; {suggest(name, ['trials', *self.tables])}")
+        return self.tables[name]
+
+    @cached_property
+    def progress(self) -> Progress:
+        ledger = self.ledger
+        latest = sorted(ledger.whole, key=lambda id_: ledger.whole[id_].finished)[-_RATE_BLOCKS:]
+        recent = [ledger.whole[id_] for id_ in latest]
+        busy, until = 0.0, 0.0
+        for start, end in sorted((block.finished - block.seconds, block.finished) for block in recent):
+            busy, until = busy + max(0.0, end - max(start, until)), max(until, end)
+        return Progress(
+            done=ledger.rows_done,
+            planned=ledger.rows_planned,
+            blocks_done=len(ledger.whole),
+            blocks_planned=len(ledger.planned),
+            worker_seconds=sum(block.seconds for block in ledger.whole.values()),
+            rate=sum(ledger.planned[id_].block.rows for id_ in latest) / busy if busy else None,
+            last_finished=until or None,
+            problems=self.kind.problems(ledger),
+        )
+
+    def instance(self, row: Any) -> Any:
+        """`A`, `b`, `x0` and the solution `x` of a row of `trials`, given as itself or by number."""
+        stored, planned = self.ledger.row(_number(row))
+        return self.kind.instance(load_spec(planned.spec), stored)
+
+    def replay(self, row: Any) -> tuple[Row, Row]:
+        """A row as it is stored, and as it comes out when computed again."""
+        stored, planned = self.ledger.row(_number(row))
+        return stored, self.kind.replay(load_spec(planned.spec), stored)
+
+
+def _number(row: Any) -> int:
+    if isinstance(row, pd.Series):
+        row = row.get("row", row.name)
+    try:
+        return operator.index(getattr(row, "Index", row))
+    except TypeError:
+        raise InputError(f"a row is a row of run.trials or its number, not a {type(row).__name__}") from None
+
+
+def open_run(store: Location) -> Run:
+    """Open the run at a path or URL for reading."""
+    return Run(Ledger(store))

@@ -1,0 +1,1 @@
+"""Random problems: ensembles of matrices and signals, and their seeds."""

@@ -1,0 +1,39 @@
+"""What a random instance is, and the random streams that follow from that alone."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything that decides an instance.
+
+    `nested` leaves k out of the seeds: recipes that differ only in k then share their matrix, and the smaller
+    signal is the start of the larger. Otherwise they are independent.
+    """
+
+    seed: int
+    matrix: str
+    signal: str
+    domain: str
+    n: int
+    m: int
+    k: int
+    trial: int
+    nested: bool = False
+
+    @classmethod
+    def of(cls, row: Mapping[str, Any]) -> "Recipe":
+        """The recipe within a row of a table, which may have other columns too."""
+        return cls(**{field.name: row[field.name] for field in fields(cls) if field.name in row})
+
+    def stream(self, purpose: str) -> np.random.Generator:
+        """An independent generator for each purpose. Stored runs depend on every character of the name."""
+        k = "nested" if self.nested else self.k
+        parts = (self.seed, self.matrix, self.signal, self.domain, self.n, self.m, k, self.trial, purpose)
+        digest = hashlib.blake2b("/".join(map(str, parts)).encode(), digest_size=16).digest()
+        return np.random.Generator(np.random.SFC64(np.frombuffer(digest, dtype="<u4")))

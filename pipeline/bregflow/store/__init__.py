@@ -1,0 +1,1 @@
+"""Runs in Zarr. docs/store.md describes the format."""
