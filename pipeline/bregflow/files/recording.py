@@ -69,7 +69,7 @@ class Recording:
     def _view(self, stored: Array) -> Array:
         """The same memory with time or rows first and channels last."""
         spare = tuple(axis for axis in range(stored.ndim) if axis not in self._axes)
-        view = stored.transpose(self._axes + spare)[(..., *(0,) * len(spare))]
+        view = stored.transpose(self._axes + spare).squeeze(tuple(range(len(self._axes), stored.ndim)))
         return view if view.ndim == len(self.shape) else view[..., np.newaxis]
 
     def _gather(self, view: Array) -> Array:

@@ -160,6 +160,9 @@ class Source(ABC):
                 return rate if 0 < rate < math.inf else None
         return variable.sample_rate
 
+    def has(self, name: str) -> bool:
+        return name.casefold() in map(str.casefold, self.variables)
+
     def named(self, name: str) -> Variable:
         matches = [key for key in self.variables if key.casefold() == name.casefold()]
         if name in self.variables or len(matches) == 1:

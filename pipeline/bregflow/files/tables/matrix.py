@@ -18,9 +18,8 @@ class TableMatrix:
 
     def __init__(self, path: Path, options: ReadOptions, timed: bool = False) -> None:
         self.table = table = Table(path, options)
-        self.empty_rows = len(table.rows)
+        self._all_rows = table.rows
         table.drop_empty_rows()
-        self.empty_rows -= len(table.rows)
         self._numbers = Numbers(table)
         measured = [column for column in range(table.width) if self._is_measured(column)]
         extra = (bookkeeping if timed else counters)(table, self._numbers) if table.heading.places else []
@@ -34,6 +33,15 @@ class TableMatrix:
         # An empty column at the edge is a stray delimiter. One that has a name or neighbours is a fault.
         stray = column in (0, table.width - 1) and not table.heading.names[column]
         return kind in (*NUMERIC, Kind.BOOLEAN) or (kind is Kind.MISSING and not stray)
+
+    def length_hint(self, m: int) -> str:
+        """What may have made the table other than m rows long."""
+        table = self.table
+        if len(self._all_rows) == m != len(table.rows):
+            return f"{table.where(min({*self._all_rows} - {*table.rows}))} is empty"
+        if len(table.rows) == m + 1 and not table.heading.places:
+            return "if its first line is a header, give --header 1"
+        return ""
 
     def read(self, columns: list[int]) -> Array:
         table = self.table
