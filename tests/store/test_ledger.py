@@ -55,6 +55,16 @@ def test_rows_come_back_as_they_were_written(tmp_path, remote):
     assert [dtype.kind for dtype in frame.dtypes] == ["i", "b", "f", "O"]
 
 
+def test_a_block_may_have_no_rows(ledger):
+    empty = Block({"name": "empty"}, rows=0)
+    ledger.extend(SPEC, [empty])
+    write_block(ledger.store, empty, *split_rows([]), partial="a choice", seconds=1.0, finished=2.0)
+    ledger.refresh()
+    assert ledger.whole[empty.id].partial == "a choice"
+    assert read_rows(ledger.store, ledger.whole[empty.id]) == []
+    assert len(list(ledger.frames())) == 1
+
+
 def test_plain_zarr_reads_a_block(ledger):
     ((_, block),) = zarr.open_group(ledger.store.location, path="blocks", mode="r").groups()
     assert block["z"][:].tolist() == [1j, 2, 5j]

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 def _pieces(run: "Run", table: str) -> Iterator["DataFrame"]:
     """Trials come a block at a time, so a run of any size fits in memory."""
-    if table != "trials" or not run.ledger.whole:
+    if table != "trials" or not run.ledger.rows_done:
         yield run.table(table)
         return
     columns = None

@@ -17,6 +17,7 @@ def command(store: Store) -> None:
 
     run = bregflow.open_run(store)
     progress, unit = run.progress, run.kind.unit
+    percent = 100 * progress.done // max(progress.planned, 1)
     print(
         f"{run.ledger.store.name}: {run.spec.kind} run, {'complete' if progress.complete else 'incomplete'}"
     )

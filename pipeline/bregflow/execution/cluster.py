@@ -35,7 +35,7 @@ _LOCAL_CONFIG = {
 def _main_module_hidden() -> Iterator[None]:
     """Keep workers from running the caller's script again, which multiprocessing does if it can find it."""
     main = vars(sys.modules["__main__"])
-    saved = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    saved = {name: value for name, value in main.items() if name in ("__file__", "__spec__")}
     main.pop("__file__", None)
     main["__spec__"] = None
     try:

@@ -2,10 +2,12 @@
 
 from collections.abc import Generator, Sequence
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 from bregflow.errors import InputError, RunError
 from bregflow.execution.progress import progress_bar
+from bregflow.execution.worker import compute_block
 from bregflow.experiments.run import Run
 from bregflow.experiments.specs import SpecSource, differences, kind_of, load_spec
 from bregflow.store.ledger import Ledger, Planned
@@ -103,16 +105,17 @@ class Job:
     ) -> Generator[tuple[Planned, BaseException | None], None, None]:
         self.connect()
         location = self.ledger.store.location
-        if self._client is not None:
-            from bregflow.execution.fanout import fan_out
-
-            yield from fan_out(self._client, location, pending)
+        if self._client is None:
+            for planned in pending:
+                compute_block(location, planned)
+                yield planned, None
             return
-        from bregflow.execution.worker import compute_block
+        from bregflow.execution.fanout import completed, failure
 
-        for planned in pending:
-            compute_block(location, planned)
-            yield planned, None
+        # Bound beforehand, because Dask searches every list in a plain argument for its own keys.
+        calls = ((planned, (partial(compute_block, location, planned),)) for planned in pending)
+        with closing(completed(self._client, calls)) as ended:
+            yield from ((planned, failure(future)) for planned, future in ended)
 
     def compute(self) -> None:
         """Compute the planned blocks. One that fails is set aside while the rest finish."""

@@ -49,7 +49,9 @@ def transition_table(cells: pd.DataFrame) -> pd.DataFrame:
         row["theory"] = critical_rho(row["delta"], row["domain"])
         row["trials"] = column["trials"].sum()
         row["unresolved"] = row["trials"] - column["successes"].sum() - column["failures"].sum()
-        rows.append(row | {"note": fit.note})
+        rows.append(
+            row | {"note": fit.note if row["unresolved"] < row["trials"] else "no trial was resolved"}
+        )
     fits = (*_CROSSINGS[0.5], "theory", *_CROSSINGS[0.1], *_CROSSINGS[0.9])
     return pd.DataFrame(rows, columns=[*keys, *fits, "trials", "unresolved", "note"])
 

@@ -102,8 +102,10 @@ class Ledger:
         )
 
     def frames(self) -> Iterator[pd.DataFrame]:
-        """The scalar columns of each whole block in the plan's order, indexed by row number."""
+        """The scalar columns of each whole block that has rows, in the plan's order and by row number."""
         for id_, written in self.whole.items():
+            if not self.planned[id_].block.rows:
+                continue
             frame = blocks.read_frame(self.store, written)
             frame.index = (frame.index + self.planned[id_].first_row).rename("row")
             yield frame

@@ -1,0 +1,106 @@
+import os
+import signal
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing, contextmanager, suppress
+
+import psutil
+import pytest
+
+import bregflow
+
+
+@contextmanager
+def started(folder, trials, *options):
+    (folder / "spec.toml").write_text(
+        f"trials = {trials}\nproblem = {{n = 32, delta = 0.5, rho = [0.1, 0.9]}}"
+    )
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    with subprocess.Popen(
+        [
+            sys.executable,
+            "-m",
+            "bregflow_flows.cli",
+            "run",
+            "spec.toml",
+            "--store=run.zarr",
+            "--workers=1",
+            *options,
+        ],
+        cwd=folder,
+        env=environment | {"PREFECT_HOME": str(folder / "prefect")},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    ) as driver:
+        try:
+            yield driver
+        finally:
+            driver.kill()
+
+
+def family_once_computing(driver, folder):
+    """The driver's processes, and the addresses that they listen on, once a block is whole."""
+    while not list(folder.glob("run.zarr/blocks/*/zarr.json")):
+        assert driver.poll() is None, driver.stderr.read()
+        time.sleep(0.05)
+    family = [psutil.Process(driver.pid), *psutil.Process(driver.pid).children(recursive=True)]
+    addresses = set()
+    for process in family:
+        with suppress(psutil.Error):
+            addresses |= {link.laddr.ip for link in process.net_connections() if link.status == "LISTEN"}
+    return family, addresses
+
+
+def all_end(family):
+    def runs(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.status() != psutil.STATUS_ZOMBIE
+
+    deadline = time.monotonic() + 60
+    while any(map(runs, family)) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    return not any(map(runs, family))
+
+
+def query(folder, statement):
+    with closing(sqlite3.connect(folder / "prefect" / "prefect.db")) as database:
+        return [value for (value,) in database.execute(statement)]
+
+
+def test_a_tracked_run_is_recorded_quiet_on_loopback_and_leaves_nothing_running(tmp_path):
+    with started(tmp_path, 5) as driver:
+        family, addresses = family_once_computing(driver, tmp_path)
+        out, err = driver.communicate(timeout=600)
+    assert driver.returncode == 0, err
+    assert "10 trials computed" in out
+    assert all("Starting Prefect" in line or "/10 trials" in line for line in err.splitlines()), err
+    assert addresses == {"127.0.0.1"}
+    assert all_end(family)
+    assert query(tmp_path, "select state_type from flow_run") == ["COMPLETED"]
+    stages = query(tmp_path, "select name from task_run where state_type = 'COMPLETED'")
+    assert {name.partition("-")[0] for name in stages} == {"plan", "compute", "aggregate", "publish"}
+    assert "rho50" in query(tmp_path, "select data from artifact")[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "sent"),
+    [
+        (["--untracked"], signal.SIGINT),
+        pytest.param([], signal.SIGINT, marks=pytest.mark.slow),
+        pytest.param([], signal.SIGTERM, marks=pytest.mark.slow),
+    ],
+)
+def test_an_interrupt_stops_everything_and_keeps_finished_blocks(tmp_path, options, sent):
+    with started(tmp_path, 100_000, *options) as driver:
+        family, _ = family_once_computing(driver, tmp_path)
+        (os.killpg if sent == signal.SIGINT else os.kill)(driver.pid, sent)
+        _, err = driver.communicate(timeout=600)
+    assert driver.returncode == 130
+    assert all("Starting" in line or " trials " in line for line in err.splitlines()[:-1]), err
+    assert err.endswith("the same command resumes.\n")
+    assert all_end(family)
+    assert 0 < bregflow.open_run(tmp_path / "run.zarr").progress.done < 200_000
