@@ -1,0 +1,152 @@
+"""`recover`: fill the missing samples of one recording or image."""
+
+import numbers
+import os
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import fields
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from bregflow.arrays import Array
+from bregflow.errors import InputError
+from bregflow.execution import recovery_arrays
+from bregflow.execution.progress import progress_bar
+from bregflow.execution.recovery_tasks import check_placement, on_threads, recovered_spans
+from bregflow.files import Mask, ReadOptions, Recording, check_output, open_recording, read_mask, write_filled
+from bregflow.signals.bases import Basis
+from bregflow.signals.chunks import Layout
+from bregflow.signals.planning import plan_channels
+from bregflow.signals.quality import Score
+from bregflow.signals.report import Channel, Recovery
+from bregflow.signals.selection import Preferences
+from bregflow.signals.sources import Masked, Sampled, Source
+from bregflow.signals.stitching import Job
+from bregflow.signals.survey import survey
+from bregflow.solvers.validation import checked_number
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def recover(
+    signal: PathLike | ArrayLike,
+    output: PathLike | None = None,
+    *,
+    mask: PathLike | ArrayLike | None = None,
+    keep: float | None = None,
+    seed: int = 0,
+    denoise: bool = False,
+    noise_std: float | None = None,
+    dictionary: str | None = None,
+    window: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    **reading: Any,
+) -> Recovery:
+    """Fill the missing samples of a series or an image, and estimate how well that went.
+
+    Args:
+        signal: A file or an array. NaN, infinite and masked values are missing.
+        output: A file to write, in the format of its extension. Without one, the result's `x` is the signal.
+        mask: A file or an array that is true, or not zero, where a sample is known.
+        keep: Drop samples at random but for this share, drawn from `seed`, and measure how they come back.
+        denoise: Let the known samples change too, by a noise level that is estimated.
+        noise_std: The same, with the level given, in the signal's units (full scale is 1 for sound).
+        dictionary: "fourier", "wavelet" or "tv", in place of the choice from the data.
+        window: The length of the Fourier atoms, likewise.
+        workers: Start a Dask cluster of this many processes. By default the work stays in this process.
+        scheduler: Use the Dask scheduler at this address.
+        progress: Show a bar on standard error.
+        reading: What the input leaves open, such as `variable`, `column` or `layout`: see `ReadOptions`.
+    """
+    _check_numbers(mask, keep, seed, noise_std)
+    check_placement(workers, scheduler)
+    preferences = Preferences(dictionary, window)
+    recording = _open(signal, reading)
+    inputs = [mask] if isinstance(mask, str | os.PathLike) else []
+    if output is not None:
+        check_output(recording, output, inputs)
+    source: Source = recording if mask is None else Masked(recording, _open_mask(mask, recording))
+    noise = None if denoise and noise_std is None else float(noise_std or 0)
+    scores = [Score()] * recording.shape[-1]
+
+    def pieces(job: Job) -> Iterator[Array]:
+        with (
+            progress_bar("rows", 0, recording.shape[0], progress) as advance,
+            closing(recovered_spans(job, workers, scheduler)) as spans,
+        ):
+            for span in spans:
+                for chunk in span.chunks:
+                    scores[chunk.channel] += chunk.on_missing
+                advance(len(span.values))
+                yield span.values
+
+    # Chunks are the parallelism, and with one BLAS thread every sum keeps one order.
+    with threadpool_limits(1):
+        job = _job(recording, source, keep, seed, preferences, noise)
+        if output is None:
+            x = np.concatenate(list(pieces(job)))
+        else:
+            write_filled(recording, output, pieces(job), inputs)
+    channels = tuple(map(Channel.of, recording.channels, job.plans, scores))
+    return Recovery(None if output is not None else _shaped(x, signal, recording), channels, recording.notes)
+
+
+def _check_numbers(mask: object, keep: float | None, seed: int, noise_std: float | None) -> None:
+    if mask is not None and keep is not None:
+        raise InputError("mask says which samples are known, and keep draws them at random; give one")
+    if keep is not None and checked_number(keep, "keep") > 1:
+        raise InputError(f"keep is {keep}, but it is the share of samples to keep: at most 1, such as 0.5")
+    if noise_std is not None:
+        checked_number(noise_std, "noise_std", zero=True)
+    if not isinstance(seed, numbers.Integral) or seed < 0:
+        raise InputError(f"seed is {seed!r}; it must be a whole number ≥ 0")
+
+
+def _open(signal: PathLike | ArrayLike, reading: dict[str, Any]) -> Recording:
+    names = [field.name for field in fields(ReadOptions)]
+    if unknown := [name for name in reading if name not in names]:
+        raise InputError(f"recover has no option {unknown[0]!r}; those for reading are {', '.join(names)}")
+    given = {name: value for name, value in reading.items() if value is not None}
+    for name in {"column", "missing"} & set(given):
+        given[name] = tuple(map(str, given[name] if isinstance(given[name], list | tuple) else [given[name]]))
+    if isinstance(signal, str | os.PathLike):
+        return open_recording(signal, ReadOptions(**given))
+    return recovery_arrays.recording_of(signal, ReadOptions(**given))
+
+
+def _open_mask(mask: PathLike | ArrayLike, recording: Recording) -> Mask:
+    if isinstance(mask, str | os.PathLike):
+        return read_mask(mask, recording)
+    return recovery_arrays.mask_of(mask, recording)
+
+
+def _job(
+    recording: Recording,
+    source: Source,
+    keep: float | None,
+    seed: int,
+    preferences: Preferences,
+    noise: float | None,
+) -> Job:
+    if keep is not None:
+        source = Sampled(source, Basis(), keep, int(seed))
+    surveys = survey(source)
+    if not any(channel.known.any() for channel in surveys):
+        raise InputError(
+            f"no sample of {recording.path} is known, so there is nothing to recover from; "
+            + ("keep a larger share" if keep else "a mask must be true, or not zero, where a sample is known")
+        )
+    plans = plan_channels(source, surveys, Basis(), preferences, [noise] * len(surveys), on_threads)
+    layout = Layout.suiting(plans, source.shape[:-1])
+    return Job(source, Basis(), plans, layout, truth=None if keep is None else recording)
+
+
+def _shaped(x: Array, signal: PathLike | ArrayLike, recording: Recording) -> Array:
+    if isinstance(signal, str | os.PathLike):
+        return x[..., 0] if x.shape[-1] == 1 else x
+    return recovery_arrays.shaped_like_input(recording, x)

@@ -1,0 +1,131 @@
+"""The keys of a signal spec."""
+
+import itertools
+import json
+from collections.abc import Collection, Iterator
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from bregflow.experiments.kind import Spec, flatten
+from bregflow.experiments.sweep_spec import Fraction, SolverEntry, SweepSpec
+from bregflow.experiments.validation import AXIS, KeyProblem, Table, one_of
+from bregflow.files import ReadOptions
+from bregflow.signals.bases import BASES
+from bregflow.signals.frames import DICTIONARIES
+from bregflow.signals.selection import Preferences
+from bregflow.signals.split_bregman import WEIGHTS
+from bregflow.store.nodes import LARGEST_INTEGER, Json
+
+# A chunk holds at least six blocks along each axis.
+_LARGEST_BLOCK = 4096
+
+Words = Annotated[
+    list[str], BeforeValidator(lambda v: [*map(str, v if isinstance(v, list | tuple) else [v])])
+]
+PathText = Annotated[str, BeforeValidator(lambda v: v.__fspath__() if hasattr(v, "__fspath__") else v)]
+
+
+class Reading(Table):
+    """`[read]`: the options of `bregflow recover` that settle what a file leaves open."""
+
+    variable: str | None = None
+    column: Words = []
+    time_column: str | None = None
+    layout: Annotated[str, one_of(["columns", "rows", "image"])] | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: int | None = Field(None, ge=0)
+    date_order: str | None = None
+    missing: Words = []
+
+    @property
+    def options(self) -> ReadOptions:
+        fields: Json = {name: tuple(value) if isinstance(value, list) else value for name, value in self}
+        return ReadOptions(**fields)
+
+
+class Acquisition(Table):
+    """`[problem]`: the measurements to simulate. Each list is an axis."""
+
+    measurement: Annotated[list[Annotated[str, one_of(BASES)]], AXIS] = ["samples"]
+    delta: Annotated[list[Fraction], AXIS]
+    snr_db: Annotated[list[Annotated[float, Field(ge=-100, le=300)]], AXIS] | None = None
+    block: int | None = Field(None, ge=4, le=_LARGEST_BLOCK, strict=True)
+
+    def points(self) -> Iterator[Json]:
+        for measurement, snr_db, delta in itertools.product(
+            self.measurement, self.snr_db or [None], self.delta
+        ):
+            yield {"measurement": measurement, "snr_db": snr_db, "delta": delta}
+
+
+class SignalSolver(SolverEntry):
+    """`[[solver]]`: `auto` is split Bregman, and a named method solves the textbook problem on each chunk."""
+
+    dictionary: Annotated[str, one_of(DICTIONARIES)] | None = None
+    window: int | None = None
+    weights: Annotated[str, one_of(WEIGHTS)] | None = None
+
+    @classmethod
+    def valid_keys(cls) -> Collection[str]:
+        return [*super().valid_keys(), "dictionary", "window", "weights"]
+
+    @property
+    def preferences(self) -> Preferences:
+        options = {name: value for name, value in self.options.items() if name != "noise_std"}
+        named = json.dumps(options, sort_keys=True) if self.method != "auto" else None
+        return Preferences(self.dictionary, self.window, self.weights, named)
+
+    @model_validator(mode="after")
+    def _check_preferences(self) -> Self:
+        if self.preferences.options and self.weights not in (None, "none"):
+            raise KeyProblem("weights", f"method {self.method!r} has no weights; use method 'auto'")
+        if self.method == "auto" and (unused := set(self.options) - {"method", "noise_std"}):
+            raise KeyProblem(
+                min(unused), "is for a named method, such as 'lbfgs'; 'auto' has nothing to tune"
+            )
+        return self
+
+
+class SignalSpec(Spec):
+    kind: str = "signal"
+    seed: int = Field(0, ge=0, le=LARGEST_INTEGER, strict=True)
+    input: PathText = Field(min_length=1)
+    mask: PathText | None = None
+    output: PathText | None = None
+    read: Reading = Reading()
+    problem: Acquisition | None = None
+    solver: list[SignalSolver] = Field([SignalSolver(label="auto")], min_length=1)
+
+    # Files are known by their name and content, so they may move.
+    free: ClassVar[frozenset[str]] = frozenset(
+        {"input", "mask", "output", "problem.measurement", "problem.delta", "problem.snr_db"}
+    )
+    growing: ClassVar[frozenset[str]] = frozenset({"solver"})
+
+    @field_validator("solver", mode="before")
+    @classmethod
+    def _allow_one_table(cls, entries: Any) -> Any:
+        return [entries] if isinstance(entries, dict) else entries
+
+    @field_validator("solver")
+    @classmethod
+    def _label(cls, entries: list[SolverEntry]) -> list[SolverEntry]:
+        return SweepSpec._label(entries)
+
+    def entry(self, label: str) -> SignalSolver:
+        return next(entry for entry in self.solver if entry.label == label)
+
+    def flat(self) -> Json:
+        options = {f"solver {entry.label!r}": entry.model_dump(mode="json") for entry in self.solver}
+        return flatten({**self.as_json(), "solver": [entry.label for entry in self.solver]}) | options
+
+    def cases(self, file: str) -> Iterator[Json]:
+        """The recoveries wanted of one file. Without a `[problem]`, that of its own gaps."""
+        own_gaps: list[Json] = [{"measurement": "samples", "snr_db": None, "delta": None}]
+        for entry, point in itertools.product(
+            self.solver, self.problem.points() if self.problem else own_gaps
+        ):
+            yield {"file": file, "solver": entry.label, **point}

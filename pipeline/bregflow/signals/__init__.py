@@ -1,0 +1,1 @@
+"""Recovery of recordings and images: dictionaries, their choice on held-out samples, chunks and stitching."""

@@ -1,0 +1,76 @@
+"""Finding the gaps of a series and the holes of an image."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from bregflow.arrays import Array
+
+# A report lists at most this many gaps of a channel, the longest.
+LISTED = 1000
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Missing samples from `start` up to, but without, `stop`: one index for a series, two for an image."""
+
+    start: tuple[int, ...]
+    stop: tuple[int, ...]
+    length: int  # in an image, the side of the largest square that fits in the hole
+
+
+def runs(missing: Array) -> Array:
+    """The (start, stop) of each run of True."""
+    return np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
+
+
+class SeriesGaps:
+    """The longest gaps of a series that is seen in consecutive slices."""
+
+    def __init__(self) -> None:
+        self._longest: Array = np.empty((0, 2), np.int64)
+        self._last: Array = np.empty((0, 2), np.int64)  # the next slice may continue it
+        self._seen = 0
+
+    def add(self, missing: Array) -> None:
+        found = np.concatenate([self._last, runs(missing) + self._seen])
+        if len(self._last) and len(found) > 1 and found[0, 1] == found[1, 0]:
+            found[1, 0] = found[0, 0]
+            found = found[1:]
+        self._seen += len(missing)
+        self._longest, self._last = _longest(np.concatenate([self._longest, found[:-1]])), found[-1:].copy()
+
+    def longest(self) -> tuple[Gap, ...]:
+        found = _longest(np.concatenate([self._longest, self._last]))
+        return tuple(Gap((start,), (stop,), stop - start) for start, stop in found.tolist())
+
+
+def _longest(found: Array) -> Array:
+    return found[np.argsort(found[:, 0] - found[:, 1], kind="stable")[:LISTED]]
+
+
+class ImageGaps:
+    """The widest holes of an image that is seen in consecutive strips. Those under three pixels are left out."""
+
+    def __init__(self) -> None:
+        self._strips: list[Array] = []
+
+    def add(self, missing: Array) -> None:
+        self._strips.append(missing)
+
+    def longest(self) -> tuple[Gap, ...]:
+        missing = np.concatenate(self._strips)
+        depth = ndimage.distance_transform_cdt(missing, metric="chessboard")
+        cores, count = ndimage.label(depth > 1, np.ones((3, 3)))
+        depths = np.zeros(count + 1, depth.dtype)
+        np.maximum.at(depths, cores[cores > 0], depth[cores > 0])
+        boxes = ndimage.find_objects(cores)
+        return tuple(
+            Gap(
+                tuple(max(side.start - 1, 0) for side in boxes[hole]),
+                tuple(min(side.stop + 1, n) for side, n in zip(boxes[hole], missing.shape, strict=True)),
+                2 * int(depths[hole + 1]) - 1,
+            )
+            for hole in np.argsort(-depths[1:], kind="stable")[:LISTED]
+        )

@@ -1,0 +1,54 @@
+"""Measures of quality, from sums of squares that add up across chunks."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bregflow.arrays import Array
+
+# An exact result is reported as this, about the range of double precision, so that tables stay finite.
+_EXACT_DB = 300.0
+
+
+def decibels(signal: float, error: float) -> float:
+    if error == 0:
+        return _EXACT_DB
+    return float(np.clip(10 * np.log10(max(signal / error, 1e-300)), -_EXACT_DB, _EXACT_DB))
+
+
+@dataclass(frozen=True)
+class Score:
+    """Sums of squares over `count` samples: of the signal about its mean, of the error, and of plain methods'."""
+
+    count: int = 0
+    signal: float = 0.0
+    error: float = 0.0
+    plain: dict[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, centred: Array, errors: Array, plain: dict[str, Array]) -> "Score":
+        squares = {method: float(np.sum(values**2)) for method, values in plain.items()}
+        return cls(errors.size, float(np.sum(centred**2)), float(np.sum(errors**2)), squares)
+
+    def __add__(self, other: "Score") -> "Score":
+        plain = {
+            key: self.plain.get(key, 0.0) + other.plain.get(key, 0.0) for key in self.plain | other.plain
+        }
+        return Score(self.count + other.count, self.signal + other.signal, self.error + other.error, plain)
+
+    @property
+    def baseline(self) -> str:
+        """The plain method of least error."""
+        return min(self.plain, key=self.plain.__getitem__)
+
+    @property
+    def of_baseline(self) -> "Score":
+        return Score(self.count, self.signal, self.plain[self.baseline], self.plain)
+
+    @property
+    def snr_db(self) -> float:
+        return decibels(self.signal, self.error)
+
+    @property
+    def rmse(self) -> float:
+        return float(np.sqrt(self.error / self.count))

@@ -1,0 +1,131 @@
+"""What a recovery tells its user: the method, the error beside interpolation's, and the gaps not to trust."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from bregflow.arrays import Array
+from bregflow.signals.gaps import LISTED, Gap
+from bregflow.signals.planning import Plan
+from bregflow.signals.quality import Score
+from bregflow.signals.recipes import Plain
+
+_GAPS_PRINTED = 5
+# Less than this is the same result, stitched from other chunks.
+_TIE_DB = 0.01
+
+
+@dataclass(frozen=True)
+class Quality:
+    """The error on missing samples, beside that of the best plain interpolation. SNR is about the mean."""
+
+    snr_db: float
+    rmse: float
+    baseline: str
+    baseline_snr_db: float
+    baseline_rmse: float
+    samples: int
+
+    @classmethod
+    def of(cls, score: Score) -> "Quality | None":
+        if not score.count:
+            return None
+        plain = score.of_baseline
+        return cls(
+            score.snr_db, score.rmse, str(Plain(score.baseline)), plain.snr_db, plain.rmse, score.count
+        )
+
+    @property
+    def baseline_wins(self) -> bool:
+        return self.baseline_snr_db >= self.snr_db - _TIE_DB
+
+    def __str__(self) -> str:
+        return (
+            f"SNR {self.snr_db:.1f} dB, RMS error {self.rmse:.3g}; "
+            f"{self.baseline} {self.baseline_snr_db:.1f} dB, {self.baseline_rmse:.3g}"
+        )
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One channel's report. `estimated` is from held-out samples, and `measured` from those that `keep` dropped."""
+
+    name: str
+    samples: int
+    missing: int
+    method: str
+    estimated: Quality | None
+    estimated_interval_db: tuple[float, float] | None
+    measured: Quality | None
+    interpolation_wins: bool
+    noise_std: float
+    longest_fillable: int
+    long_gaps: tuple[Gap, ...]
+
+    @classmethod
+    def of(cls, name: str, plan: Plan, on_missing: Score) -> "Channel":
+        estimated, measured = Quality.of(plan.held_out), Quality.of(on_missing)
+        verdict = measured or estimated
+        idle = not plan.known or not (plan.missing or plan.noise)
+        return cls(
+            name=name,
+            samples=plan.known + plan.missing,
+            missing=plan.missing,
+            method="none" if idle else str(plan.blend),
+            estimated=estimated,
+            estimated_interval_db=plan.snr_interval,
+            measured=measured,
+            interpolation_wins=verdict is not None and verdict.baseline_wins,
+            noise_std=plan.noise,
+            longest_fillable=plan.fillable,
+            long_gaps=plan.long_gaps,
+        )
+
+    def lines(self) -> Iterator[str]:
+        yield f"Channel {self.name}: {self.missing:,} of {self.samples:,} samples missing"
+        if self.missing == self.samples:
+            yield "  No sample is known, so none was filled."
+        if self.method == "none":
+            return
+        yield f"  Method:    {self.method}"
+        if self.noise_std:
+            yield f"  Denoised:  for a noise deviation of {self.noise_std:.3g}"
+        if self.estimated and self.estimated_interval_db:
+            low, high = self.estimated_interval_db
+            yield f"  Estimated: {self.estimated} (on held-out samples; SNR likely {low:.1f} to {high:.1f} dB)"
+        else:
+            yield "  Estimated: too few samples are known to estimate the error"
+        if self.measured:
+            yield f"  Measured:  {self.measured} (on the {self.measured.samples:,} dropped samples)"
+        if self.interpolation_wins:
+            yield "  Interpolation wins: sparse recovery does no better on this channel."
+        if self.long_gaps:
+            yield f"  Warning: {self._gaps()}"
+
+    def _gaps(self) -> str:
+        count = len(self.long_gaps)
+        places = [
+            " × ".join(f"{start}–{stop - 1}" for start, stop in zip(gap.start, gap.stop, strict=True))
+            for gap in self.long_gaps[:_GAPS_PRINTED]
+        ]
+        subject = "1 gap is" if count == 1 else f"{count:,}{' or more' * (count == LISTED)} gaps are"
+        return (
+            f"{subject} too long to fill honestly (over {self.longest_fillable} samples), and what stands there is "
+            f"a guess: {', '.join(places)}{', …' * (count > _GAPS_PRINTED)}"
+        )
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """The result of `recover`. `x` is the filled signal, or None where that went to a file. Print it for a report."""
+
+    x: Array | None = field(repr=False)
+    channels: tuple[Channel, ...]
+    notes: tuple[str, ...] = ()
+
+    def as_json(self) -> dict[str, Any]:
+        return {"channels": [dataclasses.asdict(one) for one in self.channels], "notes": list(self.notes)}
+
+    def __str__(self) -> str:
+        return "\n".join(line for channel in self.channels for line in channel.lines())

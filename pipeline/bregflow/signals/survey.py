@@ -1,0 +1,82 @@
+"""One pass over a signal, which notes for each channel its size, its level and where it has gaps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bregflow.arrays import Array
+from bregflow.errors import InputError
+from bregflow.signals.gaps import Gap, ImageGaps, SeriesGaps
+from bregflow.signals.sources import Source
+
+# The side of a cell of the coarse map, by number of axes.
+CELL = {1: 256, 2: 16}
+_VALUES_PER_READ = 2**18
+# Squares are summed in double precision.
+_LARGEST_VALUE = 1e140
+
+
+@dataclass(frozen=True)
+class Survey:
+    known: Array  # samples in each cell
+    missing: Array
+    sums: Array  # of the known samples in each cell
+    deviation: float
+    low: float
+    high: float
+    gaps: tuple[Gap, ...]  # longest first
+
+    @property
+    def mean(self) -> float:
+        return float(self.sums.sum() / max(self.known.sum(), 1))
+
+
+def survey(source: Source, block: int = 1) -> list[Survey]:
+    """A survey of each channel. Slices start at multiples of `block`."""
+    axes = len(source.shape) - 1
+    unit = int(np.lcm(CELL[axes], block))
+    step = max(_VALUES_PER_READ // (unit * int(np.prod(source.shape[1:]))), 1) * unit
+    channels = [_Tally(axes) for _ in range(source.shape[-1])]
+    for start in range(0, source.shape[0], step):
+        values = source.read(start, min(start + step, source.shape[0]))
+        for index, channel in enumerate(channels):
+            channel.add(values[..., index])
+    return [channel.result() for channel in channels]
+
+
+class _Tally:
+    def __init__(self, axes: int) -> None:
+        self._gaps = SeriesGaps() if axes == 1 else ImageGaps()
+        self._cells: list[list[Array]] = []
+        self._moments: list[tuple[int, float, float]] = []
+        self._low, self._high = np.inf, -np.inf
+
+    def add(self, values: Array) -> None:
+        missing = np.isnan(values)
+        seen = values[~missing]
+        if seen.size:
+            self._low, self._high = min(self._low, seen.min()), max(self._high, seen.max())
+            if (largest := max(-self._low, self._high)) > _LARGEST_VALUE:
+                raise InputError(
+                    f"a sample of size {largest:.3g} is above the limit of {_LARGEST_VALUE:g}; "
+                    "if it marks a missing sample, use NaN or a mask"
+                )
+            self._moments.append((seen.size, seen.mean(), seen.var()))
+        self._gaps.add(missing)
+        counts = [_by_cell(marked).astype(np.int16) for marked in (~missing, missing)]
+        self._cells.append([*counts, _by_cell(np.where(missing, 0.0, values))])
+
+    def result(self) -> Survey:
+        known, missing, sums = (np.concatenate(parts) for parts in zip(*self._cells, strict=True))
+        counts, means, variances = np.array(self._moments or [(1, 0.0, 0.0)]).T
+        variance = np.average(variances + (means - np.average(means, weights=counts)) ** 2, weights=counts)
+        deviation = float(np.sqrt(variance))
+        return Survey(
+            known, missing, sums, deviation, float(self._low), float(self._high), self._gaps.longest()
+        )
+
+
+def _by_cell(values: Array) -> Array:
+    for axis, n in enumerate(values.shape):
+        values = np.add.reduceat(values, np.arange(0, n, CELL[values.ndim]), axis, dtype=np.float64)
+    return values
