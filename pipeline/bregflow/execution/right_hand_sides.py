@@ -1,7 +1,7 @@
 """Many right-hand sides on one matrix: in this process while that is quicker, else on Dask workers."""
 
-import os
 import time
+import warnings
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from typing import Any
@@ -75,31 +75,46 @@ def _solve_blocks(
 
 
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    from dask.system import CPU_COUNT
+
+    return int(CPU_COUNT)
 
 
 def _repays(seconds: float) -> bool:
-    return seconds * (1 - 1 / _cores()) > _START_SECONDS
+    return seconds > _START_SECONDS and seconds * (1 - 1 / _cores()) > _START_SECONDS
+
+
+def _held(A: Any) -> Any:
+    """As a task's result, unlike scattered data, A outlives its worker and can wait for the first to join."""
+    return A
+
+
+def _solve_on_worker(A: Any, b: Array, request: Request) -> tuple[Result, ...]:
+    from bregflow.execution.threads import one_blas_thread
+
+    with one_blas_thread():
+        return _solve_block(A, b, request)
 
 
 def _fan_out(
     A: Any, blocks: dict[int, Array], request: Request, workers: int | None, scheduler: str | None
 ) -> Iterator[_Solved]:
-    from dask.system import CPU_COUNT
-    from distributed import as_completed
-
     from bregflow.execution.cluster import local_client, remote_client
+    from bregflow.execution.fanout import completed, failure
 
-    cluster = remote_client(scheduler) if scheduler else local_client(min(workers or CPU_COUNT, len(blocks)))
+    cluster = remote_client(scheduler) if scheduler else local_client(min(workers or _cores(), len(blocks)))
     with cluster as client:
-        matrix = client.scatter([A], broadcast=True, hash=False)[0]
-        starts = {
-            client.submit(_solve_block, matrix, b, request, pure=False): start for start, b in blocks.items()
-        }
-        for future in as_completed(starts, loop=client.loop):
-            try:
-                yield starts.pop(future), future.result()
-            except InputError:
-                raise
-            except Exception as error:
-                raise RunError(f"a worker failed: {type(error).__name__}: {error}") from error
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            matrix = client.submit(_held, A, pure=False)
+        calls = ((start, (_solve_on_worker, matrix, b, request)) for start, b in blocks.items())
+        with closing(completed(client, calls)) as ended:
+            for start, future in ended:
+                if isinstance(error := failure(future), InputError):
+                    raise error
+                if error is not None:
+                    raise RunError(
+                        f"the block of right-hand sides from column {start + 1} failed on its worker: "
+                        f"{type(error).__name__}: {error}"
+                    ) from error
+                yield start, future.result()

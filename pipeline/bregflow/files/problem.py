@@ -46,6 +46,7 @@ def read_system(
         return System(*_split(first, options.column), ())
     A, taken = _matrix(first, names, second is first, notes)
     if isinstance(second, TableMatrix):
+        second.drop_column_number(A.shape[0])
         b = second.read(second.table.find(options.column) or second.measured)
         hint = second.length_hint(A.shape[0])
     else:

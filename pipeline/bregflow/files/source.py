@@ -80,9 +80,10 @@ class Variable:
         values = values * self.scale
         if self.limits is None:
             return np.clip(values, np.finfo(dtype).min, np.finfo(dtype).max).astype(dtype)
-        low, high = (limit - np.sign(limit or -1.0) * (limit == self.sentinel) for limit in self.limits)
-        if int(high) > self.limits[1]:  # The greatest 64-bit integers round up to a float that overflows.
-            high = np.nextafter(high, 0)
+        low, high = map(float, self.limits)
+        low, high = low + (low == self.sentinel), high - (high == self.sentinel)
+        if high > self.limits[1]:  # The greatest 64-bit integers round up to a float that overflows.
+            high = math.nextafter(high, 0)
         rounded: Array = np.clip(np.rint(values / self.quantum) * self.quantum, low, high)
         return rounded.astype(dtype)
 

@@ -90,8 +90,10 @@ def find_dialect(path: Path, lines: Sequence[str], options: ReadOptions) -> Dial
     if declared := _DECLARED.fullmatch(lines[0]):
         return Dialect(declared[1])
     sample = _sample(lines)
-    best = max((Dialect(mark) for mark in _CANDIDATES), key=lambda dialect: _score(dialect, sample))
-    if best.delimiter == "," and _score(Dialect(None), sample) >= _score(best, sample):
+    scores = {dialect: _score(dialect, sample) for dialect in map(Dialect, _CANDIDATES)}
+    headed = [dialect for dialect, score in scores.items() if score and _has_header(dialect, lines, sample)]
+    best = max(headed or scores, key=scores.__getitem__)
+    if best.delimiter == "," and scores[Dialect(None)] >= scores[best]:
         return _comma_or_decimal(path, lines, options)
     return best
 
@@ -126,6 +128,20 @@ def _score(dialect: Dialect, lines: Sequence[str]) -> int:
     return digits if dialect.delimiter is None or divided[True] else 0
 
 
+def _has_header(dialect: Dialect, lines: Sequence[str], sample: Sequence[str]) -> bool:
+    """Whether a line of names divides as the rows do. Spaces are too common in titles to count."""
+    width = Counter(len(dialect.split(line)) for line in sample).most_common(1)[0][0]
+    if width == 1 or dialect.delimiter == SPACE:
+        return False
+    above: list[str] = []
+    for line in lines[:_SAMPLE_LINES]:
+        cells = dialect.split(line)
+        if len(cells) == width and any(is_value(kind_of(cell)) for cell in cells):
+            break
+        above = cells if line.strip() else above
+    return len(above) == width
+
+
 def _comma_or_decimal(path: Path, lines: Sequence[str], options: ReadOptions) -> Dialect:
     """Lines such as 1,5 are two numbers or one."""
     if options.decimal is not None:
@@ -134,14 +150,14 @@ def _comma_or_decimal(path: Path, lines: Sequence[str], options: ReadOptions) ->
     first = next((place for place, line in enumerate(filled) if kind_of(line) is Kind.NUMBER), 0)
     rows = filled[first:]
     counts = {line.count(",") for line in rows}
+    if counts <= {0, 1} and any(re.search(r",0\d+\s*$", line) for line in rows):
+        return Dialect(None)
     if first and not any(is_value(kind_of(cell)) for cell in Dialect(",").split(filled[first - 1])):
         return Dialect("," if len(Dialect(",").split(filled[first - 1])) > 1 else None)
     if 0 in counts and counts <= {0, 1}:
         return Dialect(None)
     if not all(_ONE_COMMA.fullmatch(line) for line in rows):
         return Dialect(",")
-    if any(re.search(r",0\d", line) for line in rows):
-        return Dialect(None)
     raise InputError(
         f"{path}: {rows[0].strip()!r} may be two numbers or one with a decimal comma; "
         "say which with --delimiter , or --decimal ,"

@@ -4,8 +4,10 @@ import numpy as np
 
 from bregflow.arrays import Array
 
-# How far, in steps, an interval may be from a whole number of them. It covers jitter and rounded times.
-_JITTER = 0.3
+# How far, in steps, a time may be from its place. It covers jitter and rounded times.
+_JITTER = 0.25
+# Fewer intervals than this fit some grid by chance, and are held to less jitter.
+_ENOUGH_INTERVALS = 12
 # Any times fit a fine enough grid, so a real one must show in this share of neighbours.
 _LEAST_SINGLE_STEPS = 0.05
 
@@ -15,6 +17,7 @@ def grid_places(times: Array) -> Array | None:
     intervals = np.diff(times) * np.sign(times[-1] - times[0])
     if not (intervals > 0).all():
         return None
+    tolerance = _JITTER * min(1, (len(intervals) / _ENOUGH_INTERVALS) ** 0.5)
     for guess in np.unique(np.quantile(intervals, [0.5, 0.25, _LEAST_SINGLE_STEPS], method="lower"))[::-1]:
         step = intervals[(intervals > guess / 1.55) & (intervals < guess * 1.55)].mean()
         # The longer the intervals counted, the better the step, and the longer those that it can count.
@@ -22,8 +25,11 @@ def grid_places(times: Array) -> Array | None:
             near = intervals[intervals < reach * step]
             step = near.sum() / np.rint(near / step).sum()
         counts = np.rint(intervals / step)
-        if counts.min() >= 1 and np.abs(intervals / step - counts).max() <= _JITTER and counts.sum() < 2**62:
-            return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+        places = np.concatenate([[0], np.cumsum(counts)])
+        # A drifting clock keeps its intervals; coarsely rounded times keep their line.
+        drift = np.ptp(np.abs(times - times[0]) / step - places) / 2
+        if counts.min() >= 1 and min(np.abs(intervals / step - counts).max(), drift) <= tolerance:
+            return places.astype(np.int64) if places[-1] < 2**62 else None
     return None
 
 

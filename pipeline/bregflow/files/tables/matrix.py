@@ -34,6 +34,13 @@ class TableMatrix:
         stray = column in (0, table.width - 1) and not table.heading.names[column]
         return kind in (*NUMERIC, Kind.BOOLEAN) or (kind is Kind.MISSING and not stray)
 
+    def drop_column_number(self, m: int) -> None:
+        """pandas heads a column without a name with 0, which only the length tells from a value."""
+        table = self.table
+        first, *rest = (table.lines[place] for place in table.rows)
+        if len(rest) == m and not table.heading.places and first == "0" and all("." in line for line in rest):
+            table.keep_rows(range(1, m + 1))
+
     def length_hint(self, m: int) -> str:
         """What may have made the table other than m rows long."""
         table = self.table

@@ -16,8 +16,9 @@ from bregflow.files.tables.table import Table
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"(?:[1-9]\d{{0,2}}(?:[{thousands} '’]\d{{3}})+|\d+)"
-    return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eEdD][-+]?\d+)?")
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} '’]\d{{3}})+(?:[{decimal}]\d*)?"
+    ungrouped = rf"(?:\d+(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eEdD][-+]?\d+)?"
+    return re.compile(rf"[-+]?(?:{ungrouped}|{grouped})")
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
@@ -71,7 +72,7 @@ class Numbers:
         if exponent := re.fullmatch(r"[-+]?\d[.,](\d+)([eE])[-+]?\d+", model):
             text = f"{value:z.{len(exponent[1])}{exponent[2]}}"
         else:
-            text = f"{Decimal(repr(value)):z.{decimals}f}"
+            text = f"{Decimal(repr(value + 0.0)):.{decimals}f}"  # Adding zero turns -0.0 into 0.0.
         return text.replace(".", self.mark(column)) + self._unit(column)
 
     def _read_plain(self, column: int) -> Array | None:

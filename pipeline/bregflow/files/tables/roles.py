@@ -26,6 +26,7 @@ _CALENDAR = (r"year|yr|yyyy", r"month|mon?|mm", r"day|dy|dd", r"hour|hr|hh", r"m
 _PACKED_DATE = re.compile(r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])(\d\d([T_ ]?\d{2,6}Z?)?)?")
 # A ramp in fewer rows than this may be chance.
 _RAMP_ROWS = 4
+_SPARSEST_RAMP = 10
 NUMERIC = (Kind.NUMBER, Kind.QUANTITY)
 
 
@@ -155,6 +156,9 @@ def _ramp(table: Table, numbers: Numbers) -> Timeline | None:
     table.drop_empty_rows()
     with suppress(InputError):
         if len(table.rows) >= _RAMP_ROWS and _is_monotone(numbers, column):
-            return read_timeline(table, numbers, (column,), _is_packed(table, numbers, column))
+            timeline = read_timeline(table, numbers, (column,), _is_packed(table, numbers, column))
+            # Any few rising numbers fit some grid, so the sparser it is, the more rows it takes to believe it.
+            if timeline.places[-1] < len(table.rows) * min(len(table.rows) / 3, _SPARSEST_RAMP):
+                return timeline
     table.rows, table.columns = rows, columns
     return None

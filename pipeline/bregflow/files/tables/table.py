@@ -61,8 +61,11 @@ class Table:
     def drop_empty_rows(self) -> None:
         kept = [row for row, place in enumerate(self.rows) if not self._is_empty(self.lines[place])]
         if len(kept) < len(self.rows):
-            self.rows = [self.rows[row] for row in kept]
-            self.columns = [[column[row] for row in kept] for column in self.columns]
+            self.keep_rows(kept)
+
+    def keep_rows(self, kept: Sequence[int]) -> None:
+        self.rows = [self.rows[row] for row in kept]
+        self.columns = [[column[row] for row in kept] for column in self.columns]
 
     @cached_property
     def kinds(self) -> list[Kind]:

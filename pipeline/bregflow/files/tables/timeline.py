@@ -95,18 +95,14 @@ def _from_numbers(table: Table, numbers: Numbers, column: int) -> Timeline:
     needed = max(0, 9 - int(np.log10(step))) if needed is None else needed
     every = cache(lambda: grid_times(times, places, 10.0**-needed))
 
-    @cache
-    def fixed_decimals() -> int | None:
-        counts = {len(re.sub(r"^[^.,]*[.,]?|\D+$", "", unquote(cell))) for cell in table.columns[column]}
-        return max(needed, *counts) if len(counts) == 1 else None
+    fewest = cache(lambda: min(map(_written_decimals, table.columns[column])))
 
     def spell(row: int, place: int) -> list[str]:
-        value, decimals = round(float(every()[place]), needed), fixed_decimals()
-        model = unquote(table.columns[column][row])
-        if decimals is None:
-            decimals = max(decimals_of(np.array([value])) or 0, bool(re.search(r"[.,]", model)))
-            decimals = decimals if round(value, decimals) == value else needed
-        return [numbers.spell_like(column, value, decimals, model)]
+        value = round(float(every()[place]), needed)
+        decimals = next(count for count in range(needed + 1) if round(value, count) == value)
+        return [
+            numbers.spell_like(column, value, max(decimals, fewest()), unquote(table.columns[column][row]))
+        ]
 
     label = " ".join([*table.heading.labels[column], unquote(table.columns[column][0])])
     unit = next(
@@ -115,6 +111,11 @@ def _from_numbers(table: Table, numbers: Numbers, column: int) -> Timeline:
     return Timeline(
         (column,), places, spell, _rate(step * unit, 10.0**-needed / (step * places[-1])) if unit else None
     )
+
+
+def _written_decimals(cell: str) -> int:
+    fraction = re.search(r"[.,](\d+)[^.,]*$", cell)
+    return len(fraction[1]) if fraction else 0
 
 
 def _rate(seconds: float, uncertainty: float) -> float:
