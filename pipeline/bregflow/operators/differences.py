@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from scipy import fft
+from scipy import fft, sparse
 
 from bregflow.arrays import Array
 from bregflow.operators.base import GridOperator, signal_shape
@@ -37,6 +38,17 @@ class Differences(GridOperator):
             image[here] -= slope
             image[ahead] += slope
         return self._flatten(image)
+
+    def tosparse(self) -> Any:
+        """The sparse matrix."""
+        pixels = np.arange(self.shape[1]).reshape(self.grid)
+        identity = sparse.eye_array(self.shape[1], format="csr")
+        blocks = []
+        for here, ahead in self._pairs:
+            neighbours = pixels.copy()
+            neighbours[here] = pixels[ahead]
+            blocks.append(identity[neighbours.ravel()] - identity)
+        return sparse.vstack(blocks, "csr")
 
     def solve_poisson(self, v: Array) -> Array:
         """(DᴴD)⁺v."""

@@ -27,12 +27,15 @@ class Analysis(Regularizer):
     outer: Regularizer
     norm: float
     """An upper bound on ‖Φ‖."""
-    exact_prox: bool = False
     _in_a_solve: bool = False
     _last: Array | None = None
 
     def value(self, x: Array) -> float:
         return self.outer.value(self.transform.forward(x))
+
+    def has_exact_prox(self, v: Array) -> bool:
+        """Whether the prox of vectors of v's type is a formula, and not an iteration."""
+        return False
 
     def prox(self, v: Array, t: float) -> Array:
         """Accelerated projected gradient on the dual, min ‖v − t·Φᴴp‖ over the unit ball of p."""
@@ -96,14 +99,17 @@ class AnalysisL1(Analysis):
             raise InputError("the transform holds NaN or infinity; every entry must be finite")
         self.outer = L1(weights).for_size(count)
         self.frame_bound = frame_bound(self.transform)
-        self.exact_prox = self.frame_bound is not None and count == n
+        self.is_basis = self.frame_bound is not None and count == n
         # The estimate of a norm can be 1% low.
         self.norm = self.frame_bound**0.5 if self.frame_bound else 1.02 * operator_norm(self.transform)
         if self.norm == 0:
             raise InputError("the transform is zero, so it regularizes nothing")
 
+    def has_exact_prox(self, v: Array) -> bool:
+        return self.is_basis
+
     def prox(self, v: Array, t: float) -> Array:
-        if not self.exact_prox:
+        if not self.is_basis:
             return super().prox(v, t)
         bound = self.norm**2
         return self.transform.backward(self.outer.prox(self.transform.forward(v), bound * t)) / bound

@@ -53,6 +53,16 @@ class GridVariation(Analysis):
         self.outer = GroupL1(np.tile(pixels, len(grid))) if isotropic and not self.is_signal else L1()
         self.norm = 2 * len(grid) ** 0.5
 
+    def has_exact_prox(self, v: Array) -> bool:
+        return self.is_signal and v.dtype.kind != "c"
+
+    def prox(self, v: Array, t: float) -> Array:
+        if not self.has_exact_prox(v):
+            return super().prox(v, t)
+        from bregflow.regularizers.taut_string import taut_string  # Imports Numba.
+
+        return taut_string(np.ascontiguousarray(v, np.float64), float(t))
+
     def lift(self, v: Array) -> Array:
         if self.is_signal:
             return -np.cumsum(v - v.mean())

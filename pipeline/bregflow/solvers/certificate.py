@@ -58,6 +58,13 @@ def assess(
     return Certificate(bool(feasible and gap <= problem.tol), misfit, float(gap), slack.shrink)
 
 
+def shortfall(problem: Problem, certificate: Certificate) -> float:
+    """The larger of the gap and the infeasibility: what a method drives below the tolerance."""
+    if problem.penalty:
+        return certificate.gap
+    return max(certificate.gap, certificate.residual - problem.radius / problem.size)
+
+
 def _least_squares_values(problem: Problem, y: Array, distance: float, slack: _Slack) -> tuple[float, float]:
     """The primal and dual values. Those of the lasso are divided by its penalty."""
     primal, dual = slack.value, inner(problem.b, y) - slack.conjugate
@@ -99,7 +106,7 @@ def _slack(problem: Problem, x: Array, v: Array, p: Array | None) -> _Slack:
 def _elastic_conjugate(problem: Problem, x: Array, v: Array, p: Array | None, alpha: float) -> float:
     """The conjugate of J + ‖·‖²/(2α) at v, or an upper bound where J's prox is only approximate."""
     J = problem.regularizer
-    if isinstance(J, Analysis) and not J.exact_prox:
+    if isinstance(J, Analysis) and not J.has_exact_prox(v):
         subgradient = J.transform.backward(J.project(J.multipliers(v - x / alpha, p)))
         return alpha * length(v - subgradient) ** 2 / 2
     best = J.prox(alpha * v, alpha)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.sparse.linalg import lsmr
 
+from bregflow.arrays import Array
 from bregflow.regularizers import L1
 from bregflow.solvers.matrix import length
 from bregflow.solvers.problem import Problem
@@ -17,6 +18,12 @@ _LEAST_SQUARES_CODES = (0, 2, 5)
 _ROUNDING = 1e-9
 
 
+def is_cheap_to_examine(problem: Problem) -> bool:
+    """Whether `is_inconsistent` needs no products, or the system is tall and so likely to be inconsistent."""
+    m, n = problem.A.shape
+    return bool(m > n or (problem.A.dense and m * n <= _DIRECT_ENTRIES))
+
+
 def is_inconsistent(problem: Problem, misfit: float = np.inf) -> bool:
     """Whether even the closest fit misses b by more than is allowed. `misfit` is that of some known x."""
     allowed = max(
@@ -24,19 +31,21 @@ def is_inconsistent(problem: Problem, misfit: float = np.inf) -> bool:
     )
     if problem.penalty or problem.data_term is not None or misfit * problem.size <= allowed:
         return False
-    return least_residual(problem) > allowed
+    x = closest_fit(problem)
+    return x is not None and length(problem.b - problem.A.forward(x)) > allowed
 
 
-def least_residual(problem: Problem) -> float:
-    """min ‖Ax − b‖ over admissible x, or 0 if it could not be found."""
+def closest_fit(problem: Problem) -> Array | None:
+    """An admissible x that minimizes ‖Ax − b‖, or None if none could be found."""
     A, b = problem.A.explicit(_DIRECT_ENTRIES), problem.b
     if not A.dense or A.raw.size > _DIRECT_ENTRIES:
-        _, code, _, distance = lsmr(A, b, atol=_LSMR_ACCURACY, btol=_LSMR_ACCURACY, maxiter=_LSMR_STEPS)[:4]
-        return float(distance) if code in _LEAST_SQUARES_CODES else 0.0
-    matrix = A.toarray()
-    matrix = matrix / np.maximum(np.linalg.norm(matrix, axis=0), np.finfo(np.float64).tiny)
+        x, code = lsmr(A, b, atol=_LSMR_ACCURACY, btol=_LSMR_ACCURACY, maxiter=_LSMR_STEPS)[:2]
+        return np.asarray(x) if code in _LEAST_SQUARES_CODES else None
+    lengths = np.linalg.norm(A.toarray(), axis=0)
+    lengths[lengths == 0] = 1
+    matrix = A.toarray() / lengths
     if isinstance(problem.regularizer, L1) and problem.regularizer.nonnegative:
         from scipy.optimize import nnls  # Slow to import, and seldom needed.
 
-        return float(nnls(matrix, b / problem.size, maxiter=30 * A.shape[1])[1]) * problem.size
-    return length(b - matrix @ np.linalg.lstsq(matrix, b)[0])
+        return np.asarray(nnls(matrix, b / problem.size, maxiter=30 * A.shape[1])[0] * problem.size / lengths)
+    return np.asarray(np.linalg.lstsq(matrix, b)[0] / lengths)

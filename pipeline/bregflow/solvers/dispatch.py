@@ -7,7 +7,7 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.errors import InputError
-from bregflow.regularizers import L1, GroupL1, Regularizer
+from bregflow.regularizers import L1, AnalysisL1, GroupL1, Regularizer
 from bregflow.regularizers.smoothed import Smoothed
 from bregflow.solvers import lifting
 from bregflow.solvers.auto import compiled
@@ -41,6 +41,8 @@ def answer(A: Any, b: Any, request: Request) -> Result:
     """Check everything, solve, and check the solution."""
     _check_objects(request)
     data, J = checked_data(A, b), request.regularizer or L1()
+    if isinstance(J, AnalysisL1) and J.transform.dtype.kind == "c":
+        data = data._replace(b=data.b.astype(np.complex128))
     if isinstance(J, L1) and J.nonnegative and data.b.dtype.kind == "c":
         return _answer_in_reals(data, J, request)
     return _answer(data, J, request)
@@ -54,7 +56,7 @@ def _answer(data: Data, J: Regularizer, request: Request) -> Result:
         return _answer_jointly(data, J, request)
     A = Matrix(data.A)
     columns = [data._replace(b=b) for b in data.b.T.copy()]
-    problems = [_problem(Matrix(A.raw, A), column, J.for_size(n), request) for column in columns]
+    problems = [_problem(A.fresh(), column, J.for_size(n), request) for column in columns]
     watched = request.history or request.callback is not None
     if (
         request.options.method != "auto"

@@ -1,13 +1,16 @@
 """A, as the solvers see it: in double precision, with its products counted."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
 
 from bregflow.arrays import Array
 from bregflow.operators import Operator, as_operator, operator_norm
+
+Value = TypeVar("Value")
 
 # Below this share of non-zeros, gathering their columns is cheaper than a full product.
 _GATHER_BELOW = 0.15
@@ -27,6 +30,25 @@ class Matrix(Operator):
         self.orthonormal_rows = getattr(raw, "orthonormal_rows", False)
         self.products = 0
         self._parent = parent
+        self._memory: dict[str, Any] = {}
+
+    def fresh(self) -> "Matrix":
+        """The same matrix with a count of its own, for another right-hand side. Set-up stays shared."""
+        twin = Matrix(self.raw)
+        twin._memory = self._memory
+        return twin
+
+    def remember(self, name: str, compute: Callable[[], Value]) -> Value:
+        """`compute()`, which must depend on the matrix alone, the first time; the same value after."""
+        if name not in self._memory:
+            self._memory[name] = compute()
+        return cast(Value, self._memory[name])
+
+    def derived(self, name: str, compute: Callable[[], Any]) -> "Matrix":
+        """A remembered matrix made from this one, whose products count here."""
+        twin = self.remember(name, lambda: Matrix(compute())).fresh()
+        twin._parent = self
+        return twin
 
     def count(self, products: int) -> None:
         """Record products, here and on the matrix that this one was derived from."""
@@ -59,7 +81,9 @@ class Matrix(Operator):
         if self.dense:
             return double(self.raw[:, indices])
         if sparse.issparse(self.raw):
-            return double(self._by_columns[:, indices].toarray())
+            return double(
+                self.remember("by columns", lambda: sparse.csc_array(self.raw))[:, indices].toarray()
+            )
         m, n = self.shape
         batches = np.array_split(indices, 1 + len(indices) * max(m, n) // MAX_ENTRIES)
         return np.concatenate([self.forward(1.0 * (batch[:, None] == np.arange(n))) for batch in batches]).T
@@ -72,21 +96,18 @@ class Matrix(Operator):
     def explicit(self, max_entries: int = MAX_ENTRIES) -> "Matrix":
         """The same matrix as an array, unless that would exceed `max_entries`."""
         m, n = self.shape
-        return self if self.dense or m * n > max_entries else Matrix(self.toarray(), self)
+        return self if self.dense or m * n > max_entries else self.derived("explicit", self.toarray)
 
-    @cached_property
+    @property
     def norm(self) -> float:
         """‖A‖₂."""
-        return operator_norm(self)
+        return self.remember("norm", lambda: operator_norm(self))
 
     @cached_property
     def _double(self) -> Operator:
-        is_operator = isinstance(self.raw, Operator)
-        return as_operator(self.raw if is_operator else self.raw.astype(self.dtype, copy=False))
-
-    @cached_property
-    def _by_columns(self) -> Any:
-        return sparse.csc_array(self.raw)
+        if isinstance(self.raw, Operator):
+            return self.raw
+        return self.remember("double", lambda: as_operator(self.raw.astype(self.dtype, copy=False)))
 
 
 def double(x: Array) -> Array:

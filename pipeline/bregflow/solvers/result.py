@@ -82,4 +82,3 @@ class Solution(NamedTuple):
     status: Status
     p: Array | None = None
     note: str = ""
-    noise_std: float | None = None

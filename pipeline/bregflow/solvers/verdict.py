@@ -5,7 +5,7 @@ import numpy as np
 from bregflow.arrays import Array
 from bregflow.regularizers.analysis import Analysis
 from bregflow.solvers.certificate import Certificate, certify
-from bregflow.solvers.consistency import is_inconsistent
+from bregflow.solvers.consistency import closest_fit, is_inconsistent
 from bregflow.solvers.matrix import double, inner, length
 from bregflow.solvers.monitor import Monitor
 from bregflow.solvers.problem import Problem
@@ -13,6 +13,8 @@ from bregflow.solvers.result import Result, Solution, Status
 
 # How far inside the ball x is placed, in roundings of ‖b‖, so that anyone's recomputation finds it inside.
 _BALL_MARGIN = 2.0
+# The method's own x is kept for an inconsistent system unless least squares is clearly closer.
+_CLEARLY = 0.9
 
 _MESSAGES = {
     Status.CONVERGED: "Certified{what}: {figures}.",
@@ -39,21 +41,16 @@ _MESSAGES = {
 def conclude(monitor: Monitor, solution: Solution, single: bool) -> Result:
     """The result of one problem. Its status is `converged` exactly when the certificate holds."""
     problem = monitor.problem
-    x, y, status, p = solution[:4]
-    if problem.radius and status is not Status.INCONSISTENT:
-        x = _onto_ball(problem, x, np.finfo(np.float32 if single else np.float64).eps)
-    if single:
-        x = x.astype(np.complex64 if x.dtype.kind == "c" else np.float32)
-    if problem.noise_std or not np.isfinite(length(y) + length(double(x))):
-        certificate = Certificate(False, length(problem.b - problem.A.once(x)) / problem.size, np.nan, 1.0)
-    else:
-        if isinstance(J := problem.regularizer, Analysis) and problem.alpha is None:
-            p = J.multipliers(problem.A.once(y, adjoint=True), p)
-        certificate = certify(problem, x, y, p)
-    status = _status(monitor, status, certificate)
+    x, p, certificate = _checked(problem, solution, single)
+    status = _status(monitor, solution.status, certificate)
+    if status is Status.INCONSISTENT and (closest := closest_fit(problem)) is not None:
+        # A dual method runs away on such a system, and its last x can be anything.
+        fallback = Solution(closest, np.zeros_like(problem.b), status)
+        if not (checked := _checked(problem, fallback, single))[2].residual > _CLEARLY * certificate.residual:
+            solution, (x, p, certificate) = fallback, checked
     return Result(
         x=x,
-        y=y / certificate.shrink,
+        y=solution.y / certificate.shrink,
         status=status,
         message=f"{_message(monitor, status, certificate)} {solution.note}".rstrip(),
         certified=certificate.holds,
@@ -87,6 +84,20 @@ def combine(columns: list[Result]) -> Result:
         p=np.column_stack(multipliers) if len(multipliers) == len(columns) else None,
         columns=tuple(columns),
     )
+
+
+def _checked(problem: Problem, solution: Solution, single: bool) -> tuple[Array, Array | None, Certificate]:
+    """x and p as they are returned, and their certificate."""
+    x, y, status, p = solution[:4]
+    if problem.radius and status is not Status.INCONSISTENT:
+        x = _onto_ball(problem, x, float(np.finfo(np.float32 if single else np.float64).eps))
+    if single:
+        x = x.astype(np.complex64 if x.dtype.kind == "c" else np.float32)
+    if problem.noise_std or not np.isfinite(length(y) + length(double(x))):
+        return x, None, Certificate(False, length(problem.b - problem.A.once(x)) / problem.size, np.nan, 1.0)
+    if isinstance(J := problem.regularizer, Analysis) and problem.alpha is None:
+        p = J.multipliers(problem.A.once(y, adjoint=True), p)
+    return x, p, certify(problem, x, y, p)
 
 
 def _status(monitor: Monitor, claimed: Status, certificate: Certificate) -> Status:

@@ -92,4 +92,4 @@ def default_alpha(problem: Problem) -> float:
 def has_exact_dual(problem: Problem) -> bool:
     """Whether the dual function can be evaluated well enough for a line search."""
     J = problem.regularizer
-    return problem.data_term is None and (not isinstance(J, Analysis) or J.exact_prox)
+    return problem.data_term is None and (not isinstance(J, Analysis) or J.has_exact_prox(problem.b))

@@ -6,7 +6,7 @@ converge to a minimizer of J, and y to a dual solution; a larger α takes fewer 
 
 import numpy as np
 
-from bregflow.solvers.certificate import assess
+from bregflow.solvers.certificate import assess, shortfall
 from bregflow.solvers.dual.function import Dual, Iteration, Point
 from bregflow.solvers.matrix import length
 from bregflow.solvers.monitor import Monitor
@@ -70,7 +70,4 @@ def _move(dual: Dual, point: Point) -> float:
 def _error(dual: Dual, point: Point) -> float:
     problem = dual.problem
     residual = point.residual if problem.data_term is None else problem.b - problem.A.forward(point.x)
-    certificate = assess(problem, point.x, point.y, point.v, residual)
-    if problem.radius:
-        return max(certificate.gap, certificate.residual - problem.radius / problem.size)
-    return certificate.gap if problem.penalty else max(certificate.gap, certificate.residual)
+    return shortfall(problem, assess(problem, point.x, point.y, point.v, residual))

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from bregflow.solvers.certificate import assess, certify
 from bregflow.solvers.dual.function import Dual, Iteration, Point, default_alpha
+from bregflow.solvers.dual.quasi_newton import lbfgs
 from bregflow.solvers.dual.recentring import recentre
 from bregflow.solvers.matrix import length
 from bregflow.solvers.monitor import Monitor
@@ -16,7 +17,7 @@ _DEFAULT_LIMIT = 100_000
 DUAL_OPTIONS = frozenset({"alpha", "mu", "step", "smoothing"})
 
 
-def ascend(problem: Problem, iterate: Iteration, finish: Iteration, monitor: Monitor) -> Solution:
+def ascend(problem: Problem, iterate: Iteration, monitor: Monitor, finish: Iteration = lbfgs) -> Solution:
     """Iterate until the residual meets the tolerance or the noise level, as the papers do.
 
     That leaves no certificate if α was only guessed, or if the method moved v off Aᴴy. Then `finish` goes on

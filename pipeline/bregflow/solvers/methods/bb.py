@@ -7,7 +7,6 @@ from bregflow.regularizers import L1
 from bregflow.solvers.dual.function import Dual, Point, has_exact_dual
 from bregflow.solvers.dual.line_search import first_guess
 from bregflow.solvers.matrix import inner
-from bregflow.solvers.methods import lbfgs
 from bregflow.solvers.methods.ascent import DUAL_OPTIONS, ascend
 from bregflow.solvers.methods.base import Method
 from bregflow.solvers.methods.kicking import distance_to_entry, has_stalled
@@ -47,6 +46,4 @@ def iterate(dual: Dual, point: Point) -> Iterator[Point]:
         yield (point := new)
 
 
-METHOD = Method(
-    lambda problem, _, monitor: ascend(problem, iterate, lbfgs.iterate, monitor), DUAL_OPTIONS, has_exact_dual
-)
+METHOD = Method(lambda problem, _, monitor: ascend(problem, iterate, monitor), DUAL_OPTIONS, has_exact_dual)

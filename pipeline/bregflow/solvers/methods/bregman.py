@@ -7,9 +7,9 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.solvers.certificate import certify
+from bregflow.solvers.fixed_point import Step, continued_steps, steps
 from bregflow.solvers.matrix import length
 from bregflow.solvers.methods.base import Method, Parameters
-from bregflow.solvers.methods.fixed_point import Step, continued_steps, steps
 from bregflow.solvers.monitor import Monitor
 from bregflow.solvers.problem import Problem
 from bregflow.solvers.result import Solution, Status

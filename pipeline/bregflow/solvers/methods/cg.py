@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from bregflow.solvers.dual.function import Dual, Point, has_exact_dual
 from bregflow.solvers.dual.line_search import first_guess, line_search
 from bregflow.solvers.matrix import inner, length
-from bregflow.solvers.methods import lbfgs
 from bregflow.solvers.methods.ascent import DUAL_OPTIONS, ascend
 from bregflow.solvers.methods.base import Method
 
@@ -29,6 +28,4 @@ def iterate(dual: Dual, point: Point) -> Iterator[Point]:
         yield (point := new)
 
 
-METHOD = Method(
-    lambda problem, _, monitor: ascend(problem, iterate, lbfgs.iterate, monitor), DUAL_OPTIONS, has_exact_dual
-)
+METHOD = Method(lambda problem, _, monitor: ascend(problem, iterate, monitor), DUAL_OPTIONS, has_exact_dual)

@@ -9,7 +9,6 @@ from bregflow.arrays import Array
 from bregflow.regularizers import L1
 from bregflow.solvers.dual.function import Dual, Point
 from bregflow.solvers.matrix import length
-from bregflow.solvers.methods import lbfgs
 from bregflow.solvers.methods.ascent import DUAL_OPTIONS, ascend
 from bregflow.solvers.methods.base import Method, Parameters
 from bregflow.solvers.methods.linearized import stable_step
@@ -56,7 +55,7 @@ def distance_to_entry(dual: Dual, point: Point, increment: Array) -> float:
 
 def _run(problem: Problem, parameters: Parameters, monitor: Monitor) -> Solution:
     step = stable_step(problem, parameters.step)
-    return ascend(problem, partial(iterate, step=step), lbfgs.iterate, monitor)
+    return ascend(problem, partial(iterate, step=step), monitor)
 
 
 METHOD = Method(

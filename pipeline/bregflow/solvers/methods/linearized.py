@@ -61,7 +61,7 @@ def _run(problem: Problem, parameters: Parameters, monitor: Monitor) -> Solution
     plain = partial(iterate, step=step)
     nested = partial(iterate_with_inner_steps, step=step, count=parameters.inner_steps)
     finish = nesterov.finisher(problem) if problem.data_term is None else plain
-    return ascend(problem, plain if parameters.inner_steps == 1 else nested, finish, monitor)
+    return ascend(problem, plain if parameters.inner_steps == 1 else nested, monitor, finish)
 
 
 METHOD = Method(_run, DUAL_OPTIONS | {"inner_steps"})

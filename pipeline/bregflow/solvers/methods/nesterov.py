@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from bregflow.solvers.dual.function import Dual, Iteration, Point, has_exact_dual
+from bregflow.solvers.dual.quasi_newton import lbfgs
 from bregflow.solvers.matrix import inner
-from bregflow.solvers.methods import lbfgs
 from bregflow.solvers.methods.ascent import DUAL_OPTIONS, ascend
 from bregflow.solvers.methods.base import Method
 from bregflow.solvers.problem import Problem
@@ -25,11 +25,11 @@ def iterate(dual: Dual, point: Point) -> Iterator[Point]:
 
 def finisher(problem: Problem) -> Iteration:
     """The quickest iteration that suits the regularizer."""
-    return lbfgs.iterate if has_exact_dual(problem) else iterate
+    return lbfgs if has_exact_dual(problem) else iterate
 
 
 METHOD = Method(
-    lambda problem, _, monitor: ascend(problem, iterate, finisher(problem), monitor),
+    lambda problem, _, monitor: ascend(problem, iterate, monitor, finisher(problem)),
     DUAL_OPTIONS,
     lambda problem: problem.data_term is None,
 )

@@ -1,0 +1,28 @@
+"""The lasso with a data term of the user's own."""
+
+import numpy as np
+
+from bregflow.solvers.certificate import assess
+from bregflow.solvers.fixed_point import Step, continued_steps
+from bregflow.solvers.matrix import length
+from bregflow.solvers.monitor import Monitor
+from bregflow.solvers.problem import Problem
+from bregflow.solvers.result import Solution, Status
+
+_DEFAULT_LIMIT = 100_000
+
+
+def solve_smooth_loss(problem: Problem, monitor: Monitor) -> Solution:
+    """Accelerated forward-backward steps until the certificate holds."""
+    zero = np.zeros_like(problem.b)
+    for x, z, violation in continued_steps(problem, problem.penalty, zero, Step(problem.zero(), zero)):
+        status = monitor.step(x, length(problem.b - z) / problem.size, _DEFAULT_LIMIT)
+        y = problem.residual(z) / problem.penalty
+        if violation <= problem.tol:
+            if assess(problem, x, y, problem.A.backward(y), problem.b - z).holds:
+                status = Status.CONVERGED
+            elif violation == 0:
+                status = Status.STALLED
+        if status is not None:
+            break
+    return Solution(x, y, status or Status.STALLED)

@@ -1,0 +1,136 @@
+"""min outer(Φx) with a least-squares data term, by primal-dual splitting.
+
+The step is Chambolle and Pock's. Where AAᴴ can be diagonalized it meets the data term exactly, and for a tight
+frame it is then split Bregman. Reflected Halpern averaging with restarts (Lu and Yang) makes it converge fast.
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bregflow.arrays import Array
+from bregflow.regularizers.analysis import Analysis
+from bregflow.solvers.auto.smoothing_newton import is_affordable, newton_steps
+from bregflow.solvers.certificate import assess, shortfall
+from bregflow.solvers.dual.function import default_alpha
+from bregflow.solvers.gram import Gram, gram
+from bregflow.solvers.matrix import inner, length
+from bregflow.solvers.monitor import Monitor
+from bregflow.solvers.problem import Problem
+from bregflow.solvers.result import Solution, Status
+
+_DEFAULT_LIMIT = 20_000
+# Problems that splitting finds easy are done within this many iterations.
+_PATIENCE = 400
+# Only a first guess, of the size of x: each restart corrects it.
+_FIRST_BALANCE = 0.0025
+_CHECK_EVERY = 25
+# Restart when the step has shrunk to this share of the first, or this share of all iterations is in one run.
+_RESTART_SHRINK = 0.2
+_RESTART_SHARE = 0.36
+_MARGIN = 0.5
+_SECULAR_STEPS = 50
+
+
+class _State(NamedTuple):
+    x: Array
+    p: Array
+    y: Array
+
+
+def solve_analysis(problem: Problem, monitor: Monitor) -> Solution:
+    """Split until the certificate holds. If that is slow and the problem small, try Newton's method."""
+    J = problem.regularizer
+    assert isinstance(J, Analysis)
+    for count, state in enumerate(_iterate(problem, J), start=1):
+        status = _review(problem, monitor, state, count % _CHECK_EVERY == 0)
+        if status is None and count == _PATIENCE and is_affordable(problem, J):
+            for x, p, y in newton_steps(problem, J, *state):
+                status = _review(problem, monitor, _State(x, p, y), True)
+                if status is Status.CONVERGED:
+                    return Solution(x, y, status, p)
+                if status is not None:
+                    status = None if status is Status.DIVERGED else status
+                    break
+        if status is not None:
+            break
+    return Solution(state.x, state.y, status or Status.STALLED, state.p)
+
+
+def _review(problem: Problem, monitor: Monitor, state: _State, check: bool) -> Status | None:
+    if not (check or monitor.watched):
+        return monitor.step(state.x, 0.0, _DEFAULT_LIMIT)
+    residual = problem.b - problem.A.forward(state.x)
+    status = monitor.step(state.x, length(residual) / problem.size, _DEFAULT_LIMIT)
+    if check:
+        certificate = assess(problem, state.x, state.y, problem.A.backward(state.y), residual, state.p)
+        if shortfall(problem, certificate) <= _MARGIN * problem.tol:
+            return Status.CONVERGED
+    return status
+
+
+def _iterate(problem: Problem, J: Analysis) -> Iterator[_State]:
+    spectrum, x = gram(problem.A), problem.zero()
+    state = anchor = _State(x, J.transform.forward(x), np.zeros_like(problem.b))
+    balance, age, first_move = _FIRST_BALANCE * default_alpha(problem) * J.norm, 0, np.inf
+    for count in itertools.count(1):
+        yield (new := _step(problem, J, spectrum, state, balance))
+        move = np.hypot(length(new.x - state.x), balance * length(new.p - state.p))
+        first_move = move if age == 0 else first_move
+        age += 1
+        if age > 1 and (move <= _RESTART_SHRINK * first_move or age >= _RESTART_SHARE * count):
+            primal, dual = length(new.x - anchor.x), length(new.p - anchor.p)
+            balance = np.sqrt(balance * primal / dual) if primal and dual else balance
+            state, anchor, age = new, new, 0
+        else:
+            share = age / (age + 1)
+            parts = zip(new, state, anchor, strict=True)
+            state = _State(*(share * (2 * now - old) + (1 - share) * start for now, old, start in parts))
+
+
+def _step(problem: Problem, J: Analysis, spectrum: Gram | None, state: _State, balance: float) -> _State:
+    """`balance` is the ratio of the primal step to the dual one, in the units of x over those of p."""
+    A, (x, p, y) = problem.A, state
+    norm = J.norm if spectrum is not None else J.norm * np.sqrt(2)
+    primal_step, dual_step = balance / norm, 1 / (balance * norm)
+    pull = 1 / (1 + primal_step / problem.alpha) if problem.alpha else 1.0
+    free = pull * (x - primal_step * J.transform.backward(p))
+    if spectrum is not None:
+        y = _exact_multiplier(problem, spectrum, problem.b - A.forward(free), pull * primal_step)
+    new = free + pull * primal_step * A.backward(y)
+    ahead = 2 * new - x
+    if spectrum is None:
+        rate = dual_step * (J.norm / (1.02 * A.norm)) ** 2
+        y = (y + rate * (problem.b - A.forward(ahead))) / (1 + rate * problem.penalty)
+        y = y * max(0.0, 1 - rate * problem.radius / (length(y) or 1.0))
+    return _State(new, J.project(p + dual_step * J.transform.forward(ahead)), y)
+
+
+def _exact_multiplier(problem: Problem, spectrum: Gram, residual: Array, step: float) -> Array:
+    """The y for which moving x by step·Aᴴy leaves the residual that the data term ties to y."""
+    rotated, curvatures = spectrum.rotate(residual), step * spectrum.values
+    outside = residual - spectrum.rotate_back(rotated) if len(rotated) < len(residual) else 0 * residual[:1]
+    penalty = problem.penalty
+    if problem.radius:
+        if length(residual) <= problem.radius:
+            return np.zeros_like(residual)
+        room = problem.radius**2 - inner(outside, outside)
+        penalty = _penalty_for(np.abs(rotated) ** 2, curvatures, np.sqrt(room)) if room > 0 else 0.0
+    y = spectrum.rotate_back(rotated / (curvatures + penalty))
+    return y + outside / penalty if penalty else y
+
+
+def _penalty_for(energies: Array, curvatures: Array, radius: float) -> float:
+    """The λ that leaves a residual of length `radius`, by Newton's method on the secular equation in 1/λ."""
+    inverse = 0.0
+    for _ in range(_SECULAR_STEPS):
+        factors = 1 / (1 + inverse * curvatures)
+        left = energies * factors**2
+        distance = np.sqrt(left.sum())
+        change = (distance / radius - 1) * distance**2 / (left @ (curvatures * factors))
+        inverse += change
+        if change <= 1e-10 * inverse:
+            break
+    return 1 / inverse if inverse > 0 else np.inf
