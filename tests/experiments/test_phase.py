@@ -92,6 +92,13 @@ def test_errors_and_unfinished_trials_are_not_failures_to_recover(tmp_path):
     assert run.instance(2).x is None
 
 
+@pytest.mark.parametrize(("delta", "start"), [(0.2, 0.15), (0.5, 0.3), (0.8, 0.5)])
+def test_the_fit_at_n_400_is_near_theory(tmp_path, delta, start):
+    problem = {"n": 400, "delta": delta, "rho": {"start": start, "stop": start + 0.15, "count": 4}}
+    fit = bregflow.run({"problem": problem}, tmp_path, workers=0).transition.iloc[0]
+    assert abs(fit["rho50"] - fit["theory"]) < 0.03
+
+
 @pytest.mark.slow
 def test_the_example_follows_theory(tmp_path):
     transition = bregflow.run(Path(__file__).parents[2] / "examples" / "phase.toml", tmp_path).transition

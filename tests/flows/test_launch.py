@@ -104,3 +104,12 @@ def test_an_interrupt_stops_everything_and_keeps_finished_blocks(tmp_path, optio
     assert err.endswith("the same command resumes.\n")
     assert all_end(family)
     assert 0 < bregflow.open_run(tmp_path / "run.zarr").progress.done < 200_000
+
+
+@pytest.mark.slow
+def test_a_killed_driver_leaves_nothing_running(tmp_path):
+    with started(tmp_path, 100_000) as driver:
+        family, _ = family_once_computing(driver, tmp_path)
+        driver.kill()
+    assert len(family) > 2
+    assert all_end(family)

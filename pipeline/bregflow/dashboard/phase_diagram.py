@@ -29,7 +29,7 @@ def _edges(centres: Array) -> Array:
 
 def _draw_cells(axes: Axes, cells: pd.DataFrame) -> QuadMesh:
     """Each column has its own values of ρ, because k is whole. Cells not computed leave the hatching bare."""
-    axes.patch.set(hatch="////", edgecolor="0.85")
+    axes.fill_between([0, 1], 0, 1, facecolor="none", edgecolor="0.85", hatch="////", label="not computed")
     columns = [column.sort_values("rho") for _, column in cells.groupby("delta")]
     sides = _edges(np.unique(cells["delta"]))
     meshes = [

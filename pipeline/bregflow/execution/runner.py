@@ -78,12 +78,8 @@ class Job:
         return [planned for planned in self.ledger.pending if planned.block.id not in self.failed]
 
     def has_work(self) -> bool:
-        """Whether workers will be needed, as far as can be told before `plan`."""
-        return (
-            not self.ledger.planned
-            or bool(self.ledger.pending)
-            or self.spec.as_json() not in self.ledger.specs
-        )
+        """Whether workers are certain to be needed, before `plan` has looked for more to add."""
+        return not self.ledger.planned or bool(self.ledger.pending)
 
     def connect(self) -> None:
         """Have workers ready. `compute` sees to this, but an earlier call overlaps other waiting."""
