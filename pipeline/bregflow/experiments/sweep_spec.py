@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 from collections import Counter
 from collections.abc import Collection, Iterator
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
@@ -86,19 +86,18 @@ class Problem(Table):
             yield point, {**cell, "m": m, "k": max(1, round(point["rho"] * m))}
 
 
-class SweepSpec(Spec):
-    """Trials of each solver on shared instances."""
+Entry = TypeVar("Entry", bound=SolverEntry)
+
+
+def _auto() -> Any:
+    return [{"method": "auto"}]
+
+
+class SolversSpec(Spec, Generic[Entry]):
+    """A seeded experiment that compares labelled solvers."""
 
     seed: int = Field(0, ge=0, le=LARGEST_INTEGER, strict=True)
-    trials: int = Field(20, ge=1, le=10**9, strict=True)
-    success_error: float = Field(1e-4, gt=0, strict=True)
-    store_matrices: bool = False
-    solver: list[SolverEntry] = Field([SolverEntry(label="auto")], min_length=1)
-
-    free: ClassVar[frozenset[str]] = frozenset({"trials", "store_matrices", "problem.delta", "problem.rho"})
-    growing: ClassVar[frozenset[str]] = frozenset(
-        {"solver", "problem.n", "problem.matrix", "problem.signal", "problem.domain"}
-    )
+    solver: list[Entry] = Field(default_factory=_auto, min_length=1, validate_default=True)
 
     @field_validator("solver", mode="before")
     @classmethod
@@ -120,9 +119,22 @@ class SweepSpec(Spec):
             raise ValueError(f"{count} solvers have the label {label!r}; give each its own")
         return labelled
 
-    def entry(self, label: str) -> SolverEntry:
+    def entry(self, label: str) -> Entry:
         return next(entry for entry in self.solver if entry.label == label)
 
     def flat(self) -> Json:
-        options = {f"solver {entry.label!r}": entry.options for entry in self.solver}
+        options = {f"solver {entry.label!r}": entry.model_dump(exclude={"label"}) for entry in self.solver}
         return flatten({**self.as_json(), "solver": [entry.label for entry in self.solver]}) | options
+
+
+class SweepSpec(SolversSpec[SolverEntry]):
+    """Trials of each solver on shared instances."""
+
+    trials: int = Field(20, ge=1, le=10**9, strict=True)
+    success_error: float = Field(1e-4, gt=0, strict=True)
+    store_matrices: bool = False
+
+    free: ClassVar[frozenset[str]] = frozenset({"trials", "store_matrices", "problem.delta", "problem.rho"})
+    growing: ClassVar[frozenset[str]] = frozenset(
+        {"solver", "problem.n", "problem.matrix", "problem.signal", "problem.domain"}
+    )
