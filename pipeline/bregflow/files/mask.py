@@ -44,10 +44,8 @@ def read_mask(path: str | os.PathLike[str], recording: Recording, variable: str 
     """Open a mask that has the recording's shape, or one channel that serves for all."""
     source = open_source(Path(path), ReadOptions(date_order=recording.options.date_order))
     chosen = source.named(variable) if variable else _choose(source, recording)
-    marks = Recording(source, chosen, _layout(chosen, recording))
-    source.options = marks.options = replace(
-        source.options, variable=chosen.name, layout=_layout(chosen, recording)
-    )
+    options = replace(source.options, variable=chosen.name, layout=_layout(chosen, recording))
+    marks = Recording(source, chosen, options)
     places = recording.source.places
     by_file_row = places is not None and marks.shape[0] == len(places) != recording.shape[0]
     same_extent = by_file_row or marks.shape[:-1] == recording.shape[:-1]
@@ -66,7 +64,9 @@ def _choose(source: Source, recording: Recording) -> Variable:
     named = [variable for variable in variables if variable.name.lower() in ("mask", "known")]
     fitting = [variable for variable in variables if recording.shape[0] in variable.shape]
     logical = [variable for variable in fitting if variable.dtype.kind == "b"]
-    return source.only(named or logical or fitting or variables, "the mask", "the name 'mask'")
+    return source.only(
+        named or logical or fitting or variables, "the mask", "the name 'mask' for it in the file"
+    )
 
 
 def _layout(variable: Variable, recording: Recording) -> Layout:

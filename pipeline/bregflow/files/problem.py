@@ -41,9 +41,10 @@ def read_system(
     first = _open(Path(path), options)
     second = first if b_path is None else _open(Path(b_path), options, timed=True)
     names = _assign(variables, first, second)
-    notes: list[str] = []
+    tables = [source for source in dict.fromkeys([first, second]) if isinstance(source, TableMatrix)]
+    notes = [note for table in tables for note in table.notes()]
     if isinstance(first, TableMatrix) and second is first:
-        return System(*_split(first, options.column), ())
+        return System(*_split(first, options.column), tuple(notes))
     A, taken = _matrix(first, names, second is first, notes)
     if isinstance(second, TableMatrix):
         second.drop_column_number(A.shape[0])

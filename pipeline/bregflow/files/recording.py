@@ -30,12 +30,12 @@ class Recording:
         streams: Whether a slice is read without loading the rest.
     """
 
-    def __init__(self, source: Source, variable: Variable, layout: Layout | None = None) -> None:
+    def __init__(self, source: Source, variable: Variable, options: ReadOptions) -> None:
         limit = STREAMED_VALUES if source.streams else LOADED_VALUES
         check_size(source.path, "values", variable.shape, limit)
         self.source, self.variable = source, source.select(variable.name)
-        self.path, self.options, self.streams = source.path, source.options, source.streams
-        layout = self.variable.layout or layout or self.options.layout or self._guess_layout()
+        self.path, self.options, self.streams = source.path, options, source.streams
+        layout = self.variable.layout or options.layout or self._guess_layout()
         self._arrange(layout)
         self.kind: Literal["series", "image"] = "image" if layout == "image" else "series"
         self.sample_rate = source.sample_rate(self.variable) if self.kind == "series" else None
@@ -131,10 +131,10 @@ def open_recording(path: str | os.PathLike[str], options: ReadOptions | None = N
         raise InputError(f"the layout {options.layout!r} is not one of {', '.join(get_args(Layout))}")
     source = open_source(Path(path), options)
     if options.variable is not None:
-        return Recording(source, source.named(options.variable))
+        return Recording(source, source.named(options.variable), options)
     candidates = list(source.variables.values())
     if len(candidates) > 1:
         arrays = [variable for variable in candidates if variable.size > 1]
         signals = [variable for variable in arrays if variable.name.lower() not in (*_TIME_NAMES, "mask")]
         candidates = signals or arrays
-    return Recording(source, source.only(candidates, "the recording", "--variable"))
+    return Recording(source, source.only(candidates, "the recording", "--variable"), options)

@@ -6,13 +6,14 @@ import pytest
 import scipy.io
 import xarray
 import zarr
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from bregflow.errors import InputError
 from bregflow.files import ReadOptions, open_recording
 from bregflow.files.problem import read_system
 
+SCIPY_SAMPLES = pathlib.Path(scipy.io.matlab.__file__).parent / "tests" / "data"
 GAPPED = np.array([[1.5], [np.nan], [3], [4]])
 FILLED = np.nan_to_num(GAPPED, nan=7)
 SPARSE = sparse.csc_array(np.array([[1 + 2j, 0, 0], [0, 0, -3j]]))
@@ -96,14 +97,19 @@ def test_doubles_that_matlab_stored_as_bytes_are_doubles(tmp_path, refill):
 
 
 def test_matlab_files_written_by_matlab_itself_are_kept_whole(refill):
-    samples = pathlib.Path(scipy.io.matlab.__file__).parent / "tests" / "data"
     for name in ("testmulti_7.4_GLNX86.mat", "testmulti_4.2c_SOL2.mat", "testdouble_6.1_SOL2.mat"):
-        before = scipy.io.loadmat(samples / name)
+        before = scipy.io.loadmat(SCIPY_SAMPLES / name)
         variable = "theta" if "multi" in name else "testdouble"
-        after = scipy.io.loadmat(refill(samples / name, at={0: 0.5}, variable=variable))
+        after = scipy.io.loadmat(refill(SCIPY_SAMPLES / name, at={0: 0.5}, variable=variable))
         before[variable][0, 0] = 0.5
         for key in before.keys() - {"__header__"}:
             assert_array_equal(after[key], before[key])
+
+
+def test_v73_is_known_by_its_version_not_by_its_text():
+    assert_allclose(
+        open_recording(SCIPY_SAMPLES / "testhdf5_7.4_GLNX86.mat").read()[:, 0], np.arange(9) * np.pi / 4
+    )
 
 
 def test_an_archive_lists_its_candidates_and_keeps_the_rest(tmp_path, refill):

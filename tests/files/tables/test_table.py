@@ -33,6 +33,7 @@ FORMS = {
     "tabs and decimal commas": EUROPEAN.replace(";", "\t"),
     "spaces and decimal commas": MARKED.replace(",", " ").replace(".", ","),
     "aligned": MARKED.replace(",", "    ").replace("\n", "\n  "),
+    "single spaces": CLEAN.replace(",", " "),
     "bars": CLEAN.replace(",", " | "),
     "padded": CLEAN.replace(",", ", "),
     "quoted": "".join('"' + line.replace(",", '","') + '"\n' for line in CLEAN.splitlines()),
@@ -126,6 +127,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(table, text, cause, 
         ("t,x\n0,1.5\n1,2.5\n2,3.5\n3,4,5\n", "line 5 has 3 cells"),
         ("t,x\n0,1,5\n1,2,5\n2,3,5\n", "2 names but the rows have 3"),
         ("t x y\n0 1 2\n1 5\n2 3 4\n", "line 3.*write NaN"),
+        ("about 1.5,2,3\n4,5,6\n7,1,2\n", "line 1, column 1: 'about 1.5'"),
         ("t,x\n", "no rows of numbers"),
         ("t,x\n0,1\n1,2\n2,1\n99999999999,3\n", "over the limit"),
     ],
@@ -189,7 +191,6 @@ def test_whatever_pandas_writes_is_read_and_refilled(
     if index == "dates":
         frame.index = pd.date_range("2024-02-28", periods=30, freq="7h", name="when")
     sep, decimal = dialect
-    gap = gap or ("NaN" if sep == " " else "")
     frame.to_csv(
         path, sep=sep, decimal=decimal, header=header, index=bool(index), na_rep=gap, float_format=digits
     )

@@ -11,6 +11,8 @@ from bregflow.files.source import Pieces, Source, Variable, assemble
 
 # MATLAB itself loads no larger variable from a file before v7.3.
 _V5_BYTES = 2**31
+# How the header ends, in either byte order. Its text may say 7.0 all the same.
+_V73_VERSION = (b"\x00\x02IM", b"\x02\x00MI")
 
 
 class Matlab(Source):
@@ -19,7 +21,7 @@ class Matlab(Source):
     def _scan(self) -> Iterable[Variable]:
         with self.path.open("rb") as file:
             head = file.read(128)
-        if head.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        if head.endswith(_V73_VERSION) or head.startswith(b"\x89HDF"):
             from bregflow.files.formats.matlab_hdf5 import Hdf5
 
             self._version: Version = Hdf5(self.path)

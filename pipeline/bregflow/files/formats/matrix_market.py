@@ -30,8 +30,9 @@ class MatrixMarket(Source):
         zipped = self.path.suffix.lower() == ".gz"
         with gzip.open(self.path) if zipped else self.path.open("rb") as file:
             data = file.read(size)
-        if not zipped and not data.startswith(_BANNER):
-            data = read_text(self.path, self.options.encoding).lstrip().encode(errors="replace")
+        if not zipped and not (data.startswith(_BANNER) and data.isascii()):
+            text = read_text(self.path, self.options.encoding)
+            data = text.lstrip().replace("\u00a0", " ").replace("−", "-").encode(errors="replace")
         if data[: len(_BANNER)].lower() != _BANNER.lower():
             raise self.damaged(f"its first line does not start with {_BANNER.decode()}")
         return _BANNER + data[len(_BANNER) :].replace(b"\r\n", b"\n").replace(b"\r", b"\n") + b"\n"

@@ -1,5 +1,6 @@
 """PNG at 8 and 16 bits. libpng does the pixels, since Pillow reduces 16-bit colour to 8 without a word."""
 
+import logging
 import struct
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -17,6 +18,9 @@ _HEADER = struct.Struct(">8s4x4sIIBB")
 _PALETTE = 3
 # The chunks that stay true when pixels change: colour space, resolution, text and camera data.
 _KEPT = (b"gAMA", b"cHRM", b"sRGB", b"iCCP", b"cICP", b"pHYs", b"tEXt", b"zTXt", b"iTXt", b"eXIf", b"tIME")
+
+# libpng remarks on harmless things, such as interlacing. Without a handler, Python would print them.
+logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
 
 
 class Png(Source):

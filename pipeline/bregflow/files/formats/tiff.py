@@ -58,6 +58,8 @@ class Tiff(Source):
         ends = (offset + count for offset, count in zip(page.dataoffsets, page.databytecounts, strict=True))
         if max(ends) > self.path.stat().st_size:
             raise self.damaged("its pixels go past the end of the file")
+        if page.dtype is None or page.planarconfig not in tuple(PLANARCONFIG):
+            raise self.damaged("its pixels are of no known type")
         if page.photometric == PHOTOMETRIC.PALETTE:
             self.notes.append(f"{self.path} has a palette; it is filled in full colour")
             return Variable(name, (page.imagelength, page.imagewidth, 3), np.dtype(np.uint16), layout="image")

@@ -11,10 +11,11 @@ from bregflow.errors import InputError
 from bregflow.files.options import ReadOptions
 from bregflow.files.tables.cells import Kind, is_value, kind_of, unquote
 
-SPACE = " "
-_NAMED = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";", "none": None}
+# Stands for any run of spaces and tabs.
+SPACES = " \t"
+_NAMED = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";", "none": None}
 # In the order that breaks ties. None is a single column.
-_CANDIDATES = ("\t", ";", "|", ",", SPACE, None)
+_CANDIDATES = ("\t", ";", "|", ",", SPACES, None)
 _COMMENT = re.compile(r"\s*(?:#+|%|//|!|`{3}|~{3})")
 _DECLARED = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _QUOTED = r'"(?:[^"]|"")*"'
@@ -26,41 +27,42 @@ _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 20_000
 
 @dataclass(frozen=True)
 class Dialect:
-    """`delimiter` is None for a single column. A space stands for any run of spaces and tabs."""
+    """`delimiter` is None for a single column."""
 
     delimiter: str | None
 
     @cached_property
     def _cell(self) -> re.Pattern[str]:
         mark = re.escape(self.delimiter or "\n")
-        return re.compile(rf"( *{_QUOTED} *|[^{mark}]*){mark}")
+        padding = "" if self.delimiter == " " else " *"
+        return re.compile(rf"({padding}{_QUOTED}{padding}|[^{mark}]*){mark}")
 
     def split(self, line: str) -> list[str]:
         if self.delimiter is None:
             return [line]
-        if self.delimiter == SPACE:
+        if self.delimiter == SPACES:
             return _SPACED_CELL.findall(line)
         if '"' not in line:
             return line.split(self.delimiter)
         return self._cell.findall(line + self.delimiter)
 
     def join(self, cells: Sequence[str]) -> str:
-        if self.delimiter != SPACE:
+        if self.delimiter != SPACES:
             return (self.delimiter or "").join(cells)
         return "".join(
-            cell if not place or cell[0].isspace() else SPACE + cell for place, cell in enumerate(cells)
+            cell if not place or cell[0].isspace() else " " + cell for place, cell in enumerate(cells)
         )
 
     def like(self, model: str, text: str) -> str:
         """`text` with the quotes and the padding of another cell."""
         inner = unquote(model)
         before, _, after = model.partition(inner) if inner else ("", "", "")
-        if self.delimiter == SPACE and len(before) > 1 and before.isspace():
-            before = SPACE * max(1, len(before) + len(inner) - len(text))
+        if self.delimiter == SPACES and len(before) > 1 and before.isspace():
+            before = " " * max(1, len(before) + len(inner) - len(text))
         return self.protect(before + text + after)
 
     def protect(self, cell: str) -> str:
-        if self.delimiter in (None, SPACE) or len(self.split(cell)) == 1:
+        if self.delimiter in (None, SPACES) or len(self.split(cell)) == 1:
             return cell
         return '"' + cell.replace('"', '""') + '"'
 
@@ -81,18 +83,28 @@ def is_declaration(line: str) -> bool:
     return bool(_DECLARED.fullmatch(line))
 
 
+def is_enough(count: int, line: str) -> bool:
+    """Whether so many lines like this one are a fair sample. Of very long ones, a few will do."""
+    return count >= _SAMPLE_LINES or (count > 3 and count * len(line) > _SAMPLE_CHARACTERS)
+
+
 def find_dialect(path: Path, lines: Sequence[str], options: ReadOptions) -> Dialect:
     if options.delimiter is not None:
-        delimiter = _NAMED.get(options.delimiter.lower(), options.delimiter)
-        if delimiter is not None and (len(delimiter) != 1 or delimiter.isalnum() or delimiter in '"\r\n'):
-            raise InputError(f"the delimiter {delimiter!r} is not one sign, or one of {', '.join(_NAMED)}")
-        return Dialect(delimiter)
+        if options.delimiter.lower() not in _NAMED and not re.fullmatch(r'[^\w"\r\n]', options.delimiter):
+            raise InputError(f"the delimiter {options.delimiter!r} is not one sign, or tab, space or none")
+        return Dialect(_NAMED.get(options.delimiter.lower(), options.delimiter))
     if declared := _DECLARED.fullmatch(lines[0]):
         return Dialect(declared[1])
     sample = _sample(lines)
     scores = {dialect: _score(dialect, sample) for dialect in map(Dialect, _CANDIDATES)}
     headed = [dialect for dialect, score in scores.items() if score and _has_header(dialect, lines, sample)]
     best = max(headed or scores, key=scores.__getitem__)
+    if (
+        not headed
+        and _has_empty_cells_between_spaces(sample)
+        and _score(Dialect(" "), sample) >= scores[best]
+    ):
+        return Dialect(" ")
     if best.delimiter == "," and scores[Dialect(None)] >= scores[best]:
         return _comma_or_decimal(path, lines, options)
     return best
@@ -103,9 +115,7 @@ def _sample(lines: Sequence[str]) -> list[str]:
     for line in reversed(lines):
         if line.strip(" \t,;|") and not is_comment(line):
             sample.append(line)
-            if len(sample) >= _SAMPLE_LINES or (
-                len(sample) > 3 and len(sample) * len(line) > _SAMPLE_CHARACTERS
-            ):
+            if is_enough(len(sample), line):
                 break
     return sample
 
@@ -123,15 +133,22 @@ def _score(dialect: Dialect, lines: Sequence[str]) -> int:
             values = [cell for cell in values if not re.fullmatch(r"[-+\d.,]+( [\d.,]+)+", cell.strip())]
         digits += sum(max(1, sum(map(str.isdigit, cell))) for cell in values)
         divided[len(cells) > 1] += bool(values)
-    if dialect.delimiter is not None and divided[True] <= divided[False] and dialect.delimiter != ",":
-        return 0
-    return digits if dialect.delimiter is None or divided[True] else 0
+    # Whether commas divide or mark decimals is settled later.
+    enough = divided[True] > (0 if dialect.delimiter == "," else divided[False])
+    return digits if dialect.delimiter is None or enough else 0
+
+
+def _has_empty_cells_between_spaces(sample: Sequence[str]) -> bool:
+    """Whether single spaces divide the rows evenly where runs of them do not."""
+    rows = [line for line in sample if any(is_value(kind_of(cell)) for cell in Dialect(SPACES).split(line))]
+    singly, by_runs = ({len(Dialect(mark).split(line)) for line in rows} for mark in (" ", SPACES))
+    return len(singly) == 1 < len(by_runs) and min(singly) >= max(by_runs)
 
 
 def _has_header(dialect: Dialect, lines: Sequence[str], sample: Sequence[str]) -> bool:
     """Whether a line of names divides as the rows do. Spaces are too common in titles to count."""
     width = Counter(len(dialect.split(line)) for line in sample).most_common(1)[0][0]
-    if width == 1 or dialect.delimiter == SPACE:
+    if width == 1 or dialect.delimiter == SPACES:
         return False
     above: list[str] = []
     for line in lines[:_SAMPLE_LINES]:

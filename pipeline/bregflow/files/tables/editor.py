@@ -8,7 +8,7 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.files.tables.cells import Kind, kind_of, unquote
-from bregflow.files.tables.dialect import SPACE, Dialect, is_declaration
+from bregflow.files.tables.dialect import SPACES, Dialect, is_declaration
 from bregflow.files.tables.numbers import Numbers, decimals_to_fill
 from bregflow.files.tables.table import Table
 from bregflow.files.tables.timeline import Timeline
@@ -83,7 +83,7 @@ class Editor:
     @cached_property
     def _blank_row(self) -> list[str]:
         """What an inserted row starts as: empty, but for labels that are the same in every row."""
-        empty = "NaN" if self._table.dialect.delimiter == SPACE else ""
+        empty = "NaN" if self._table.dialect.delimiter == SPACES else ""
         return [
             column[0] if kind is Kind.TEXT and len(set(map(unquote, column))) == 1 else empty
             for column, kind in zip(self._table.columns, self._table.kinds, strict=True)

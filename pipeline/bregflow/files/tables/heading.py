@@ -9,9 +9,8 @@ from pathlib import Path
 from bregflow.errors import InputError
 from bregflow.files.options import ReadOptions
 from bregflow.files.tables.cells import Kind, is_value, kind_of, unquote
-from bregflow.files.tables.dialect import SPACE, Dialect, is_comment, is_declaration, uncomment
+from bregflow.files.tables.dialect import SPACES, Dialect, is_comment, is_declaration, is_enough, uncomment
 
-_SAMPLE_ROWS, _SAMPLE_CHARACTERS = 60, 20_000
 # How far a header is looked for below lines such as "Rate,360", which pass for data.
 _PREAMBLE_LINES = 60
 # Group names, names and units.
@@ -72,22 +71,24 @@ class _Body:
         self, path: Path, lines: Sequence[str], dialect: Dialect, missing: tuple[str, ...], top: int
     ) -> None:
         self.path, self.lines, self.dialect, self.missing, self.top = path, lines, dialect, missing, top
-        sample: list[list[Kind]] = []
-        for place in range(len(lines) - 1, top - 1, -1):
-            if any(map(is_value, kinds := self._kinds(place))):
-                sample.append(kinds)
-                if len(sample) >= _SAMPLE_ROWS or len(sample) * len(lines[place]) > max(
-                    _SAMPLE_CHARACTERS, 3 * len(lines[place])
-                ):
-                    break
+        sample = self._last_rows()
         if not sample:
             raise InputError(f"{path} has no rows of numbers; if it has, set --delimiter")
         widths = Counter(map(len, sample))
         self.width = max(widths, key=lambda width: (widths[width], width))
-        if dialect.delimiter == SPACE and self.width == 1:
+        if dialect.delimiter == SPACES and self.width == 1:
             self.width = min(2, max(widths))
         full = [kinds for kinds in sample if len(kinds) == self.width]
         self.kinds = [_usual(column) for column in zip(*full, strict=True)]
+
+    def _last_rows(self) -> list[list[Kind]]:
+        rows: list[list[Kind]] = []
+        for place in reversed(range(self.top, len(self.lines))):
+            if any(map(is_value, kinds := self._kinds(place))):
+                rows.append(kinds)
+                if is_enough(len(rows), self.lines[place]):
+                    break
+        return rows
 
     def _kinds(self, place: int) -> list[Kind]:
         line = self.lines[place]
@@ -122,7 +123,7 @@ class _Body:
 
     def _names_columns(self, place: int) -> bool:
         labels = self.labels(place)
-        if self.dialect.delimiter == SPACE or is_comment(self.lines[place], self.dialect):
+        if self.dialect.delimiter == SPACES or is_comment(self.lines[place], self.dialect):
             fits = len(labels) == self.width
         else:
             fits = len(labels) >= self.width
@@ -160,7 +161,8 @@ class _Body:
             # Names may be numbers, as in "time,400,410"; below a header, the same look is a faulty row.
             higher = self._above(above)
             named = higher is not None and self._names_columns(higher)
-            if not named and self._kinds(above)[0] is Kind.TEXT:
+            faulty = _STRAY_NUMBER.search(self.labels(above)[0])
+            if not named and not faulty and self._kinds(above)[0] is Kind.TEXT:
                 return start, [above]
             start = self.extend_upward(start, partial=True)
         elif self.width == 1 and above and self._above(above) == above - 1:
@@ -169,11 +171,12 @@ class _Body:
 
     def _below_preamble(self, start: int) -> int:
         """Pass over export details that look like rows, if a header follows them."""
+        names_needed = min(2, sum(map(is_value, self.kinds)))
         for place in range(start, min(start + _PREAMBLE_LINES, len(self.lines))):
             same, other = self._agreement(place)
             if same and len(self._kinds(place)) >= self.width and is_value(self.kinds[0]):
                 break
-            if other > 1 - (sum(map(is_value, self.kinds)) == 1 < self.width) and self._names_columns(place):
+            if self.width > 1 and other >= names_needed and self._names_columns(place):
                 later = range(place + 1, len(self.lines))
                 return next((row for row in later if self._agreement(row)[0]), start)
         return start
@@ -212,7 +215,7 @@ class _Body:
     def _refuse_narrow_header(self, above: int | None, start: int) -> None:
         if (
             above != start - 1
-            or self.dialect.delimiter == SPACE
+            or self.dialect.delimiter == SPACES
             or any(map(is_value, self._kinds(start - 1)))
         ):
             return

@@ -7,7 +7,8 @@ import numpy as np
 from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.files.options import ReadOptions
-from bregflow.files.tables.cells import Kind, unquote
+from bregflow.files.source import listing
+from bregflow.files.tables.cells import Kind, kind_of, unquote
 from bregflow.files.tables.numbers import Numbers
 from bregflow.files.tables.roles import NUMERIC, bookkeeping, counters
 from bregflow.files.tables.table import Table
@@ -25,10 +26,20 @@ class TableMatrix:
         extra = (bookkeeping if timed else counters)(table, self._numbers) if table.heading.places else []
         self.measured = [column for column in measured if column not in extra] or measured
 
+    def notes(self) -> list[str]:
+        table, measured = self.table, set(self.measured)
+        left = [column for column in range(table.width) if column not in measured]
+        names = [table.name(column) for column in left if table.kinds[column] is not Kind.MISSING]
+        return (
+            [f"{table.path}: columns of labels, times or row numbers are left out: {listing(names)}"]
+            if names
+            else []
+        )
+
     def _is_measured(self, column: int) -> bool:
         table = self.table
-        if unquote(table.columns[column][0]) and self._numbers.is_plain(column):
-            return True
+        if all(kind_of(table.columns[column][row]) is Kind.NUMBER for row in (0, -1)):
+            return True  # This spares a closer look at each of thousands of columns.
         kind = table.kinds[column]
         # An empty column at the edge is a stray delimiter. One that has a name or neighbours is a fault.
         stray = column in (0, table.width - 1) and not table.heading.names[column]

@@ -51,9 +51,6 @@ class Numbers:
                 values[values == float(mark.replace(",", "."))] = np.nan
         return values
 
-    def is_plain(self, column: int) -> bool:
-        return self._read_plain(column) is not None
-
     def mark(self, column: int) -> str:
         """The decimal mark: by the column's own numbers, else by the other columns', else by custom."""
         if column not in self._marks:

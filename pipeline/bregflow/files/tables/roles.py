@@ -157,7 +157,7 @@ def _ramp(table: Table, numbers: Numbers) -> Timeline | None:
     with suppress(InputError):
         if len(table.rows) >= _RAMP_ROWS and _is_monotone(numbers, column):
             timeline = read_timeline(table, numbers, (column,), _is_packed(table, numbers, column))
-            # Any few rising numbers fit some grid, so the sparser it is, the more rows it takes to believe it.
+            # Any few rising numbers fit some grid, so a sparser one takes more rows to be believed.
             if timeline.places[-1] < len(table.rows) * min(len(table.rows) / 3, _SPARSEST_RAMP):
                 return timeline
     table.rows, table.columns = rows, columns

@@ -12,7 +12,7 @@ from bregflow.errors import InputError
 from bregflow.files.options import ReadOptions
 from bregflow.files.source import listing
 from bregflow.files.tables.cells import Kind, is_value, kind_of, unquote
-from bregflow.files.tables.dialect import SPACE, find_dialect, is_comment
+from bregflow.files.tables.dialect import SPACES, find_dialect, is_comment
 from bregflow.files.tables.heading import Heading, find_heading
 from bregflow.files.text import CODE_PAGES, decode_file
 
@@ -54,7 +54,7 @@ class Table:
             raise InputError(f"{problem}; mend it, or set --delimiter, --decimal or --header")
         if len(cells) < self.heading.usual_width and not self.endings[place]:
             raise InputError(f"{problem}; the file is cut short")
-        if len(cells) < self.width > 2 and self.dialect.delimiter == SPACE:
+        if len(cells) < self.width > 2 and self.dialect.delimiter == SPACES:
             raise InputError(f"{problem}, and spaces do not show which are missing; write NaN for those")
         return [*cells, *[""] * self.width][: self.width]
 
