@@ -80,7 +80,7 @@ class Analysis(Regularizer):
         outer = self.outer.dual_norm(p)
         assert outer is not None
         missed = np.linalg.norm(v - self.transform.backward(p))
-        size = max(np.linalg.norm(v), np.finfo(np.float64).tiny)
+        size = max(np.linalg.norm(v), self.norm * np.linalg.norm(p), np.finfo(np.float64).tiny)
         return DualNorm(outer.bound, max(outer.leak, float(missed / size)))
 
     def unpenalized(self, x: Array) -> float:

@@ -56,21 +56,24 @@ def checked_weights(weights: ArrayLike | None) -> Array | None:
     return flat
 
 
-def weighted_dual_norm(sizes: Array, weights: Array | None, reference: Array) -> DualNorm:
-    """The dual norm of Σ wᵢ·sizeᵢ. The leak is measured against the largest of `reference`."""
+def weighted_dual_norm(sizes: Array, weights: Array | None) -> DualNorm:
+    """The dual norm of Σ wᵢ·sizeᵢ."""
     if weights is None:
         return DualNorm(float(sizes.max(initial=0)))
     free = weights == 0
-    leak = sizes[free].max(initial=0)
     bound = (sizes[~free] / weights[~free]).max(initial=0)
-    return DualNorm(float(bound), float(leak / np.abs(reference).max()) if leak else 0.0)
+    reference = max(np.abs(sizes).max(), least_weight(weights))
+    return DualNorm(float(bound), float(sizes[free].max(initial=0) / reference))
 
 
-def free_size(sizes: Array, weights: Array | None) -> float:
-    """The largest unpenalized size, charged at the smallest positive weight."""
-    if weights is None or not weights.any():
-        return 0.0
-    return float(sizes[weights == 0].max(initial=0) * weights[weights > 0].min())
+def free_size(sizes: Array, weights: Array) -> float:
+    """The largest unpenalized size, charged at the least weight."""
+    return float(sizes[weights == 0].max(initial=0) * least_weight(weights))
+
+
+def least_weight(weights: Array) -> float:
+    """The smallest weight above zero, or 1 if there is none."""
+    return float(weights[weights > 0].min()) if weights.any() else 1.0
 
 
 def shrink_factor(sizes: Array, thresholds: Array | float) -> Array:

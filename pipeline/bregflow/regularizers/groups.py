@@ -63,8 +63,7 @@ class GroupL1(Regularizer):
         return GroupL1(np.repeat(labels, columns), self.weights)
 
     def dual_norm(self, v: Array, p: Array | None = None) -> DualNorm:
-        sizes = self.sizes(v)
-        return weighted_dual_norm(sizes, self.weights, sizes)
+        return weighted_dual_norm(self.sizes(v), self.weights)
 
     def unpenalized(self, x: Array) -> float:
         return 0.0 if self.weights is None else free_size(self.sizes(x), self.weights)

@@ -49,7 +49,7 @@ class L1(Regularizer):
         return self
 
     def dual_norm(self, v: Array, p: Array | None = None) -> DualNorm:
-        return weighted_dual_norm(v.real if self.nonnegative else np.abs(v), self.weights, v)
+        return weighted_dual_norm(v.real if self.nonnegative else np.abs(v), self.weights)
 
     def unpenalized(self, x: Array) -> float:
         return 0.0 if self.weights is None else free_size(np.abs(x), self.weights)

@@ -8,7 +8,11 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.regularizers import Regularizer
+from bregflow.regularizers.analysis import Analysis
 from bregflow.solvers.matrix import Matrix, length
+
+# Roughly how many plain iterations one with an iterative prox is worth.
+_ITERATIVE_PROX_COST = 20
 
 
 @runtime_checkable
@@ -57,6 +61,20 @@ class Problem:
     def curvature(self) -> float:
         """A bound on the second derivative of the data term in x."""
         return self.A.norm**2 * (1.0 if self.data_term is None else self.data_term.curvature)
+
+    @cached_property
+    def iterative_prox(self) -> bool:
+        """Whether J's prox is itself an iteration, and so both slow and approximate."""
+        return isinstance(self.regularizer, Analysis) and not self.regularizer.has_exact_prox(self.b)
+
+    @property
+    def has_exact_dual(self) -> bool:
+        """Whether the dual function can be evaluated well enough for a line search."""
+        return self.data_term is None and not self.iterative_prox
+
+    def affordable(self, iterations: int) -> int:
+        """A default limit on iterations that each take a prox."""
+        return iterations // _ITERATIVE_PROX_COST if self.iterative_prox else iterations
 
     def zero(self) -> Array:
         """x = 0."""

@@ -1,5 +1,7 @@
 """Checking what a method claims, and putting the outcome into words."""
 
+from typing import Any
+
 import numpy as np
 
 from bregflow.arrays import Array
@@ -11,8 +13,8 @@ from bregflow.solvers.monitor import Monitor
 from bregflow.solvers.problem import Problem
 from bregflow.solvers.result import Result, Solution, Status
 
-# How far inside the ball x is placed, in roundings of ‖b‖, so that anyone's recomputation finds it inside.
-_BALL_MARGIN = 2.0
+# How far inside the ball x is placed, in roundings of ‖b‖. An ill-conditioned A needs the later ones.
+_BALL_MARGINS = (4.0, 32.0, 1e3, 3e4)
 # The method's own x is kept for an inconsistent system unless least squares is clearly closer.
 _CLEARLY = 0.9
 
@@ -89,10 +91,12 @@ def combine(columns: list[Result]) -> Result:
 def _checked(problem: Problem, solution: Solution, single: bool) -> tuple[Array, Array | None, Certificate]:
     """x and p as they are returned, and their certificate."""
     x, y, status, p = solution[:4]
-    if problem.radius and status is not Status.INCONSISTENT:
-        x = _onto_ball(problem, x, float(np.finfo(np.float32 if single else np.float64).eps))
-    if single:
-        x = x.astype(np.complex64 if x.dtype.kind == "c" else np.float32)
+    dtype = np.dtype(np.complex64 if x.dtype.kind == "c" else np.float32) if single else x.dtype
+    x = (
+        _into_ball(problem, x, dtype)
+        if problem.radius and status is Status.CONVERGED
+        else x.astype(dtype, copy=False)
+    )
     if problem.noise_std or not np.isfinite(length(y) + length(double(x))):
         return x, None, Certificate(False, length(problem.b - problem.A.once(x)) / problem.size, np.nan, 1.0)
     if isinstance(J := problem.regularizer, Analysis) and problem.alpha is None:
@@ -123,13 +127,20 @@ def _message(monitor: Monitor, status: Status, certificate: Certificate) -> str:
     )
 
 
-def _onto_ball(problem: Problem, x: Array, rounding: float) -> Array:
-    """Stretch x until its residual is just inside the radius. To first order this keeps it optimal."""
+def _into_ball(problem: Problem, x: Array, dtype: np.dtype[Any]) -> Array:
+    """Stretch x until its residual, once x is rounded, is just inside the radius.
+
+    To first order that keeps x optimal. The margin lets anyone's recomputation find it inside as well.
+    """
     z = problem.A.once(x)
     residual = problem.b - z
-    target = max(problem.radius - _BALL_MARGIN * rounding * problem.size, problem.radius / 2)
-    excess, along = inner(residual, residual) - target**2, inner(residual, z)
-    room = along**2 - excess * inner(z, z)
-    if excess <= 0 or along <= 0 or room < 0:
-        return x
-    return np.asarray(x * (1 + excess / (along + np.sqrt(room))))
+    along, stretched = inner(residual, z), x.astype(dtype)
+    for roundings in _BALL_MARGINS:
+        margin = min(roundings * float(np.finfo(dtype).eps) * problem.size, problem.radius / 2)
+        excess = inner(residual, residual) - (problem.radius - margin) ** 2
+        room = along**2 - excess * inner(z, z)
+        if excess > 0 and along > 0 and room >= 0:
+            stretched = (x * (1 + excess / (along + room**0.5))).astype(dtype)
+        if length(problem.b - problem.A.once(stretched)) <= problem.radius - margin / 2:
+            break
+    return stretched

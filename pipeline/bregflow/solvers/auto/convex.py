@@ -12,7 +12,7 @@ from bregflow.solvers.auto import compiled
 from bregflow.solvers.auto.reduction import as_weighted_l1
 from bregflow.solvers.auto.smooth_loss import solve_smooth_loss
 from bregflow.solvers.auto.splitting import solve_analysis
-from bregflow.solvers.dual.function import Dual, Point, default_alpha, has_exact_dual
+from bregflow.solvers.dual.function import Dual, Point, default_alpha
 from bregflow.solvers.dual.newton import newton
 from bregflow.solvers.dual.quasi_newton import lbfgs
 from bregflow.solvers.dual.recentring import recentre
@@ -41,7 +41,7 @@ def solve_convex(problem: Problem, monitor: Monitor) -> Solution:
         return monitor.within(reduced[1], lambda: solve_convex(reduced[0], monitor))
     if problem.data_term is not None:
         return solve_smooth_loss(problem, monitor)
-    if not has_exact_dual(problem):
+    if not problem.has_exact_dual:
         return solve_analysis(problem, monitor)
     if problem.radius and (free := _costless_solution(problem)) is not None:
         return Solution(free, np.zeros_like(problem.b), Status.CONVERGED)
@@ -58,8 +58,9 @@ def _climb_dual(problem: Problem, monitor: Monitor) -> Solution:
         from bregflow.solvers.auto.coordinate_descent import first_answer  # Imports Numba.
 
         x, y, close = first_answer(problem, J)
-        dual = Dual(problem, alpha * (_FINISHING_ALPHA if close else _GENTLE_ALPHA**2), x)
-        return recentre(dual, dual.at(y, problem.A.backward(y)), newton, monitor)
+        if y.any():
+            dual = Dual(problem, alpha * (_FINISHING_ALPHA if close else _GENTLE_ALPHA**2), x)
+            return recentre(dual, dual.at(y, problem.A.backward(y)), newton, monitor)
     dual = Dual(problem, problem.alpha or alpha * (_GENTLE_ALPHA if direct or relaxed else 1.0))
     # A multiple of b at which the first entries of x are about to appear.
     scale = 4 * problem.dual_size(problem.first_descent)

@@ -16,7 +16,7 @@ def solve_smooth_loss(problem: Problem, monitor: Monitor) -> Solution:
     """Accelerated forward-backward steps until the certificate holds."""
     zero = np.zeros_like(problem.b)
     for x, z, violation in continued_steps(problem, problem.penalty, zero, Step(problem.zero(), zero)):
-        status = monitor.step(x, length(problem.b - z) / problem.size, _DEFAULT_LIMIT)
+        status = monitor.step(x, length(problem.b - z) / problem.size, problem.affordable(_DEFAULT_LIMIT))
         y = problem.residual(z) / problem.penalty
         if violation <= problem.tol:
             if assess(problem, x, y, problem.A.backward(y), problem.b - z).holds:

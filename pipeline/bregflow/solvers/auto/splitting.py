@@ -12,6 +12,7 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.regularizers.analysis import Analysis
+from bregflow.regularizers.total_variation import GridVariation
 from bregflow.solvers.auto.smoothing_newton import is_affordable, newton_steps
 from bregflow.solvers.certificate import assess, shortfall
 from bregflow.solvers.dual.function import default_alpha
@@ -26,6 +27,8 @@ _DEFAULT_LIMIT = 20_000
 _PATIENCE = 400
 # Only a first guess, of the size of x: each restart corrects it.
 _FIRST_BALANCE = 0.0025
+# When x or p has settled first, the correction would go on until the other drowns in rounding.
+_BALANCE_RANGE = 1e4
 _CHECK_EVERY = 25
 # Restart when the step has shrunk to this share of the first, or this share of all iterations is in one run.
 _RESTART_SHRINK = 0.2
@@ -44,6 +47,8 @@ def solve_analysis(problem: Problem, monitor: Monitor) -> Solution:
     """Split until the certificate holds. If that is slow and the problem small, try Newton's method."""
     J = problem.regularizer
     assert isinstance(J, Analysis)
+    if isinstance(J, GridVariation) and (flat := _flat_solution(problem)) is not None:
+        return Solution(flat, np.zeros_like(problem.b), Status.CONVERGED)
     for count, state in enumerate(_iterate(problem, J), start=1):
         status = _review(problem, monitor, state, count % _CHECK_EVERY == 0)
         if status is None and count == _PATIENCE and is_affordable(problem, J):
@@ -57,6 +62,20 @@ def solve_analysis(problem: Problem, monitor: Monitor) -> Solution:
         if status is not None:
             break
     return Solution(state.x, state.y, status or Status.STALLED, state.p)
+
+
+def _flat_solution(problem: Problem) -> Array | None:
+    """A constant image that fits b. Its y is zero, which leaves the iteration without a scale."""
+    if problem.alpha:
+        return None
+    ones = problem.zero() + 1
+    z = problem.A.forward(ones)
+    level = np.vdot(z, problem.b) / (inner(z, z) or 1.0)
+    return (
+        level * ones
+        if length(problem.b - level * z) < (problem.radius or problem.tol * problem.size)
+        else None
+    )
 
 
 def _review(problem: Problem, monitor: Monitor, state: _State, check: bool) -> Status | None:
@@ -75,6 +94,7 @@ def _iterate(problem: Problem, J: Analysis) -> Iterator[_State]:
     spectrum, x = gram(problem.A), problem.zero()
     state = anchor = _State(x, J.transform.forward(x), np.zeros_like(problem.b))
     balance, age, first_move = _FIRST_BALANCE * default_alpha(problem) * J.norm, 0, np.inf
+    least, most = balance / _BALANCE_RANGE, balance * _BALANCE_RANGE
     for count in itertools.count(1):
         yield (new := _step(problem, J, spectrum, state, balance))
         move = np.hypot(length(new.x - state.x), balance * length(new.p - state.p))
@@ -82,7 +102,7 @@ def _iterate(problem: Problem, J: Analysis) -> Iterator[_State]:
         age += 1
         if age > 1 and (move <= _RESTART_SHRINK * first_move or age >= _RESTART_SHARE * count):
             primal, dual = length(new.x - anchor.x), length(new.p - anchor.p)
-            balance = np.sqrt(balance * primal / dual) if primal and dual else balance
+            balance = np.clip(np.sqrt(balance * primal / dual), least, most) if primal and dual else balance
             state, anchor, age = new, new, 0
         else:
             share = age / (age + 1)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bregflow.arrays import Array
-from bregflow.regularizers.analysis import Analysis
 from bregflow.solvers.matrix import inner, length
 from bregflow.solvers.problem import Problem
 
@@ -63,7 +62,7 @@ class Dual:
     def allowed_residual(self, y: Array) -> Array | None:
         """The residual that the lasso or the ball ties to y."""
         if self.problem.radius:
-            return y * (self.problem.radius / length(y))
+            return y * (self.problem.radius / (length(y) or 1.0))
         return self.problem.penalty * y if self.problem.penalty else None
 
     def value(self, y: Array, v: Array, x: Array) -> float:
@@ -87,9 +86,3 @@ def default_alpha(problem: Problem) -> float:
     else:
         gain = max(n / m, 1) / problem.curvature
     return _ALPHA_FACTOR * problem.dual_size(gain * v)
-
-
-def has_exact_dual(problem: Problem) -> bool:
-    """Whether the dual function can be evaluated well enough for a line search."""
-    J = problem.regularizer
-    return problem.data_term is None and (not isinstance(J, Analysis) or J.has_exact_prox(problem.b))

@@ -26,18 +26,25 @@ _LEAST_DAMPING = 1e-13
 
 def newton(dual: Dual, point: Point) -> Iterator[Point]:
     """Damped Newton steps with a line search."""
-    while (new := line_search(dual, point, _direction(dual, point), 1.0, _ACCURACY)) is not None:
+    caution = _DAMPING
+    while (
+        new := line_search(dual, point, step := _direction(dual, point, caution), 1.0, _ACCURACY)
+    ) is not None:
+        # A search that goes beyond the step shows that the damping was too strong.
+        caution = min(
+            _DAMPING, caution * (length(step) / (length(new.y - point.y) or np.inf)) ** 2 or _DAMPING
+        )
         yield (point := new)
 
 
-def _direction(dual: Dual, point: Point) -> Array:
+def _direction(dual: Dual, point: Point, caution: float) -> Array:
     problem, support = dual.problem, point.x.nonzero()[0]
     if not support.size:
         return first_guess(dual) * point.ascent
     B = _hessian_factor(dual, point, support)
     penalty = problem.radius / length(point.y) if problem.radius else problem.penalty
     typical = inner(B.ravel("K"), B.ravel("K")) / max(B.shape)
-    damping = typical * max(_DAMPING * length(point.ascent) / problem.size, _LEAST_DAMPING)
+    damping = typical * max(caution * length(point.ascent) / problem.size, _LEAST_DAMPING)
     shift = max(penalty / dual.alpha, damping)
     gradient = point.ascent.view(np.float64)
     if not problem.radius:

@@ -14,53 +14,64 @@ from bregflow.solvers.result import Solution, Status
 
 _DEFAULT_LIMIT = 50_000
 # A round ends when its own error is this small against the distance that it has moved x.
+# Rounds that bring no progress lower it.
 _ROUND_ACCURACY = 0.01
 # α grows by this factor whenever a round fails to shrink the move by as much.
 _GROWTH = 5.0
-# x = prox(αv) carries a rounding error of α times that of v.
-_MAX_GROWTH = 1e5
-_ROUNDING = 1e-15
+# It stops growing when the rounding that it causes reaches this share of the tolerance.
+_TOLERABLE = 1e-3
+_EPSILON = 1e-16
+# A smaller residual than this cannot be matched to all the digits of the default tolerance.
+_LEAST_MISFIT = 1e-4
 # Leaves room for the final check, which recomputes Aᴴy and may move x onto the ball.
 _MARGIN = 0.5
-_IDLE_ROUNDS = 12
+# A solve has stalled after this many rounds in a row that do not cut the error to this share.
+_IDLE_ROUNDS = 20
+_PROGRESS = 0.99
 
 
 def recentre(dual: Dual, point: Point, iterate: Iteration, monitor: Monitor) -> Solution:
     """Solve `dual.problem`, going on from `point`. If the problem has its own α, one round does it."""
-    problem, first_alpha = dual.problem, dual.alpha
-    best, idle, last_move = np.inf, 0, np.inf
+    problem = dual.problem
+    best, idle, last_move, accuracy = np.inf, 0, np.inf, _ROUND_ACCURACY
     while idle < _IDLE_ROUNDS:
-        floor = _ROUNDING * dual.alpha / first_alpha
-        point, status = _round(dual, point, iterate, monitor, floor)
+        point, status = _round(dual, point, iterate, monitor, accuracy)
         if status is not None:
             return Solution(point.x, point.y, status)
-        error = _error(dual, point)
-        best, idle = (error, 0) if error < 0.99 * best else (best, idle + 1)
+        reached, error = point, _error(dual, point)
+        best, idle = (error, 0) if error < _PROGRESS * best else (best, idle + 1)
+        accuracy /= _GROWTH if idle > 1 else 1
         if problem.alpha is None:
             move = _move(dual, point)
-            growth = _GROWTH if _GROWTH * move > last_move else 1.0
-            dual = Dual(problem, min(growth * dual.alpha, _MAX_GROWTH * first_alpha), point.x)
-            last_move = growth * move
+            slow = _GROWTH * move > last_move and _rounding(dual, point) < _TOLERABLE * problem.tol
+            growth = _GROWTH if slow else 1.0
+            dual, last_move = Dual(problem, growth * dual.alpha, point.x), growth * move
         point = dual.at(point.y, problem.A.backward(point.y))
-    return Solution(point.x if dual.centre is None else dual.centre, point.y, Status.STALLED)
+    return Solution(reached.x, reached.y, Status.STALLED)
 
 
 def _round(
-    dual: Dual, point: Point, iterate: Iteration, monitor: Monitor, floor: float
+    dual: Dual, point: Point, iterate: Iteration, monitor: Monitor, accuracy: float
 ) -> tuple[Point, Status | None]:
-    problem = dual.problem
+    problem, floor = dual.problem, _rounding(dual, point)
     for point in iterate(dual, point):  # noqa: B020
         misfit = length(point.residual) / problem.size
-        status = monitor.step(point.x, misfit, _DEFAULT_LIMIT)
+        status = monitor.step(point.x, misfit, problem.affordable(_DEFAULT_LIMIT))
         imbalance = problem.misfit(point.ascent)
         # Where a residual is allowed, y is that residual rescaled, and must match it to as many digits.
-        wanted = problem.tol * (misfit if problem.penalty or problem.radius else 1.0)
+        wanted = problem.tol * (max(misfit, _LEAST_MISFIT) if problem.penalty or problem.radius else 1.0)
         if imbalance <= max(_MARGIN * wanted, 100 * floor) and _error(dual, point) <= _MARGIN * problem.tol:
             return point, Status.CONVERGED
-        enough = 0.0 if problem.alpha else _ROUND_ACCURACY * _move(dual, point)
+        enough = 0.0 if problem.alpha else accuracy * _move(dual, point)
         if status is not None or imbalance <= max(enough * wanted / problem.tol, floor):
             return point, status
     return point, None
+
+
+def _rounding(dual: Dual, point: Point) -> float:
+    """The relative error in x = prox(αv), which is α times that in v."""
+    size = np.abs(point.x).max() if dual.centre is not None else 0.0
+    return _EPSILON * (float(np.abs(dual.shifted(point.v)).max() / size) if size else 10.0)
 
 
 def _move(dual: Dual, point: Point) -> float:

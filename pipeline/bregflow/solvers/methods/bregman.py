@@ -1,11 +1,16 @@
-"""Bregman iteration (Yin, Osher, Goldfarb and Darbon, "Bregman iterative algorithms for ℓ1-minimization")."""
+"""Bregman iteration (Yin, Osher, Goldfarb and Darbon, "Bregman iterative algorithms for ℓ1-minimization").
+
+Each iteration solves min μ·J(x) + ½‖Ax − f‖², and adds the residual back to f: (3.5) and (3.6). What has been
+added is μy, for the dual vector y. Keeping y, and not f, covers a varying μ too.
+"""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice, repeat
 
 import numpy as np
 
-from bregflow.arrays import Array
+from bregflow.solvers.auto.splitting import solve_analysis
 from bregflow.solvers.certificate import certify
 from bregflow.solvers.fixed_point import Step, continued_steps, steps
 from bregflow.solvers.matrix import length
@@ -26,16 +31,27 @@ _DEFAULT_MU = 0.01
 _NOISE_MU = 10.0
 
 
-def iterate(problem: Problem, mus: Iterable[float]) -> Iterator[tuple[Step, Array]]:
-    """Add back the residual, (3.5) and (3.6), for fixed or varying μ. The added part of the data is μy."""
+def iterate(problem: Problem, mus: Iterable[float]) -> Iterator[Solution]:
+    """The solutions of the subproblems, by fixed-point continuation."""
     y = np.zeros_like(problem.b)
     step, solver = Step(problem.zero(), y), continued_steps
     for mu in mus:
-        for step in islice(solver(problem, mu, mu * y, step), _SUBPROBLEM_STEPS):  # noqa: B020
+        status = Status.MAX_ITERATIONS
+        for step in islice(solver(problem, mu, mu * y, step), problem.affordable(_SUBPROBLEM_STEPS)):  # noqa: B020
             if step.violation <= _MARGIN * problem.tol:
+                status = Status.CONVERGED
                 break
         y, solver = y + problem.residual(step.z) / mu, steps
-        yield step, y
+        yield Solution(step.x, y, status)
+
+
+def iterate_by_splitting(problem: Problem, mus: Iterable[float]) -> Iterator[Solution]:
+    """The same where J's prox is itself an iteration, which fixed-point steps would nest three deep."""
+    y = np.zeros_like(problem.b)
+    for mu in mus:
+        lasso = replace(problem, b=problem.b + mu * y, penalty=mu, noise_std=None, tol=_MARGIN * problem.tol)
+        yield (solution := solve_analysis(lasso, Monitor(lasso, _SUBPROBLEM_STEPS)))
+        y = solution.y
 
 
 def _run(problem: Problem, parameters: Parameters, monitor: Monitor) -> Solution:
@@ -43,19 +59,20 @@ def _run(problem: Problem, parameters: Parameters, monitor: Monitor) -> Solution
         return Solution(problem.zero(), np.zeros_like(problem.b), Status.NOISE_LEVEL)
     share = max(_DEFAULT_MU, _NOISE_MU * problem.noise_norm / problem.size)
     mus = parameters.mu or (share * problem.dual_size(problem.first_descent),)
+    solutions = iterate_by_splitting if problem.iterative_prox and problem.data_term is None else iterate
     unfinished = 0
-    for step, y in iterate(problem, chain(mus, repeat(mus[-1]))):
-        residual = problem.residual(step.z)
+    for x, y, inner_status, p, _ in solutions(problem, chain(mus, repeat(mus[-1]))):
+        residual = problem.residual(problem.A.forward(x))
         misfit = problem.misfit(residual)
-        status = monitor.step(step.x, misfit, _DEFAULT_LIMIT)
-        unfinished += step.violation > _MARGIN * problem.tol
+        status = monitor.step(x, misfit, problem.affordable(_DEFAULT_LIMIT))
+        unfinished += inner_status is not Status.CONVERGED
         if problem.noise_std:
             status = Status.NOISE_LEVEL if length(residual) <= problem.noise_norm else status
-        elif misfit <= problem.tol and certify(problem, step.x, y).holds:
+        elif misfit <= problem.tol and certify(problem, x, y, p).holds:
             status = Status.CONVERGED
         if status is not None or unfinished >= _UNFINISHED:
             break
-    return Solution(step.x, y, status or Status.STALLED)
+    return Solution(x, y, status or Status.STALLED, p)
 
 
 METHOD = Method(_run, frozenset({"mu", "a varying mu"}))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from bregflow.solvers.dual.function import Dual, Point, has_exact_dual
+from bregflow.solvers.dual.function import Dual, Point
 from bregflow.solvers.dual.line_search import first_guess, line_search
 from bregflow.solvers.matrix import inner, length
 from bregflow.solvers.methods.ascent import DUAL_OPTIONS, ascend
@@ -28,4 +28,8 @@ def iterate(dual: Dual, point: Point) -> Iterator[Point]:
         yield (point := new)
 
 
-METHOD = Method(lambda problem, _, monitor: ascend(problem, iterate, monitor), DUAL_OPTIONS, has_exact_dual)
+METHOD = Method(
+    lambda problem, _, monitor: ascend(problem, iterate, monitor),
+    DUAL_OPTIONS,
+    lambda problem: problem.has_exact_dual,
+)

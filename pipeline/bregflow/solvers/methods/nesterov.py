@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from bregflow.solvers.dual.function import Dual, Iteration, Point, has_exact_dual
+from bregflow.solvers.dual.function import Dual, Iteration, Point
 from bregflow.solvers.dual.quasi_newton import lbfgs
 from bregflow.solvers.matrix import inner
 from bregflow.solvers.methods.ascent import DUAL_OPTIONS, ascend
@@ -25,7 +25,7 @@ def iterate(dual: Dual, point: Point) -> Iterator[Point]:
 
 def finisher(problem: Problem) -> Iteration:
     """The quickest iteration that suits the regularizer."""
-    return lbfgs if has_exact_dual(problem) else iterate
+    return lbfgs if problem.has_exact_dual else iterate
 
 
 METHOD = Method(
