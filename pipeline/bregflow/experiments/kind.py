@@ -1,7 +1,7 @@
 """What a kind of experiment provides. Storage, execution and the commands know nothing else of it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import pandas as pd
@@ -45,6 +45,8 @@ def flatten(table: Json, prefix: str = "") -> Json:
 
 
 SpecT = TypeVar("SpecT", bound=Spec)
+# Part of a block: a block of its own, and the places of its rows among those of the whole.
+Remainder = tuple[Block, Sequence[int]]
 
 
 class Kind(ABC, Generic[SpecT]):
@@ -53,9 +55,15 @@ class Kind(ABC, Generic[SpecT]):
     spec_type: type[SpecT]
     # What a row is called, in progress bars and in `status`.
     unit = "trials"
+    # Keys, beyond the spec's `free` and `growing`, in which merged runs may differ: tasks carry their values.
+    joinable: frozenset[str] = frozenset()
 
     def check(self, spec: SpecT) -> None:
         """Raise InputError if the spec cannot be run here. Nothing has been started or written yet."""
+
+    def memory(self, spec: SpecT) -> int:
+        """About the most bytes that `work` holds at once. A spec is refused if a worker has less."""
+        return 0
 
     def prepare(self, spec: SpecT, ledger: Ledger) -> None:
         """Put into the store what workers will read. Called before every round; it may be half done."""
@@ -105,3 +113,24 @@ class Kind(ABC, Generic[SpecT]):
     def replay(self, spec: SpecT, row: Row) -> Row:
         """Compute a stored row again."""
         raise InputError(f"the rows of a {spec.kind} run cannot be replayed")
+
+    def has_certificates(self, spec: SpecT) -> bool:
+        """Whether `verify` should put the stored rows to `recheck`."""
+        return False
+
+    def recheck(self, spec: SpecT, row: Row) -> bool | None:
+        """Whether the certificate in a stored row, with its vectors, proves its verdict; None without one."""
+        return None
+
+    def sample(self, task: Json, place: float) -> Json:
+        """The smallest task that does the part of `task` at `place`, from 0 to 1. A dry run times these."""
+        return task
+
+    def expected_rows(self, spec: SpecT, first_round: int) -> int:
+        """About how many rows a whole run has, given the number in its first round that has any."""
+        return first_round
+
+    def remainders(self, blocks: Sequence[Block], ledger: Ledger) -> Iterator[Remainder | None]:
+        """For `merge`: the part of each block of another run that `ledger` has not planned, if any."""
+        for block in blocks:
+            yield None if block.id in ledger.planned else (block, range(block.rows))
