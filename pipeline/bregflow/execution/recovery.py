@@ -9,13 +9,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.execution import recovery_arrays
 from bregflow.execution.progress import progress_bar
 from bregflow.execution.recovery_tasks import check_placement, on_threads, recovered_spans
+from bregflow.execution.threads import one_blas_thread
 from bregflow.files import Mask, ReadOptions, Recording, check_output, open_recording, read_mask, write_filled
 from bregflow.signals.bases import Basis
 from bregflow.signals.chunks import Layout
@@ -67,6 +67,7 @@ def recover(
     check_placement(workers, scheduler)
     preferences = Preferences(dictionary, window)
     recording = _open(signal, reading)
+    preferences.check(axes=len(recording.shape) - 1)
     inputs = [mask] if isinstance(mask, str | os.PathLike) else []
     if output is not None:
         check_output(recording, output, inputs)
@@ -85,8 +86,7 @@ def recover(
                 advance(len(span.values))
                 yield span.values
 
-    # Chunks are the parallelism, and with one BLAS thread every sum keeps one order.
-    with threadpool_limits(1):
+    with one_blas_thread():
         job = _job(recording, source, keep, seed, preferences, noise)
         if output is None:
             x = np.concatenate(list(pieces(job)))

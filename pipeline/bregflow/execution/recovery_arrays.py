@@ -44,7 +44,7 @@ class _HeldArray(Source):
 
 def recording_of(given: Any, options: ReadOptions, role: str = "the signal") -> Recording:
     source = _HeldArray(given, role, options)
-    return Recording(source, source.variables["data"])
+    return Recording(source, source.variables["data"], options)
 
 
 def mask_of(given: Any, recording: Recording) -> Mask:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from dask import threaded
 from dask.system import CPU_COUNT
-from threadpoolctl import threadpool_limits
 
 from bregflow.errors import InputError, RunError
+from bregflow.execution.threads import one_blas_thread
 from bregflow.signals.sources import InMemory, Source
 from bregflow.signals.stitching import Job, Span
 
@@ -68,7 +68,7 @@ def _excerpt(source: Source, start: int, stop: int) -> InMemory:
 
 
 def _recover(job: Job, start: int, stop: int) -> Span:
-    with threadpool_limits(1):
+    with one_blas_thread():
         return job.recover(start, stop)
 
 

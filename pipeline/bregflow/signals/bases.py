@@ -59,7 +59,7 @@ def _ranks(keys: Array, axes: tuple[int, ...]) -> Array:
     moved = np.moveaxis(keys, axes, last)
     flat = moved.reshape(*moved.shape[: -len(axes)], -1)
     ranks = (flat.argsort(kind="stable").argsort() + 0.5) / flat.shape[-1]
-    return np.moveaxis(ranks.reshape(moved.shape), last, axes)
+    return np.asarray(np.moveaxis(ranks.reshape(moved.shape), last, axes))
 
 
 class RandomProjections(Basis):

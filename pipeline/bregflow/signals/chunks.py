@@ -1,7 +1,7 @@
 """How a signal is cut into overlapping chunks, and the weights that join them again.
 
-Along each axis a chunk owns a core. It fades in over the start of its core while the chunk before fades out, and
-beyond both fades it sees a guard, which gives context and is thrown away:
+Along each axis a chunk owns a core. It fades in over the start of its core while the chunk before fades
+out, and beyond both fades it sees a guard, which gives context and is thrown away:
 
     guard | fade in | ........ | fade out | guard
           |<----- core ------->|
@@ -93,6 +93,11 @@ class Layout:
             (core, slice(max(core.start - self.guard, 0), min(core.stop + 3 * self.guard, n)))
             for core in cores
         ]
+
+
+def part(rows: Array, first: int, region: Region, channel: int) -> Array:
+    """A view of one channel's `region`, in an array that holds the signal's rows from `first` on."""
+    return rows[..., channel][(slice(region[0].start - first, region[0].stop - first), *region[1:])]
 
 
 def _round_up(value: int, unit: int) -> int:

@@ -40,9 +40,9 @@ def snr_interval(scores: list[Score]) -> tuple[float, float]:
     return float(middle - spread), float(middle + spread)
 
 
-def longest_fillable(prober: Prober, blend: Blend, seed: int, mapper: Mapper = map) -> int:
-    """The length up to which gaps come back, found by hiding such gaps. It is at most the longest real one."""
-    longest = min(prober.survey.gaps[0].length, int(min(prober.shape) * LONGEST_SHARE))
+def longest_fillable(prober: Prober, blend: Blend, wanted: int, seed: int, mapper: Mapper = map) -> int:
+    """The length up to which gaps come back, found by hiding such gaps. None above `wanted` is tried."""
+    longest = min(wanted, int(min(prober.shape) * LONGEST_SHARE))
 
     def fails(length: int) -> bool:
         probes = prober.probes(_GAP_PROBES, _GAP_SHARE, seed, length)
@@ -59,7 +59,7 @@ def _error_and_variance(probe: Probe, blend: Blend, length: int) -> tuple[float,
     known = probe.whole.known
     side = max(4 * length, _SURROUNDINGS[known.ndim])
     cells = np.indices(known.shape) // side
-    cell = np.ravel_multi_index(tuple(cells), cells.reshape(known.ndim, -1).max(axis=1) + 1)
+    cell = np.asarray(np.ravel_multi_index(tuple(cells), cells.reshape(known.ndim, -1).max(axis=1) + 1))
     means = np.bincount(cell[known], probe.whole.values[known]) / np.maximum(np.bincount(cell[known]), 1)
     variation = probe.whole.values[probe.held] - means[cell[probe.held]]
     return float(np.sum(probe.errors(blend.fill(probe.rest)) ** 2)), float(np.sum(variation**2))

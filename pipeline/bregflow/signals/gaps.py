@@ -19,6 +19,11 @@ class Gap:
     stop: tuple[int, ...]
     length: int  # in an image, the side of the largest square that fits in the hole
 
+    def difficulty(self, shape: tuple[int, ...]) -> int:
+        """The length of a like gap inside the signal. One at the end of a series is filled from one side."""
+        at_an_end = len(shape) == 1 and (self.start[0] == 0 or self.stop == shape)
+        return 2 * self.length if at_an_end else self.length
+
 
 def runs(missing: Array) -> Array:
     """The (start, stop) of each run of True."""
@@ -51,7 +56,7 @@ def _longest(found: Array) -> Array:
 
 
 class ImageGaps:
-    """The widest holes of an image that is seen in consecutive strips. Those under three pixels are left out."""
+    """The widest holes of an image seen in consecutive strips, but for those under three pixels."""
 
     def __init__(self) -> None:
         self._strips: list[Array] = []

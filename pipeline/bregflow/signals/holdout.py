@@ -29,7 +29,7 @@ def like_gaps(measured: Measurements, share: float, random: np.random.Generator)
     known = measured.known
     held = np.zeros(known.shape)
     if not measured.basis.are_samples:
-        # Hidden as often as their neighbours are missing: never the centre of a Fourier mask, which is all there.
+        # Hidden as often as their neighbours are missing: so never the centre of a Fourier mask.
         nearby = ndimage.uniform_filter((~known).astype(np.float64), _NEIGHBOURHOOD, mode="wrap")[known]
         held[known] = random.random(len(nearby)) * nearby.mean() < share * nearby
     elif not known.all():

@@ -11,8 +11,8 @@ from bregflow.signals import interpolation
 from bregflow.signals.bases import Basis
 
 # A mask aliases if it has a line of this height, at this many cycles a sample or more. Dropping every third
-# sample gives 0.5. A short random mask can reach the height by chance.
-_ALIAS, _FAST, _FEWEST_FOR_PATTERN = 0.45, 1 / 8, 256
+# sample gives 0.5. A random mask of few samples can reach the height by chance.
+_ALIAS, _FAST, _FEWEST_FOR_PATTERN = 0.4, 1 / 8, 128
 
 
 @dataclass(frozen=True)
@@ -71,9 +71,9 @@ class Measurements:
         """Whether samples are missing so regularly that a high frequency can pass for a low one."""
         if not self.basis.are_samples:
             return False
-        pattern = np.abs(fft.fftn(self.known))
+        pattern = np.abs(fft.fftn(self.known, [2 * n for n in self.known.shape]))
         fast = reduce(np.logical_or.outer, [np.abs(fft.fftfreq(n)) >= _FAST for n in pattern.shape])
-        return bool(pattern.size >= _FEWEST_FOR_PATTERN and pattern[fast].max() > _ALIAS * pattern.max())
+        return bool(self.known.sum() >= _FEWEST_FOR_PATTERN and pattern[fast].max() > _ALIAS * pattern.max())
 
     def without(self, held: Array) -> "Measurements":
         return replace(self, values=np.where(held, np.nan, self.values))

@@ -1,4 +1,4 @@
-"""From a signal to a plan for each of its channels. A plan depends on the data alone, never on the workers."""
+"""From a signal to a plan for each channel. A plan depends on the data alone, never on the workers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -69,9 +69,12 @@ def _plan(prober: Prober, preferences: Preferences, noise: float | None, mapper:
         plan = _with_choice(plan, prober, preferences, noise, mapper)
     if not plan.longest_gap:
         return plan
-    fillable = estimates.longest_fillable(prober, plan.blend, _GAP_SEED, mapper) if plan.held_out.count else 0
+    lengths = {gap: gap.difficulty(prober.source.shape[:-1]) for gap in survey.gaps}
+    fillable = 0
+    if plan.held_out.count:
+        fillable = estimates.longest_fillable(prober, plan.blend, max(lengths.values()), _GAP_SEED, mapper)
     return replace(
-        plan, fillable=fillable, long_gaps=tuple(gap for gap in survey.gaps if gap.length > fillable)
+        plan, fillable=fillable, long_gaps=tuple(gap for gap in lengths if lengths[gap] > fillable)
     )
 
 

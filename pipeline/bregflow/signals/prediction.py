@@ -1,8 +1,8 @@
 """A last pass over a series: make the error of a linear predictor, learned from the sparse solution, sparse.
 
-This is the interpolation of Janssen, Veldhuis and Vries ("Adaptive interpolation of discrete-time signals that
-can be modeled as autoregressive processes"), with each error weighted by its local size, so that a heartbeat
-or a glottal pulse is not smeared over its neighbours.
+This is the interpolation of Janssen, Veldhuis and Vries ("Adaptive interpolation of discrete-time signals
+that can be modeled as autoregressive processes"), with each error weighted by its local size, so that a
+heartbeat or a glottal pulse is not smeared over its neighbours.
 """
 
 import numpy as np
@@ -64,7 +64,7 @@ def _correction(x: Array, free: Array, taps: Array, weights: Array) -> Array:
 
 @kernel
 def _normal_bands(positions: Array, taps: Array, weights: Array) -> Array:
-    """The lower bands of FᵀWF at `positions`, where F filters by `taps` and `weights` is padded by the order."""
+    """The lower bands of FᵀWF at `positions`, where F filters by `taps`. `weights` is zero-padded."""
     order = len(taps) - 1
     reverse = taps[::-1].copy()
     bands = np.zeros((order + 1, len(positions)))

@@ -1,4 +1,4 @@
-"""Excerpts of a channel with some known samples hidden. Their number is bounded, whatever the signal's length."""
+"""Excerpts of a channel with some known samples hidden. Their number is bounded, whatever its length."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -21,7 +21,9 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 # The side of an excerpt, by number of axes: twice the longest atom, or more.
 _SIDE = {1: 8192, 2: 96}
 # A signal shorter than an excerpt is probed up to this many times as often, with other samples hidden.
-_MOST_REPEATS = 4
+_MOST_REPEATS = 2
+# With more channels than this, each gets half the probes.
+_FEW_CHANNELS = 2
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class Prober:
     def probes(self, count: int, share: float, seed: int, length: int = 0) -> list[Probe]:
         """Probes that hide `share` of their samples: in gaps like their own, or else of this `length`."""
         random = np.random.default_rng(seed)
+        count //= 2 if self.source.shape[-1] > _FEW_CHANNELS else 1
         size = int(np.prod(self.shape))
         full = _SIDE[len(self.shape)] ** len(self.shape)
         probes = []
@@ -90,5 +93,5 @@ class Prober:
         rows, *columns = (
             slice(start, start + side) for start, side in zip(starts.tolist(), self.shape, strict=True)
         )
-        values = self.source.read(rows.start, rows.stop)[:, *columns, self.channel]
+        values = self.source.read(rows.start, rows.stop)[..., self.channel][(slice(None), *columns)]
         return Measurements(values.copy(), self.basis, self.noise)

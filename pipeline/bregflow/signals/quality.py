@@ -18,7 +18,7 @@ def decibels(signal: float, error: float) -> float:
 
 @dataclass(frozen=True)
 class Score:
-    """Sums of squares over `count` samples: of the signal about its mean, of the error, and of plain methods'."""
+    """Sums of squares over `count` samples: the signal about its mean, the error, and plain methods'."""
 
     count: int = 0
     signal: float = 0.0

@@ -49,7 +49,7 @@ class Quality:
 
 @dataclass(frozen=True)
 class Channel:
-    """One channel's report. `estimated` is from held-out samples, and `measured` from those that `keep` dropped."""
+    """`estimated` is from held-out samples, and `measured` from those that `keep` dropped."""
 
     name: str
     samples: int
@@ -93,7 +93,7 @@ class Channel:
             yield f"  Denoised:  for a noise deviation of {self.noise_std:.3g}"
         if self.estimated and self.estimated_interval_db:
             low, high = self.estimated_interval_db
-            yield f"  Estimated: {self.estimated} (on held-out samples; SNR likely {low:.1f} to {high:.1f} dB)"
+            yield f"  Estimated: {self.estimated} (held out; SNR likely {low:.1f} to {high:.1f} dB)"
         else:
             yield "  Estimated: too few samples are known to estimate the error"
         if self.measured:
@@ -111,14 +111,14 @@ class Channel:
         ]
         subject = "1 gap is" if count == 1 else f"{count:,}{' or more' * (count == LISTED)} gaps are"
         return (
-            f"{subject} too long to fill honestly (over {self.longest_fillable} samples), and what stands there is "
-            f"a guess: {', '.join(places)}{', …' * (count > _GAPS_PRINTED)}"
+            f"{subject} too long to fill honestly (over {self.longest_fillable} samples), and what stands "
+            f"there is a guess: {', '.join(places)}{', …' * (count > _GAPS_PRINTED)}"
         )
 
 
 @dataclass(frozen=True)
 class Recovery:
-    """The result of `recover`. `x` is the filled signal, or None where that went to a file. Print it for a report."""
+    """What `recover` returns; print it for a report. `x` is the filled signal, unless that went to a file."""
 
     x: Array | None = field(repr=False)
     channels: tuple[Channel, ...]

@@ -1,6 +1,7 @@
 """Choosing the dictionary, the weights, the atom length and the blend, by the error on held-out samples."""
 
 from dataclasses import dataclass, replace
+from numbers import Integral
 
 import numpy as np
 from scipy.optimize import nnls
@@ -24,8 +25,8 @@ _OPENINGS = {
     ),
     2: (Sparse("fourier", "local", 16), Sparse("wavelet", "spectrum"), Sparse("tv", "local")),
 }
-SHORTEST_WINDOW = 8
-LONGEST_WINDOW = {1: 4096, 2: 64}
+_SHORTEST_WINDOW = 8
+_LONGEST_WINDOW = {1: 4096, 2: 64}
 _ORDERS = (24, 64)
 # What multiplies the time must cut the squared error to this share (by 0.3 dB); what is cheap, by 0.05 dB.
 _WORTH_THE_TIME = 0.93
@@ -53,12 +54,19 @@ class Preferences:
                 raise InputError(f"{name} is {value!r}, but must be one of {', '.join(choices)}")
         if self.window is None:
             return
-        if self.window not in range(SHORTEST_WINDOW, LONGEST_WINDOW[1] + 1, 4):
+        if not isinstance(self.window, Integral) or self.window < _SHORTEST_WINDOW or self.window % 4:
             raise InputError(
-                f"window is {self.window}, but must be a multiple of 4 from {SHORTEST_WINDOW} to {LONGEST_WINDOW[1]}"
+                f"window is {self.window!r}, but must be a multiple of 4, from {_SHORTEST_WINDOW} up"
             )
         if self.dictionary not in (None, "fourier"):
             raise InputError(f"only the fourier dictionary has a window; leave it out for {self.dictionary}")
+
+    def check(self, axes: int) -> None:
+        if self.window and self.window > _LONGEST_WINDOW[axes]:
+            signal = "a series" if axes == 1 else "an image"
+            raise InputError(
+                f"window is {self.window}, but for {signal} it is at most {_LONGEST_WINDOW[axes]}"
+            )
 
     def __bool__(self) -> bool:
         return self != Preferences()
@@ -69,8 +77,8 @@ class Preferences:
         return list(dict.fromkeys(self.applied_to(recipe, shape) for recipe in recipes))
 
     def applied_to(self, recipe: Sparse, shape: tuple[int, ...]) -> Sparse:
-        longest = min(LONGEST_WINDOW[len(shape)], 1 << (max(shape).bit_length() - 1))
-        window = recipe.window and (self.window or max(min(recipe.window, longest), SHORTEST_WINDOW))
+        longest = min(_LONGEST_WINDOW[len(shape)], 1 << (max(shape).bit_length() - 1))
+        window = recipe.window and (self.window or max(min(recipe.window, longest), _SHORTEST_WINDOW))
         return replace(
             recipe, window=window, weights="none" if self.options else self.weights or recipe.weights
         )

@@ -16,7 +16,7 @@ class Readable(Protocol):
 
 
 class Source(Readable, Protocol):
-    """Double-precision values with NaN for the missing, shaped (samples, channels) or (rows, columns, channels)."""
+    """Doubles, with NaN for the missing, shaped (samples, channels) or (rows, columns, channels)."""
 
     @property
     def shape(self) -> tuple[int, ...]: ...
@@ -31,9 +31,7 @@ class InMemory:
     offset: int = 0
 
     def read(self, start: int, stop: int) -> Array:
-        values = self.values[start - self.offset : stop - self.offset].astype(np.float64)
-        values[np.isinf(values)] = np.nan
-        return values
+        return self.values[start - self.offset : stop - self.offset].astype(np.float64)
 
 
 @dataclass(frozen=True)
@@ -51,10 +49,10 @@ class Masked:
 
 @dataclass(frozen=True)
 class Sampled:
-    """A simulated acquisition: a share `ratio` of the signal's coefficients in `basis`, the same in each channel.
+    """A simulated acquisition: a share `ratio` of the coefficients in `basis`, the same in each channel.
 
-    Slices must start and end on the basis's blocks. The draws belong to a position, not to a slice, and a larger
-    ratio keeps all that a smaller one does.
+    Slices must start and end on the basis's blocks. The draws belong to a position, not to a slice, and a
+    larger ratio keeps all that a smaller one does.
     """
 
     signal: Source

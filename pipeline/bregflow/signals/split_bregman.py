@@ -25,9 +25,12 @@ _ROUND = 8
 # Interpolation puts energy at the wrong frequencies, and local weights would hold it there. So they wait for
 # this share of the rounds.
 _PLAIN_SHARE = 0.2
-# The first and last round's thresholds, in units of the typical coefficient. They set the pace of the iteration
-# and not its limit: high ones carry the strong atoms across gaps, low ones settle the detail.
+# The first and last round's thresholds, in units of the typical coefficient. They set the pace of the
+# iteration and not its limit: high ones carry the strong atoms across gaps, low ones settle the detail.
 _PACE = {"none": (96.0, 2.0), "local": (96.0, 2.0), "spectrum": (32.0, 4.0)}
+# A clean signal's typical coefficient is tiny, and would take for ever to fill a gap. So a plain first round
+# thresholds at no less than this share of the largest.
+_OPENING = 0.3
 # No weight is more than 1/√this times that of an average atom of its band.
 _WEIGHT_FLOOR = 0.02
 # Single precision resolves nothing smaller, in a chunk scaled to unit size.
@@ -49,7 +52,7 @@ def split_bregman(measured: Measurements, frame: Frame, weights: str, rounds: in
 
     coefficients = frame.analyze(x)
     subgradient = np.zeros_like(coefficients)
-    for round_, pace in enumerate(np.geomspace(*_PACE[weights], rounds)):
+    for round_, pace in enumerate(_paces(coefficients, frame, weights, rounds)):
         plain = round_ < rounds * _PLAIN_SHARE and weights == "local"
         thresholds = _thresholds(coefficients, frame, "none" if plain else weights) * np.float32(pace)
         for _ in range(_ROUND):
@@ -85,6 +88,14 @@ def _projection(measured: Measurements, scale: float) -> Callable[[Array], None]
         x += measured.basis.inverse(residual)
 
     return project
+
+
+def _paces(coefficients: Array, frame: Frame, weights: str, rounds: int) -> Array:
+    first, last = _PACE[weights]
+    if weights != "spectrum":
+        largest = np.abs(coefficients * frame.penalised).max()
+        first = max(first, _OPENING * float(largest / _thresholds(coefficients, frame, "none").max()))
+    return np.geomspace(first, last, rounds)
 
 
 def _thresholds(coefficients: Array, frame: Frame, weights: str) -> Array:

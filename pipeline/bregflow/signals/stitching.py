@@ -8,7 +8,7 @@ import numpy as np
 from bregflow.arrays import Array
 from bregflow.signals import estimates, holdout
 from bregflow.signals.bases import Basis
-from bregflow.signals.chunks import Chunk, Layout, Region
+from bregflow.signals.chunks import Chunk, Layout, Region, part
 from bregflow.signals.measurements import Measurements
 from bregflow.signals.planning import Plan
 from bregflow.signals.probes import Mapper, Probe
@@ -59,7 +59,7 @@ class Job:
         owned = []
         solved = mapper(lambda item: self._solve(measured, first, start, *item), work)
         for (chunk, channel), (estimate, plain, result) in zip(work, solved, strict=True):
-            values[*_from(chunk.extent, first), channel] += self.layout.weights(chunk) * estimate
+            part(values, first, chunk.extent, channel)[...] += self.layout.weights(chunk) * estimate
             if chunk.core[0].start >= start:
                 owned.append((result, plain))
         if self.basis.are_samples:
@@ -76,7 +76,7 @@ class Job:
     ) -> tuple[Array, dict[str, Array], ChunkResult]:
         """The chunk's estimate; the plain estimates of its core, if they will be scored; and its record."""
         plan, corner = self.plans[channel], tuple(side.start for side in chunk.extent)
-        values = np.ascontiguousarray(measured[*_from(chunk.extent, first), channel])
+        values = np.ascontiguousarray(part(measured, first, chunk.extent, channel))
         core = tuple(
             slice(side.start - at, side.stop - at) for side, at in zip(chunk.core, corner, strict=True)
         )
@@ -109,23 +109,20 @@ class Job:
         values: Array,
         truth: Array,
     ) -> ChunkResult:
-        place = (*_from(result.core, first), result.channel)
-        true, mean = truth[place], self.plans[result.channel].mean
+        given, found, true = (
+            part(rows, first, result.core, result.channel) for rows in (measured, values, truth)
+        )
+        mean = self.plans[result.channel].mean
 
         def over(chosen: Array) -> Score:
-            chosen = chosen & ~np.isnan(true + values[place])
+            chosen = chosen & ~np.isnan(true + found)
             plain_errors = {method: (estimate - true)[chosen] for method, estimate in plain.items()}
-            return Score.of(true[chosen] - mean, (values[place] - true)[chosen], plain_errors)
+            return Score.of(true[chosen] - mean, (found - true)[chosen], plain_errors)
 
-        on_missing = over(np.isnan(measured[place])) if self.basis.are_samples else Score()
+        on_missing = over(np.isnan(given)) if self.basis.are_samples else Score()
         return replace(result, on_all=over(np.ones(true.shape, bool)), on_missing=on_missing)
 
 
 def _checked(whole: Measurements, plan: Plan, corner: tuple[int, ...]) -> Score:
     probe = Probe(whole, holdout.like_gaps(whole, _CHECKED_SHARE, np.random.default_rng(corner)))
     return estimates.score(probe, plan.blend, plan.mean) if probe.usable else Score()
-
-
-def _from(region: Region, first: int) -> Region:
-    """`region`, in an array whose rows start at `first`."""
-    return (slice(region[0].start - first, region[0].stop - first), *region[1:])

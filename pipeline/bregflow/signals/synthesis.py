@@ -1,6 +1,7 @@
-"""A chunk as the textbook problem Ac = b for coefficients c, which any method of `bregflow.solve` can take."""
+"""A chunk as the textbook problem Ac = b for coefficients c, for any method of `bregflow.solve`."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from bregflow.signals.frames import Frame, placement
 from bregflow.signals.measurements import Measurements
 from bregflow.solvers.api import solve
 
-# Real recordings are not exactly sparse, so a tight tolerance costs thousands of iterations and gains nothing.
+# Recordings are not exactly sparse, so a tight tolerance costs thousands of iterations and gains nothing.
 _DEFAULTS = {"tol": 1e-3, "max_iterations": 300}
 
 
@@ -40,12 +41,13 @@ class Synthesis(Operator):
         return self._frame.synthesize(shaped / self._gains)[self._chunk]
 
     def forward(self, x: Array) -> Array:
-        return np.apply_along_axis(
-            lambda c: self._measured.basis.forward(self.signal(c))[self._measured.known], -1, x
-        )
+        return _each_real_vector(self._measurements, x)
 
     def backward(self, y: Array) -> Array:
-        return np.apply_along_axis(self._coefficients, -1, y)
+        return _each_real_vector(self._coefficients, y)
+
+    def _measurements(self, x: Array) -> Array:
+        return np.asarray(self._measured.basis.forward(self.signal(x))[self._measured.known])
 
     def _coefficients(self, y: Array) -> Array:
         spread, padded = np.zeros(self._measured.values.shape), np.zeros(self._frame.shape)
@@ -54,8 +56,14 @@ class Synthesis(Operator):
         return np.ascontiguousarray(self._frame.analyze(padded) * self._gains).view(np.float64).ravel()
 
 
+def _each_real_vector(function: Callable[[Array], Array], vectors: Array) -> Array:
+    if np.iscomplexobj(vectors):
+        return _each_real_vector(function, vectors.real) + 1j * _each_real_vector(function, vectors.imag)
+    return function(vectors) if vectors.ndim == 1 else np.apply_along_axis(function, -1, vectors)
+
+
 def solve_synthesis(measured: Measurements, frame: Frame, options: dict[str, Any]) -> Array:
-    """The chunk after `bregflow.solve(A, b, **options)`. Its score, and not a warning, says how far that got."""
+    """The chunk after `bregflow.solve(A, b, **options)`. Its score, not a warning, says how that went."""
     A, b = Synthesis(measured, frame), measured.detrended[measured.known]
     if not b.any():
         return measured.trend

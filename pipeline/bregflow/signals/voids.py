@@ -1,4 +1,4 @@
-"""Gaps so long that a chunk in their middle would know nothing. They get the signal's level on either side."""
+"""Gaps so long that a chunk in their middle would know nothing. They get the level on either side."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +16,7 @@ REACH = {1: 4, 2: 2}
 
 @dataclass(frozen=True)
 class Voids:
-    """Cells of the survey's grid, by flat index. Only the few that matter are held, as a plan is sent about."""
+    """Cells of the survey's grid, by flat index. Only those that matter are held, as plans are stored."""
 
     grid: tuple[int, ...]
     void: tuple[int, ...]

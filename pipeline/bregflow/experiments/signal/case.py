@@ -107,7 +107,7 @@ class Case:
         return Job(self.source, self.basis, self.plans, layout, truth, check=truth is None)
 
     def described(self) -> Json:
-        """The first columns of its rows. Without noise the SNR is infinite; with real gaps, δ is what they leave."""
+        """Its rows' first columns. Without noise the SNR is infinite; real gaps have the δ they leave."""
         delta = self.keys["delta"] or 1 - self.facts.missing / int(np.prod(self.facts.shape))
         snr_db = np.inf if self.keys["snr_db"] is None else self.keys["snr_db"]
         named = {key: self.keys[key] for key in ("file", "solver", "measurement")}

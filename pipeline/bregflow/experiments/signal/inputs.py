@@ -1,4 +1,4 @@
-"""The spec's files, and their copies in the store. Workers read the copies, so they need no access to the files."""
+"""The spec's files, and their copies in the store. Workers read only the copies."""
 
 import hashlib
 from collections.abc import Iterator
@@ -102,7 +102,8 @@ def store_input(store: Objects, given: Input) -> None:
     path, facts, digest = input_path(file), read_facts(store, file), _digest(given.source)
     if facts and facts.digest != digest:
         raise InputError(
-            f"{recording.path} or its mask has changed since it went into {store.name}; rename it, or use a new store"
+            f"{recording.path} or its mask has changed since it went into {store.name}; "
+            "rename it, or use a new store"
         )
     if facts and _is_whole(store, f"{path}/signal", digest):
         return

@@ -14,6 +14,7 @@ from bregflow.experiments.signal.case import Case, case_id
 from bregflow.experiments.signal.inputs import Input, facts_of, input_paths, store_input
 from bregflow.experiments.signal.spec import SignalSpec
 from bregflow.files import check_output
+from bregflow.signals.chunks import part
 from bregflow.signals.measurements import Measurements
 from bregflow.signals.recipes import Blend, Sparse
 from bregflow.store import nodes
@@ -47,6 +48,8 @@ class Signal(Kind[SignalSpec]):
         files = input_paths(spec)
         for file in files:
             given = Input.open(spec, file)
+            for entry in spec.solver:
+                entry.preferences.check(axes=len(given.recording.shape) - 1)
             for _, target in _targets(spec, file, len(files)):
                 check_output(given.recording, target, [given.mask, *files])
 
@@ -57,8 +60,8 @@ class Signal(Kind[SignalSpec]):
             transformed = spec.problem and set(spec.problem.measurement) - {"samples"}
             if transformed and (missing := facts_of(ledger.store, file.name).missing):
                 raise InputError(
-                    f"{file} has {missing:,} missing samples, and measurement {min(transformed)!r} needs them all; "
-                    "recover it first"
+                    f"{file} has {missing:,} missing samples, and measurement {min(transformed)!r} "
+                    "needs them all; recover it first"
                 )
 
     def warm_up(self, spec: SignalSpec) -> None:
@@ -94,15 +97,12 @@ class Signal(Kind[SignalSpec]):
         start, stop = task["start"], task["stop"]
         span = case.job(task["core"], task["guard"]).recover(start, stop)
         known = ~np.isnan(case.source.read(start, stop))
-        rows = []
-        for chunk in span.chunks:
-            place = (
-                slice(chunk.core[0].start - start, chunk.core[0].stop - start),
-                *chunk.core[1:],
-                chunk.channel,
-            )
-            rows.append(metrics.chunk_row(case, chunk) | {"output": span.values[place], "mask": known[place]})
-        return rows
+        vectors = {"output": span.values, "mask": known}
+        return [
+            metrics.chunk_row(case, chunk)
+            | {name: part(rows, start, chunk.core, chunk.channel) for name, rows in vectors.items()}
+            for chunk in span.chunks
+        ]
 
     def partial(self, spec: SignalSpec, frame: pd.DataFrame) -> Any:
         return metrics.channel_sums(frame)

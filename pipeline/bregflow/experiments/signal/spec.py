@@ -3,21 +3,20 @@
 import itertools
 import json
 from collections.abc import Collection, Iterator
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from bregflow.experiments.kind import Spec, flatten
-from bregflow.experiments.sweep_spec import Fraction, SolverEntry, SweepSpec
+from bregflow.experiments.sweep_spec import Fraction, SolverEntry, SolversSpec
 from bregflow.experiments.validation import AXIS, KeyProblem, Table, one_of
 from bregflow.files import ReadOptions
 from bregflow.signals.bases import BASES
 from bregflow.signals.frames import DICTIONARIES
 from bregflow.signals.selection import Preferences
 from bregflow.signals.split_bregman import WEIGHTS
-from bregflow.store.nodes import LARGEST_INTEGER, Json
+from bregflow.store.nodes import Json
 
-# A chunk holds at least six blocks along each axis.
+# A chunk spans up to six blocks along each axis, and must stay small.
 _LARGEST_BLOCK = 4096
 
 Words = Annotated[
@@ -30,15 +29,15 @@ class Reading(Table):
     """`[read]`: the options of `bregflow recover` that settle what a file leaves open."""
 
     variable: str | None = None
-    column: Words = []
+    column: Words = Field(default=[])
     time_column: str | None = None
     layout: Annotated[str, one_of(["columns", "rows", "image"])] | None = None
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
-    header: int | None = Field(None, ge=0)
+    header: int | None = Field(default=None, ge=0)
     date_order: str | None = None
-    missing: Words = []
+    missing: Words = Field(default=[])
 
     @property
     def options(self) -> ReadOptions:
@@ -49,15 +48,14 @@ class Reading(Table):
 class Acquisition(Table):
     """`[problem]`: the measurements to simulate. Each list is an axis."""
 
-    measurement: Annotated[list[Annotated[str, one_of(BASES)]], AXIS] = ["samples"]
+    measurement: Annotated[list[Annotated[str, one_of(BASES)]], AXIS] = Field(["samples"])
     delta: Annotated[list[Fraction], AXIS]
     snr_db: Annotated[list[Annotated[float, Field(ge=-100, le=300)]], AXIS] | None = None
     block: int | None = Field(None, ge=4, le=_LARGEST_BLOCK, strict=True)
 
     def points(self) -> Iterator[Json]:
-        for measurement, snr_db, delta in itertools.product(
-            self.measurement, self.snr_db or [None], self.delta
-        ):
+        levels: list[float | None] = [*self.snr_db] if self.snr_db else [None]
+        for measurement, snr_db, delta in itertools.product(self.measurement, levels, self.delta):
             yield {"measurement": measurement, "snr_db": snr_db, "delta": delta}
 
 
@@ -89,38 +87,19 @@ class SignalSolver(SolverEntry):
         return self
 
 
-class SignalSpec(Spec):
+class SignalSpec(SolversSpec[SignalSolver]):
     kind: str = "signal"
-    seed: int = Field(0, ge=0, le=LARGEST_INTEGER, strict=True)
     input: PathText = Field(min_length=1)
     mask: PathText | None = None
     output: PathText | None = None
     read: Reading = Reading()
     problem: Acquisition | None = None
-    solver: list[SignalSolver] = Field([SignalSolver(label="auto")], min_length=1)
 
     # Files are known by their name and content, so they may move.
     free: ClassVar[frozenset[str]] = frozenset(
         {"input", "mask", "output", "problem.measurement", "problem.delta", "problem.snr_db"}
     )
     growing: ClassVar[frozenset[str]] = frozenset({"solver"})
-
-    @field_validator("solver", mode="before")
-    @classmethod
-    def _allow_one_table(cls, entries: Any) -> Any:
-        return [entries] if isinstance(entries, dict) else entries
-
-    @field_validator("solver")
-    @classmethod
-    def _label(cls, entries: list[SolverEntry]) -> list[SolverEntry]:
-        return SweepSpec._label(entries)
-
-    def entry(self, label: str) -> SignalSolver:
-        return next(entry for entry in self.solver if entry.label == label)
-
-    def flat(self) -> Json:
-        options = {f"solver {entry.label!r}": entry.model_dump(mode="json") for entry in self.solver}
-        return flatten({**self.as_json(), "solver": [entry.label for entry in self.solver]}) | options
 
     def cases(self, file: str) -> Iterator[Json]:
         """The recoveries wanted of one file. Without a `[problem]`, that of its own gaps."""
