@@ -82,10 +82,15 @@ def command(
     write_array(out, result.x, "x", [file, b_file])
     print(_summary(result))
     if not result.converged:
-        advice = result.message.replace("noise_std", "--noise-std").replace(
-            "max_iterations", "--max-iterations"
-        )
-        raise RunError(f"{advice.rstrip('.')}. {out} holds the last x, which is not a solution")
+        raise RunError(f"{_advice(result)}. {out} holds the last x, which is not a solution")
+
+
+def _advice(result: "Result") -> str:
+    """The solver's message, in the command's own terms."""
+    if result.status == "inconsistent":
+        return "no x fits b as closely as asked; if b is noisy, give a --noise-std that covers the noise"
+    message = result.message.replace("noise_std", "--noise-std").replace("max_iterations", "--max-iterations")
+    return message.rstrip(".")
 
 
 def _noise(text: str | None) -> float | Literal["auto"] | None:

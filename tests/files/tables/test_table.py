@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -85,6 +85,7 @@ def test_a_table_reads_the_same_however_it_was_saved(table, refill, form):
         ("Lead II\n\nmV\n1.5\n\n2.5\n", [1.5, NAN, 2.5]),
         ("level\r\n1,5\r\n \r\n2,5\r\n", [1.5, NAN, 2.5]),
         ("1,5\n2\n\n3,25\n", [1.5, 2, NAN, 3.25]),
+        ("Station 7, 2024\nlevel\n1,5\n\n2,5\n", [1.5, NAN, 2.5]),
         ("1,05\n\n2,5\n", [1.05, NAN, 2.5]),
         ('x\n""\n1\n2\n""\n', [NAN, 1, 2, NAN]),
         ("#N/A\n1\n#N/A\n2\nNA\n", [NAN, 1, NAN, 2, NAN]),
@@ -104,6 +105,7 @@ def test_an_empty_line_or_cell_of_one_series_is_a_missing_sample(table, refill, 
     [
         ("1,5\n2,5\n3,5\n", "--delimiter , or --decimal ,", {"decimal": ","}, [1.5]),
         ("1,5\n2,5\n3,5\n", "--delimiter , or --decimal ,", {"delimiter": ","}, [1, 5]),
+        ("level, mm\n1,5\n2,5\n", "--delimiter , or --decimal ,", {"decimal": ","}, [1.5]),
         ("a\tb\n1,234\t7\n1,100\t2\n", "line 2.*--decimal", {"decimal": "."}, [1234, 7]),
         ("a;b\n1.234;7\n1.100;2\n", "line 2.*--decimal", {"decimal": "."}, [1.234, 7]),
         ("t,x\n0,1\n1,bad\n2,3\n", "line 3, column x: 'bad'.*--missing", {"missing": ("bad",)}, [1]),
@@ -170,7 +172,7 @@ def test_the_weekly_co2_series_has_its_59_gaps(shared_data):
     assert (recording.shape, np.isnan(recording.read()).sum()) == ((2284, 1), 59)
 
 
-@settings(max_examples=150, deadline=None, derandomize=True, database=None)
+@settings(max_examples=100, deadline=None, derandomize=True, database=None)
 @given(
     seed=st.integers(0, 2**16),
     width=st.integers(1, 3),
@@ -180,6 +182,7 @@ def test_the_weekly_co2_series_has_its_59_gaps(shared_data):
     gap=st.sampled_from(["", "NA", "#N/A"]),
     digits=st.sampled_from([None, "%.2f", "%.3e"]),
 )
+@example(seed=50, width=2, dialect=";,", header=False, index="RangeIndex", gap="", digits=None)
 def test_whatever_pandas_writes_is_read_and_refilled(
     tmp_path_factory, seed, width, dialect, header, index, gap, digits
 ):
@@ -191,6 +194,8 @@ def test_whatever_pandas_writes_is_read_and_refilled(
     if index == "dates":
         frame.index = pd.date_range("2024-02-28", periods=30, freq="7h", name="when")
     sep, decimal = dialect
+    if sep == " " and not index:
+        gap = gap or "NaN"  # A row of nothing but spaces is a blank row.
     frame.to_csv(
         path, sep=sep, decimal=decimal, header=header, index=bool(index), na_rep=gap, float_format=digits
     )

@@ -68,6 +68,13 @@ def test_a_solve_that_does_not_converge_exits_with_1_and_keeps_its_x(solve, plan
     assert "not a solution" in errors
 
 
+def test_an_inconsistent_system_points_to_the_noise_option(solve, tmp_path):
+    (tmp_path / "p.csv").write_text("u,b\n1.5,1\n1.5,2\n")
+    status, facts, errors, _ = solve(tmp_path / "p.csv")
+    assert (status, facts["status"]) == (1, "inconsistent")
+    assert "--noise-std" in errors
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

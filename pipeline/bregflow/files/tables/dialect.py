@@ -97,8 +97,10 @@ def find_dialect(path: Path, lines: Sequence[str], options: ReadOptions) -> Dial
         return Dialect(declared[1])
     sample = _sample(lines)
     scores = {dialect: _score(dialect, sample) for dialect in map(Dialect, _CANDIDATES)}
-    headed = [dialect for dialect, score in scores.items() if score and _has_header(dialect, lines, sample)]
-    best = max(headed or scores, key=scores.__getitem__)
+    headed = any(score and _has_header(dialect, lines, sample) for dialect, score in scores.items())
+    # Under a header with a visible delimiter, spaces belong to the cells, as in "1 mai 2024".
+    eligible = [dialect for dialect in scores if not (headed and dialect.delimiter in (SPACES, None))]
+    best = max(eligible, key=scores.__getitem__)
     if (
         not headed
         and _has_empty_cells_between_spaces(sample)
@@ -113,11 +115,21 @@ def find_dialect(path: Path, lines: Sequence[str], options: ReadOptions) -> Dial
 def _sample(lines: Sequence[str]) -> list[str]:
     sample: list[str] = []
     for line in reversed(lines):
+        if len(sample) > 1 and _is_heading(line):
+            break
         if line.strip(" \t,;|") and not is_comment(line):
             sample.append(line)
             if is_enough(len(sample), line):
                 break
     return sample
+
+
+def _is_heading(line: str) -> bool:
+    return not is_comment(line) and _word_kinds(line) == {Kind.TEXT}
+
+
+def _word_kinds(line: str) -> set[Kind]:
+    return {kind_of(word) for word in re.split(r'[,;|"\s]+', line)} - {Kind.MISSING}
 
 
 def _score(dialect: Dialect, lines: Sequence[str]) -> int:
@@ -150,13 +162,13 @@ def _has_header(dialect: Dialect, lines: Sequence[str], sample: Sequence[str]) -
     width = Counter(len(dialect.split(line)) for line in sample).most_common(1)[0][0]
     if width == 1 or dialect.delimiter == SPACES:
         return False
-    above: list[str] = []
+    above = ""
     for line in lines[:_SAMPLE_LINES]:
         cells = dialect.split(line)
         if len(cells) == width and any(is_value(kind_of(cell)) for cell in cells):
             break
-        above = cells if line.strip() else above
-    return len(above) == width
+        above = line if line.strip() else above
+    return len(dialect.split(above)) == width and Kind.TEXT in _word_kinds(above)
 
 
 def _comma_or_decimal(path: Path, lines: Sequence[str], options: ReadOptions) -> Dialect:
@@ -169,8 +181,10 @@ def _comma_or_decimal(path: Path, lines: Sequence[str], options: ReadOptions) ->
     counts = {line.count(",") for line in rows}
     if counts <= {0, 1} and any(re.search(r",0\d+\s*$", line) for line in rows):
         return Dialect(None)
-    if first and not any(is_value(kind_of(cell)) for cell in Dialect(",").split(filled[first - 1])):
-        return Dialect("," if len(Dialect(",").split(filled[first - 1])) > 1 else None)
+    names = Dialect(",").split(filled[first - 1]) if first else []
+    # "level, mm" may be one name as well as two.
+    if names and not any(is_value(kind_of(name)) for name in names) and ", " not in filled[first - 1]:
+        return Dialect("," if len(names) > 1 else None)
     if 0 in counts and counts <= {0, 1}:
         return Dialect(None)
     if not all(_ONE_COMMA.fullmatch(line) for line in rows):
