@@ -1,0 +1,210 @@
+"""Compiled steps of L-BFGS on f(y) = ½‖excess(Aᵀy)‖² − ⟨pull, y⟩.
+
+The excess of v is what lies outside the box lower ≤ v ≤ upper; for complex v, outside the disc |v| ≤ upper.
+Complex vectors arrive as interleaved real pairs.
+"""
+
+import numpy as np
+
+from bregflow.arrays import Array
+from bregflow.compiler import kernel
+
+# The line search ends at this share of its first slope. So exact a search makes L-BFGS behave like conjugate
+# gradients once the support has settled, and it costs no products.
+_SLOPE_SHARE = 1e-3
+_SEARCH_STEPS = 40
+
+
+@kernel
+def _dot(a: Array, b: Array) -> float:
+    total = a.dtype.type(0)
+    for i in range(a.size):
+        total += a[i] * b[i]
+    return float(total)
+
+
+@kernel
+def _add(target: Array, factor: float, source: Array) -> None:
+    scale = target.dtype.type(factor)
+    for i in range(target.size):
+        target[i] += scale * source[i]
+
+
+@kernel
+def direction(gradient: Array, memory: Array, curvatures: Array, count: int, d: Array) -> None:
+    """The two-loop recursion. `memory[i]` holds a step and the change of the gradient over it."""
+    size = len(memory)
+    held = min(count, size)
+    shares = np.empty(size)
+    for i in range(d.size):
+        d[i] = -gradient[i]
+    for age in range(held):
+        slot = (count - 1 - age) % size
+        shares[slot] = _dot(memory[slot, 0], d) / curvatures[slot, 0]
+        _add(d, -shares[slot], memory[slot, 1])
+    if held:
+        newest = (count - 1) % size
+        scale = d.dtype.type(curvatures[newest, 0] / curvatures[newest, 1])
+        for i in range(d.size):
+            d[i] *= scale
+    for age in range(held - 1, -1, -1):
+        slot = (count - 1 - age) % size
+        _add(d, shares[slot] - _dot(memory[slot, 1], d) / curvatures[slot, 0], memory[slot, 0])
+
+
+@kernel
+def _along_box(
+    v: Array, u: Array, step: float, lower: Array, upper: Array, excess: Array
+) -> tuple[float, float]:
+    zero, t = v.dtype.type(0), v.dtype.type(step)
+    slope, curvature = zero, zero
+    for j in range(v.size):
+        value = v[j] + t * u[j]
+        above, below = value - upper[j], value - lower[j]
+        outside = (above if above > zero else zero) + (below if below < zero else zero)
+        excess[j] = outside
+        slope += outside * u[j]
+        curvature += u[j] * u[j] if outside != zero else zero
+    return float(slope), float(curvature)
+
+
+@kernel
+def _along_discs(v: Array, u: Array, step: float, radii: Array, excess: Array) -> tuple[float, float]:
+    zero, one, t = v.dtype.type(0), v.dtype.type(1), v.dtype.type(step)
+    slope, curvature = zero, zero
+    for j in range(radii.size):
+        p, q = u[2 * j], u[2 * j + 1]
+        real, imaginary = v[2 * j] + t * p, v[2 * j + 1] + t * q
+        length = np.sqrt(real * real + imaginary * imaginary)
+        inverse = one / length if length > radii[j] else zero
+        share = (length - radii[j]) * inverse
+        radial = real * p + imaginary * q
+        excess[2 * j], excess[2 * j + 1] = share * real, share * imaginary
+        slope += share * radial
+        curvature += share * (p * p + q * q) + radii[j] * inverse * (radial * inverse) * (radial * inverse)
+    return float(slope), float(curvature)
+
+
+@kernel
+def along(v: Array, u: Array, t: float, lower: Array, upper: Array, excess: Array) -> tuple[float, float]:
+    """Store the excess at v + tu. Return the first two derivatives in t of half its squared norm."""
+    if v.size == upper.size:
+        return _along_box(v, u, t, lower, upper, excess)
+    return _along_discs(v, u, t, upper, excess)
+
+
+@kernel
+def advance(
+    v: Array, u: Array, lower: Array, upper: Array, excess: Array, pull: float, first_slope: float
+) -> float:
+    """Move v to the minimum along u = Aᵀd by safeguarded Newton steps. Return the step, or 0 if there is none."""
+    low, high, t = 0.0, np.inf, 1.0
+    if first_slope < 0:
+        for _ in range(_SEARCH_STEPS):
+            slope, curvature = along(v, u, t, lower, upper, excess)
+            slope -= pull
+            if abs(slope) <= -_SLOPE_SHARE * first_slope or high - low <= _SLOPE_SHARE * low:
+                _add(v, t, u)
+                return t
+            if slope < 0:
+                low = t
+            else:
+                high = t
+            t = t - slope / curvature if curvature > 0 else np.inf
+            if not low < t < high:
+                t = 8 * low if high == np.inf else (low + high) / 2
+    along(v, u, 0.0, lower, upper, excess)
+    return 0.0
+
+
+@kernel
+def remember(
+    y: Array, d: Array, t: float, gradient: Array, latest: Array, memory: Array, curvatures: Array, count: int
+) -> int:
+    """Take the step in y and record it. Return the number of pairs recorded since the last restart."""
+    slot = count % len(memory)
+    step, change, scale = memory[slot, 0], memory[slot, 1], y.dtype.type(t)
+    for i in range(y.size):
+        step[i] = scale * d[i]
+        y[i] += step[i]
+    for i in range(y.size):
+        change[i] = latest[i] - gradient[i]
+        gradient[i] = latest[i]
+    curvatures[slot, 0], curvatures[slot, 1] = _dot(step, change), _dot(change, change)
+    return count + 1 if curvatures[slot, 0] > 0 and curvatures[slot, 1] > 0 else 0
+
+
+@kernel
+def settled(gradient: Array, excess: Array, goals: tuple[float, float]) -> bool:
+    """Whether the gradient is small, or every entry of the excess is."""
+    smallest_gradient, largest_excess = goals
+    if not np.sqrt(_dot(gradient, gradient)) > smallest_gradient:
+        return True
+    if largest_excess == 0:
+        return False
+    bound, outside = excess.dtype.type(largest_excess), 0
+    for j in range(excess.size):
+        outside += abs(excess[j]) > bound
+    return outside == 0
+
+
+@kernel
+def correlate(columns: Array, y: Array, v: Array) -> None:
+    """v = Aᵀy, four columns at a time. A threaded BLAS would spend longer waking its threads."""
+    n = len(columns)
+    for j in range(0, n - 3, 4):
+        a, b, c, d = columns[j], columns[j + 1], columns[j + 2], columns[j + 3]
+        p = q = r = s = y.dtype.type(0)
+        for i in range(y.size):
+            p += a[i] * y[i]
+            q += b[i] * y[i]
+            r += c[i] * y[i]
+            s += d[i] * y[i]
+        v[j], v[j + 1], v[j + 2], v[j + 3] = p, q, r, s
+    for j in range(n - n % 4, n):
+        v[j] = _dot(columns[j], y)
+
+
+@kernel
+def add_product(columns: Array, excess: Array, gradient: Array) -> None:
+    """Add A·excess to the gradient, reading only the columns whose excess is not zero, four at a time."""
+    support, count = np.empty(excess.size, np.int64), 0
+    for j in range(excess.size):
+        support[count] = j
+        count += excess[j] != 0
+    for place in range(0, count - 3, 4):
+        p, q, r, s = support[place], support[place + 1], support[place + 2], support[place + 3]
+        a, b, c, d = columns[p], columns[q], columns[r], columns[s]
+        ea, eb, ec, ed = excess[p], excess[q], excess[r], excess[s]
+        for i in range(gradient.size):
+            gradient[i] += ea * a[i] + eb * b[i] + ec * c[i] + ed * d[i]
+    for place in range(count - count % 4, count):
+        _add(gradient, float(excess[support[place]]), columns[support[place]])
+
+
+@kernel
+def descend_dense(
+    columns: Array,
+    state: tuple[Array, ...],
+    memory: Array,
+    curvatures: Array,
+    count: int,
+    goals: tuple[float, float],
+    limit: int,
+) -> tuple[int, int]:
+    """Iterate on a real matrix stored by columns. Return the iterations taken and the pairs recorded."""
+    y, v, excess, gradient, pull, lower, upper = state
+    d, latest, u = np.empty_like(y), np.empty_like(y), np.empty_like(v)
+    for iteration in range(limit):
+        if settled(gradient, excess, goals):
+            return iteration, count
+        direction(gradient, memory, curvatures, count, d)
+        correlate(columns, d, u)
+        t = advance(v, u, lower, upper, excess, _dot(pull, d), _dot(gradient, d))
+        if t == 0:
+            return iteration, 0
+        for i in range(pull.size):
+            latest[i] = -pull[i]
+        add_product(columns, excess, latest)
+        count = remember(y, d, t, gradient, latest, memory, curvatures, count)
+    return limit, count

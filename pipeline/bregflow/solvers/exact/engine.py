@@ -1,0 +1,132 @@
+"""The order in which the stages of an exact solve are tried."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bregflow.arrays import Array
+from bregflow.solvers.exact.cones import finish_by_cones
+from bregflow.solvers.exact.direct import by_elimination
+from bregflow.solvers.exact.pivots import MAX_ROWS, can_pivot, finish_by_pivots
+from bregflow.solvers.exact.proximal import finish_by_proximal_steps
+from bregflow.solvers.exact.rounds import Bregman, approach_vertex
+from bregflow.solvers.exact.scaling import Scaled, densified, power_of_two
+from bregflow.solvers.exact.sparse_path import by_completion, by_message_passing
+from bregflow.solvers.exact.systems import DenseSystem, OperatorSystem
+from bregflow.solvers.exact.task import Pair, Task, Watch, norm
+
+# An operator with up to this many entries is written out when iteration alone does not solve it.
+_WRITABLE = 30_000_000
+
+
+class Outcome(NamedTuple):
+    x: Array
+    y: Array
+    status: str
+    iterations: int
+    products: int
+
+
+class Settings(NamedTuple):
+    weights: Array
+    nonnegative: bool
+    tol: float
+    max_iterations: int
+    watch: Watch | None
+
+
+def default_iterations(m: int) -> int:
+    """Pivots number a few times m at worst, and larger problems iterate instead."""
+    return 20_000 + 30 * min(m, MAX_ROWS)
+
+
+def pursue(scaled: Scaled, b: Array, settings: Settings) -> Outcome:
+    """Solve in units where b and the weights are of order one, and convert the answer back."""
+    system, rows, columns = scaled
+    m, n = system.shape
+    if not b.any():
+        return Outcome(np.zeros(n, system.dtype), np.zeros(m, system.dtype), "converged", 0, 0)
+    b, weights = (rows * b).astype(system.dtype, copy=False), columns * settings.weights
+    x_unit, y_unit = power_of_two(np.abs(b).max()), _typical(weights)
+    task = Task(
+        system, b / x_unit, weights / y_unit, settings.nonnegative, settings.tol, settings.max_iterations
+    )
+    if (watch := settings.watch) is not None:
+        task.watch = lambda iteration, products, residual, x: watch(
+            iteration, products, residual, x_unit * columns * x
+        )
+    (x, y), status = _solve(task)
+    products, system.products = system.products, 0
+    return Outcome(x_unit * columns * x, y_unit * rows * y, status, task.iterations, products)
+
+
+def _typical(weights: Array) -> Any:
+    largest = weights.max()
+    if weights.min() == largest:
+        return largest or 1.0
+    return np.median(weights[weights > 0])
+
+
+def _solve(task: Task) -> tuple[Pair, str]:
+    system = task.system
+    m, n = system.shape
+    if system.column_energy == 0:
+        return Pair(np.zeros(n, system.dtype), np.zeros(m, system.dtype)), "inconsistent"
+    if isinstance(system, DenseSystem) and m >= n:
+        A = system.columns(np.arange(n)).T
+        Q, R = np.linalg.qr(A)
+        if pair := by_elimination(task, A, Q, R):
+            return _judged(task, pair, unreachable=m > n)
+        if m > n:
+            (x, y), status = _delegate(task, Scaled(DenseSystem(R)), Q.conj().T @ task.b)
+            return _judged(task, Pair(x, Q @ y), unreachable=status in ("converged", "inconsistent"))
+    if pair := by_message_passing(task):
+        return pair, "converged"
+    bregman = Bregman(task, np.zeros(m, system.rough_dtype))
+    if pair := by_completion(task, bregman):
+        return pair, "converged"
+    if not task.remaining:
+        return bregman.pair, "max_iterations"
+    if isinstance(system, OperatorSystem) and m * n <= _WRITABLE:
+        return _delegate(task, densified(system), task.b)
+    return _judged(task, *_finish(task, bregman))
+
+
+def _delegate(task: Task, scaled: Scaled, b: Array) -> tuple[Pair, str]:
+    """Solve an equivalent problem in another form, at this task's expense."""
+    settings = Settings(task.weights, task.nonnegative, task.tol, task.remaining, None)
+    outcome = pursue(scaled, b, settings)
+    task.iterations += outcome.iterations
+    task.system.products += outcome.products
+    return Pair(outcome.x, outcome.y), outcome.status
+
+
+def _finish(task: Task, bregman: Bregman) -> tuple[Pair, bool]:
+    system, n = task.system, task.system.shape[1]
+    if system.dtype.kind == "c" and isinstance(system, DenseSystem):
+        pair, unreachable = finish_by_cones(task, system.columns(np.arange(n)).T)
+        return _sparsified(task, pair), unreachable
+    if not can_pivot(system):
+        return finish_by_proximal_steps(task, bregman)
+    return finish_by_pivots(task, approach_vertex(task, bregman))
+
+
+def _sparsified(task: Task, pair: Pair) -> Pair:
+    """An interior point has no exact zeros. Restore them where the result is as well certified."""
+    x, y = pair
+    indices = np.flatnonzero(
+        (task.pressure(task.system.adjoint(y)) >= task.weights * (1 - 1e-4))
+        & (np.abs(x) > 1e-7 * np.abs(x).max())
+    )
+    columns = task.system.columns(indices).T
+    sparse = np.zeros_like(x)
+    sparse[indices] = x[indices] + np.linalg.lstsq(columns, task.b - columns @ x[indices])[0]
+    return Pair(sparse, y) if task.is_optimal(Pair(sparse, y)) else pair
+
+
+def _judged(task: Task, pair: Pair, unreachable: bool) -> tuple[Pair, str]:
+    if task.is_optimal(pair):
+        return pair, "converged"
+    if unreachable and norm(task.b - task.system.forward(pair.x)) > task.tol * norm(task.b):
+        return pair, "inconsistent"
+    return pair, "stalled" if task.remaining else "max_iterations"

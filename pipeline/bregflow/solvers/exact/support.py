@@ -1,0 +1,123 @@
+"""Least squares on a set of columns: by Cholesky where they are at hand, else by conjugate gradients."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs
+
+from bregflow.arrays import Array
+from bregflow.solvers.exact.systems import DenseSystem, System
+from bregflow.solvers.exact.task import ROUNDING, norm
+
+# A column is dependent when less than this many machine epsilons of its energy lie outside the others' span.
+_DEPENDENT = 300
+_REFINEMENTS = 6
+_CG_STEPS = 150
+# What one run of conjugate gradients gains safely in each precision, before the residual is computed afresh.
+_CG_GAIN = {"f": 2e-6, "F": 2e-6, "d": 1e-12, "D": 1e-12}
+
+
+class Support(ABC):
+    """The columns A_S."""
+
+    indices: Array
+
+    @abstractmethod
+    def apply(self, values: Array) -> Array:
+        """A_S·values."""
+
+    @abstractmethod
+    def correlate(self, y: Array) -> Array:
+        """A_Sᴴy."""
+
+    @abstractmethod
+    def solve_gram(self, right: Array, gain: float) -> Array:
+        """(A_SᴴA_S)⁻¹·right, with the error reduced by about `gain` or as far as one attempt goes."""
+
+    def fit(self, b: Array, floor: float) -> tuple[Array, Array]:
+        """The least-squares values and their residual, refined until that is at `floor` or no longer falls."""
+        values, residual, size = np.zeros(len(self.indices), b.dtype), b, norm(b)
+        for _ in range(_REFINEMENTS):
+            values = values + self.solve_gram(self.correlate(residual), max(floor / size / 10, 1e-4))
+            residual, before = b - self.apply(values), size
+            size = norm(residual)
+            if size <= floor or size > before / 1000:
+                break
+        return values, residual
+
+    def pin(self, y: Array, target: Array, accuracy: float) -> Array | None:
+        """The nearest vector to y with A_Sᴴy within `accuracy` of the target, or None if rounding prevents it."""
+        for _ in range(_REFINEMENTS):
+            misfit = target - self.correlate(y)
+            error = float(np.max(np.abs(misfit), initial=0))
+            if error <= accuracy:
+                return y
+            y = y + self.apply(self.solve_gram(misfit, accuracy / error / 2))
+        return None
+
+
+class FactoredSupport(Support):
+    """Explicit columns. Those that depend on the others are left out of `indices`."""
+
+    def __init__(self, indices: Array, columns: Array) -> None:
+        gram = (columns.conj() @ columns.T).T.conj()
+        potrf, self._potrs = get_lapack_funcs(("potrf", "potrs"), dtype=columns.dtype)
+        self._factor, failed = potrf(gram, lower=True, clean=False)
+        floor = _DEPENDENT * np.finfo(columns.dtype).eps * gram.diagonal().real
+        if failed or (self._factor.diagonal().real ** 2 <= floor).any():
+            pstrf = get_lapack_funcs("pstrf", dtype=columns.dtype)
+            factor, order, rank, _ = pstrf(gram, tol=floor.max(), lower=True)
+            kept = order[:rank] - 1
+            indices, columns, self._factor = indices[kept], columns[kept], factor[:rank, :rank]
+        self.indices, self.columns = indices, columns
+
+    def apply(self, values: Array) -> Array:
+        product: Array = values @ self.columns
+        return product
+
+    def correlate(self, y: Array) -> Array:
+        product: Array = self.columns @ y.conj()
+        return product.conj()
+
+    def solve_gram(self, right: Array, gain: float) -> Array:
+        solution: Array = self._potrs(self._factor, right, lower=True)[0] if right.size else right
+        return solution
+
+
+class IterativeSupport(Support):
+    """Columns that exist only inside an operator."""
+
+    def __init__(self, indices: Array, system: System) -> None:
+        self.indices, self._system = indices, system
+
+    def apply(self, values: Array) -> Array:
+        x = np.zeros(self._system.shape[1], values.dtype)
+        x[self.indices] = values
+        return self._system.forward(x)
+
+    def correlate(self, y: Array) -> Array:
+        return self._system.adjoint(y).take(self.indices)
+
+    def solve_gram(self, right: Array, gain: float) -> Array:
+        scale = norm(right) or 1.0
+        residual = self._system.rough(right / scale)
+        goal = max(gain, _CG_GAIN[residual.dtype.char]) ** 2
+        solution, d, energy = np.zeros_like(residual), residual, norm(residual) ** 2
+        for _ in range(_CG_STEPS):
+            image = self.apply(d)
+            curvature = norm(image) ** 2
+            if curvature <= ROUNDING * self._system.column_energy * energy:
+                break
+            solution += energy / curvature * d
+            residual = residual - energy / curvature * self.correlate(image)
+            before, energy = energy, norm(residual) ** 2
+            if energy <= goal:
+                break
+            d = residual + energy / before * d
+        return solution.astype(right.dtype) * scale
+
+
+def support_of(system: System, indices: Array, *, rough: bool = False) -> Support:
+    if not isinstance(system, DenseSystem):
+        return IterativeSupport(indices, system)
+    return FactoredSupport(indices, system.rough_columns[indices] if rough else system.columns(indices))

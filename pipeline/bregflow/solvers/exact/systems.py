@@ -1,0 +1,146 @@
+"""A matrix as the exact solver uses it: in double precision, and roughly but faster in single."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from bregflow.arrays import Array
+from bregflow.solvers.exact.ascent_kernels import add_product
+from bregflow.solvers.exact.system_kernels import energies, transpose_into
+
+
+def single(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    return np.dtype(np.complex64 if dtype.kind == "c" else np.float32)
+
+
+class System(ABC):
+    """Products with A, counted."""
+
+    shape: tuple[int, int]
+    dtype: np.dtype[Any]
+    rough_dtype: np.dtype[Any]
+    column_energy: float  # the mean of ‖aⱼ‖²
+    orthonormal_rows = False
+    products = 0
+
+    @abstractmethod
+    def forward(self, x: Array) -> Array:
+        """Ax, in the precision of x."""
+
+    @abstractmethod
+    def adjoint(self, y: Array) -> Array:
+        """Aᴴy, in the precision of y."""
+
+    @abstractmethod
+    def columns(self, indices: Array) -> Array:
+        """The chosen columns in double precision, one to a row."""
+
+    def rough(self, vector: Array) -> Array:
+        return vector.astype(self.rough_dtype)
+
+
+class DenseSystem(System):
+    """An array, beside a single-precision copy that is stored by columns."""
+
+    def __init__(self, A: Array) -> None:
+        m, n = self.shape = A.shape
+        self.A = A
+        self.dtype = np.dtype(np.complex128 if A.dtype.kind == "c" else np.float64)
+        self.rough_dtype = single(self.dtype)
+        self.by_column = np.empty(n, np.float32)
+        if A.dtype.kind == "f" and A.flags.c_contiguous:
+            self.rough_columns = np.empty((n, m), np.float32)
+            view = A.view()
+            view.flags.writeable = False  # one compiled signature serves writable and read-only input
+            transpose_into(view, self.rough_columns)
+        else:
+            with np.errstate(over="ignore"):  # shows in the energies, and leads to scaling
+                self.rough_columns = np.require(A.T, self.rough_dtype, "CW")
+        parts = self.rough_columns.view(np.float32)
+        by_part = np.zeros(parts.shape[1], np.float32)
+        energies(parts, self.by_column, by_part)
+        self.by_row = by_part if A.dtype.kind == "f" else by_part[::2] + by_part[1::2]
+        self.column_energy = float(self.by_column.sum()) / n
+
+    def _double(self) -> Array:
+        self.A = self.A.astype(self.dtype, copy=False)
+        return self.A
+
+    def forward(self, x: Array) -> Array:
+        self.products += 1
+        if x.dtype == np.float32:
+            total = np.zeros(self.shape[0], np.float32)
+            add_product(self.rough_columns, x, total)
+            return total
+        product: Array = x @ self.rough_columns if x.dtype == self.rough_dtype else self._double() @ x
+        return product
+
+    def adjoint(self, y: Array) -> Array:
+        self.products += 1
+        product: Array = (self.rough_columns if y.dtype == self.rough_dtype else self._double().T) @ y.conj()
+        return product.conj()
+
+    def columns(self, indices: Array) -> Array:
+        chosen = self.A.take(indices, axis=1).T if self.A.flags.c_contiguous else self.A.T[indices]
+        return chosen.astype(self.dtype, copy=False)
+
+
+class OperatorSystem(System):
+    """A sparse matrix or a linear operator, through two functions."""
+
+    def __init__(self, A: Any, dtype: np.dtype[Any]) -> None:
+        self.A, self.shape, self.dtype = A, A.shape, dtype
+        self.orthonormal_rows = bool(getattr(A, "orthonormal_rows", False))
+        # Only bregflow's own transforms are known to take single precision, and to be faster in it.
+        self.rough_dtype = single(dtype) if self.orthonormal_rows else dtype
+        m, n = self.shape
+        if self.orthonormal_rows:
+            self.column_energy = m / n
+        else:
+            probe = np.random.default_rng(0).standard_normal(m).astype(dtype)
+            self.column_energy = float(np.mean(np.abs(self.adjoint(probe)) ** 2))
+
+    def _apply(self, product: Any, vector: Array) -> Array:
+        self.products += 1 if vector.ndim == 1 else vector.shape[1]
+        if vector.dtype.kind == "c" and np.dtype(self.A.dtype).kind != "c":
+            # A real operator need not know about complex vectors.
+            result = product(vector.real.copy()) + 1j * product(vector.imag.copy())
+        else:
+            result = product(vector)
+        result = np.asarray(result, dtype=vector.dtype)
+        return result.copy() if np.may_share_memory(result, vector) else np.require(result, requirements="CW")
+
+    def forward(self, x: Array) -> Array:
+        return self._apply(self.A.matvec, x)
+
+    def adjoint(self, y: Array) -> Array:
+        return self._apply(self.A.rmatvec, y)
+
+    def columns(self, indices: Array) -> Array:
+        m, n = self.shape
+        chosen, unit = np.empty((len(indices), m), self.dtype), np.zeros(n, self.dtype)
+        for row, index in zip(chosen, indices, strict=True):
+            unit[index] = 1
+            row[:] = self.forward(unit)
+            unit[index] = 0
+        return chosen
+
+    def toarray(self) -> Array:
+        return self._apply(self.A.rmatmat, np.eye(self.shape[0], dtype=self.dtype)).conj().T
+
+
+class SparseSystem(OperatorSystem):
+    """A sparse matrix, whose columns cost no products."""
+
+    def __init__(self, A: Any, dtype: np.dtype[Any]) -> None:
+        from scipy.sparse.linalg import aslinearoperator
+
+        self.matrix = A.tocsc().astype(dtype)
+        super().__init__(aslinearoperator(self.matrix), dtype)
+
+    def columns(self, indices: Array) -> Array:
+        return np.asarray(self.matrix[:, indices].T.toarray())
+
+    def toarray(self) -> Array:
+        return np.asarray(self.matrix.toarray())

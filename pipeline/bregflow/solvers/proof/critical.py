@@ -1,0 +1,80 @@
+"""The largest k at which the first k entries of one ordered signal are recovered.
+
+If a support is recovered then so is each part of it, so success is monotone in k and a bracket can be narrowed.
+"""
+
+from typing import NamedTuple
+
+from bregflow.solvers.proof.prover import Decision, Prover, Verdict
+
+from bregflow.arrays import Array
+from bregflow.solvers.exact.dual_search import DualSearch
+
+# Rounds of a search that give its margin closely enough to steer by.
+_STEERING_ROUNDS = 4
+
+
+class Critical(NamedTuple):
+    """Every k up to `recovered` succeeds, every k from `failed` on fails, and any between are undecided.
+
+    `recovered` is 0 where none succeeds, and `failed` is one past the signal's length where none fails. Those have no
+    certificate.
+    """
+
+    recovered: int
+    failed: int
+    success: Array | None
+    failure: Array | None
+
+
+def critical_sparsity(prover: Prover, order: Array, signs: Array, guess: int | None = None) -> Critical:
+    """Find the step from estimated margins, which are cheap, then prove its two sides."""
+    count = len(order)
+    searches: dict[int, DualSearch] = {}
+
+    def search_at(k: int) -> DualSearch:
+        if k not in searches:
+            nearest = min(searches, key=lambda other: abs(other - k), default=None)
+            searches[k] = prover.search(order[:k], signs[:k], None if nearest is None else searches[nearest])
+        return searches[k]
+
+    low, high, margins = 0, count + 1, {}
+    k = min(max(guess or count // 2, 1), count)
+    while high - low > 1:
+        margins[k] = _estimate(search_at(k))
+        low, high = (k, high) if margins[k] > 0 else (low, k)
+        k = min(max(_next_sparsity(margins, low, high, k, count), low + 1), high - 1)
+
+    decided = {0: Decision(Verdict.SUCCESS), count + 1: Decision(Verdict.FAILURE)}
+
+    def verdict(k: int) -> Verdict:
+        if k not in decided:
+            decided[k] = prover.conclude(search_at(k))
+        return decided[k].verdict
+
+    # Estimates can mislead, and ties leave a stretch undecided.
+    while verdict(low) is not Verdict.SUCCESS:
+        low -= 1
+    high = low + 1
+    while verdict(high) is not Verdict.FAILURE:
+        low = high if verdict(high) is Verdict.SUCCESS else low
+        high += 1
+    return Critical(low, high, decided[low].certificate, decided[high].certificate)
+
+
+def _estimate(search: DualSearch) -> float:
+    for lead in search.leads(_STEERING_ROUNDS):
+        if lead is not None:
+            return max(search.margin, 1e-6) if lead else search.margin
+    return search.margin
+
+
+def _next_sparsity(margins: dict[int, float], low: int, high: int, k: int, count: int) -> int:
+    """Where the margin should cross zero: between the bracket's ends, or else by its usual slope."""
+    if low in margins and high in margins:
+        share = margins[low] / (margins[low] - margins[high])
+        return round(low + (high - low) * min(max(share, 0.2), 0.8))
+    return round(k + len(margins) * margins[k] * min(k, count - k + 1) * SL)
+
+
+SL = 1.5
