@@ -1,0 +1,97 @@
+"""Planning, solving and summarising a table."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bregflow.experiments import segments
+from bregflow.experiments.sweep import Sweep
+from bregflow.experiments.sweep_spec import SolverEntry
+from bregflow.experiments.table import aggregates, families, printing
+from bregflow.experiments.table.convergence import Trace
+from bregflow.experiments.table.families import FAMILIES
+from bregflow.experiments.table.spec import METHOD_MEASURES, TableSpec, with_options
+from bregflow.experiments.trial import ERROR
+from bregflow.instances.instance import Instance, scatter
+from bregflow.store.blocks import Block, Row
+from bregflow.store.ledger import Ledger
+from bregflow.store.nodes import Json
+from bregflow.store.summary import Tables
+
+if TYPE_CHECKING:
+    import xarray
+
+# Every block has these columns, whichever families it holds, so that the trials export as one table.
+_MEASURES = dict.fromkeys(
+    (name for family in FAMILIES.values() if not family.exact for name in family.measures), np.nan
+)
+
+
+class Table(Sweep[TableSpec]):
+    spec_type = TableSpec
+    keys = aggregates.KEYS
+
+    def cells(self, spec: TableSpec) -> Iterator[Json]:
+        """Those drawn from an ensemble. A worked example has no cost to estimate, and nothing to check."""
+        return (cell for _, cell in spec.cells() if not FAMILIES[cell["family"]].exact)
+
+    def prepare(self, spec: TableSpec, ledger: Ledger) -> None:
+        """A new title or published value needs no trial, but must reach the store and its summary."""
+        if ledger.specs and ledger.attributes and ledger.attributes["spec"] != spec.as_json():
+            ledger.extend(spec.as_json(), [])
+            ledger.attributes = {**ledger.attributes, "summarised": None}
+
+    def plan(self, spec: TableSpec, ledger: Ledger) -> Sequence[Block]:
+        wanted = (({"seed": spec.seed, **cell}, size.trials or spec.trials) for size, cell in spec.cells())
+        absent = list(segments.missing(wanted, [entry.label for entry in spec.solver], ledger))
+        examples = [part for part in absent if FAMILIES[part["cell"]["family"]].exact]
+        drawn = (part for part in absent if part not in examples)
+        return segments.pack(drawn, with_matrices=spec.store_matrices) + [
+            Block({"segments": [part]}, (part["stop"] - part["start"]) * len(part["solvers"]))
+            for part in examples
+        ]
+
+    def warm_up(self, spec: TableSpec) -> None:
+        # Only `auto` has kernels, and the papers' methods can take seconds over a hard warm-up problem.
+        if compiled := [entry for entry in spec.solver if entry.method == "auto"]:
+            super().warm_up(spec.model_copy(update={"solver": compiled}))
+
+    def draw(self, spec: TableSpec, row: Row) -> Instance:
+        return families.draw_instance(row)
+
+    def instance(self, spec: TableSpec, row: Row) -> Instance:
+        return families.restore_instance(row)
+
+    def judge(self, spec: TableSpec, row: Row, instance: Instance, entry: SolverEntry) -> Row:
+        entry = with_options(entry, row["options"])
+        deviation = families.noise_deviation(instance, row)
+        if deviation and "noise_std" not in entry.options:
+            entry = entry.model_copy(update={"noise_std": deviation})
+        trace = Trace(instance.x0)
+        watched = entry.model_copy(update={"callback": trace}) if spec.history else entry
+        outcome = super().judge(spec, row, instance, watched)
+        family = FAMILIES[row["family"]]
+        outcome |= _MEASURES | dict.fromkeys(family.measures + METHOD_MEASURES * spec.history, np.nan)
+        if outcome["status"] == ERROR:
+            return outcome
+        if spec.history:
+            outcome |= trace.outcome(with_curve=row["trial"] == 0)
+        x = scatter(row["n"], outcome["x_support"], outcome["x_values"])
+        return outcome | family.score(instance, x, entry.options)
+
+    def tables(self, spec: TableSpec, ledger: Ledger) -> Tables:
+        return aggregates.tables(spec, ledger)
+
+    def dataset(self, specs: Sequence[TableSpec], tables: Tables) -> "xarray.Dataset":
+        axes = ["size", "solver", "measure"]
+        comparison, sizes = tables["comparison"], tables["cells"].drop_duplicates("size").set_index("size")
+        dataset: xarray.Dataset = comparison.drop(columns="verdict").set_index(axes).to_xarray()
+        dataset = dataset.reindex({name: comparison[name].drop_duplicates().to_numpy(str) for name in axes})
+        return dataset.assign_coords({name: ("size", sizes[name].to_numpy()) for name in ("n", "m", "k")})
+
+    def printed(self, spec: TableSpec, tables: Tables) -> Tables:
+        return printing.printed(spec.title, tables["comparison"])
+
+
+KIND = Table()
