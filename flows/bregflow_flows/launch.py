@@ -4,8 +4,9 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -34,7 +35,9 @@ def _interruptible() -> Iterator[None]:
             signal.signal(signal.SIGTERM, previous)
 
 
-def _tracked(job: "Job") -> tuple["Run", Path | None]:
+@contextmanager
+def _prefect() -> Iterator[Callable[[], str]]:
+    """Give a function that waits for the URL of Prefect's API."""
     # Failures reach the user as one line from the command, and Prefect would add a traceback for each layer.
     os.environ.setdefault("PREFECT_LOGGING_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_LOGGING_INTERNAL_LEVEL", "CRITICAL")
@@ -42,23 +45,27 @@ def _tracked(job: "Job") -> tuple["Run", Path | None]:
 
     print("Starting Prefect (--untracked leaves it out).", file=sys.stderr)
     with prefect_api() as await_url:
-        if job.has_work():
-            job.connect()
-        from prefect.events.worker import EventsWorker
-        from prefect.exceptions import TerminationSignal
-        from prefect.settings import PREFECT_API_URL, temporary_settings
+        yield cache(await_url)
 
-        from bregflow_flows.experiment import track
 
-        with temporary_settings({PREFECT_API_URL: await_url()}):
-            _require_api()
-            try:
-                return track(job)
-            except TerminationSignal:
-                raise KeyboardInterrupt from None
-            finally:
-                # The states of tasks travel as events, which must arrive before the server stops.
-                EventsWorker.drain_all()
+def _tracked(job: "Job", await_url: Callable[[], str]) -> tuple["Run", Path | None]:
+    if job.has_work():
+        job.connect()
+    from prefect.events.worker import EventsWorker
+    from prefect.exceptions import TerminationSignal
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    from bregflow_flows.experiment import track
+
+    with temporary_settings({PREFECT_API_URL: await_url()}):
+        _require_api()
+        try:
+            return track(job)
+        except TerminationSignal:
+            raise KeyboardInterrupt from None
+        finally:
+            # The states of tasks travel as events, which must arrive before the server stops.
+            EventsWorker.drain_all()
 
 
 def _require_api() -> None:
@@ -74,15 +81,25 @@ def _require_api() -> None:
 
 def launch(job: "Job", untracked: bool) -> "Run":
     """Run a job to its end, close it, and print what it found."""
+    return launch_all([job], untracked)[0]
+
+
+def launch_all(jobs: Iterable["Job"], untracked: bool) -> list["Run"]:
+    """The same for several jobs in turn, which share one Prefect server."""
+    with _interruptible(), nullcontext() if untracked else _prefect() as await_url:
+        return [_launch(job, await_url) for job in jobs]
+
+
+def _launch(job: "Job", await_url: Callable[[], str] | None) -> "Run":
     from bregflow.dashboard.static import write_figure
     from bregflow.dashboard.text import summary
 
-    with _interruptible(), job:
-        if untracked:
+    with job:
+        if await_url is None:
             run = job.run()
             figure = write_figure(run)
         else:
-            run, figure = _tracked(job)
+            run, figure = _tracked(job, await_url)
     print(summary(run), end="\n\n")
     kept = run.progress.done - job.computed
     print(
