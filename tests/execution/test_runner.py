@@ -85,9 +85,9 @@ def crash_after(monkeypatch, writes):
     monkeypatch.setattr(Objects, "write_new", lambda *arguments: guarded(write_new, *arguments))
 
 
-# Creating takes 3 writes, the plan 1, a block 13 and the summary about 70.
+# Taking the lease is 1 write, creating 3, the plan 2, a block 14 and the summary about 70.
 @pytest.mark.parametrize(
-    ("extending", "writes"), [(False, n) for n in (1, 2, 3, 4, 16, 17)] + [(True, 1), (True, 40)]
+    ("extending", "writes"), [(False, n) for n in (2, 3, 4, 5, 6, 19, 20)] + [(True, 2), (True, 40)]
 )
 def test_a_crash_at_any_write_is_resumed(tmp_path, monkeypatch, expected, extending, writes):
     if extending:

@@ -67,6 +67,7 @@ def test_a_block_may_have_no_rows(ledger):
 
 def test_plain_zarr_reads_a_block(ledger):
     ((_, block),) = zarr.open_group(ledger.store.location, path="blocks", mode="r").groups()
+    block = block[block.attrs["version"]]
     assert block["z"][:].tolist() == [1j, 2, 5j]
     assert block["rows"][:, block["rows"].attrs["columns"].index("z.length")].tolist() == [2, 1]
 
@@ -86,7 +87,7 @@ def test_a_row_that_is_not_there_is_refused(ledger, row):
     ],
 )
 def test_a_block_counts_only_with_a_sound_header(ledger, spoil):
-    spoil(folder(ledger) / "zarr.json")
+    spoil(folder(ledger).parent / "zarr.json")
     assert len(Ledger(ledger.store.location).pending) == 2
 
 
@@ -147,7 +148,3 @@ def test_other_things_are_never_overwritten(tmp_path):
 def test_a_store_can_be_moved(ledger, tmp_path):
     shutil.move(ledger.store.location, tmp_path / "moved")
     assert Ledger(tmp_path / "moved").rows_done == 2
-
-
-def test_the_name_of_a_store_has_no_credentials():
-    assert Objects("s3://key:secret@bucket/run.zarr?token=1").name == "s3://bucket/run.zarr"

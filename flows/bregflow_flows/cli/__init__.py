@@ -10,6 +10,7 @@ import typer
 
 import bregflow
 from bregflow.errors import InputError, RunError
+from bregflow.store.secrets import redact
 
 COMMANDS = {
     "run": "Run an experiment from a spec, or resume it.",
@@ -65,10 +66,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     chosen = next((word for word in arguments if not word.startswith("-")), None)
     try:
         _application(chosen)(arguments, prog_name="bregflow")
-    except (InputError, RunError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
     except BrokenPipeError:
         # The reader, such as `head`, has all it wants. Python would complain again as it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
+    except (InputError, RunError, OSError, MemoryError) as error:
+        print(f"error: {redact(str(error) or 'out of memory')}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,4 +1,4 @@
-"""Getting a Dask client: to a cluster started here, or to a running scheduler."""
+"""Getting a Dask client: to a cluster started here, to a running scheduler, or to that of a cluster file."""
 
 import logging
 import os
@@ -10,9 +10,14 @@ from contextlib import ExitStack, contextmanager
 from multiprocessing import resource_tracker
 
 import dask
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security
+from distributed.system import MEMORY_LIMIT
+from distributed.utils import silence_logging_cmgr
 
-from bregflow.errors import RunError
+from bregflow.errors import InputError, RunError
+from bregflow.execution.cluster_file import ClusterFile, read_cluster
+from bregflow.execution.fanout import WAIT_SECONDS
+from bregflow.execution.managed import managed_cluster
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 15
@@ -28,6 +33,8 @@ _LOCAL_CONFIG = {
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
     "distributed.worker.memory.pause": False,
+    # Nothing preempts a local worker, so a task that has seen two of them die is suspect.
+    "distributed.scheduler.allowed-failures": 1,
 }
 
 
@@ -67,6 +74,7 @@ def _start(stack: ExitStack, workers: int) -> Client:
     cluster = LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
+        memory_limit=MEMORY_LIMIT // workers,
         host=_LOOPBACK,
         dashboard_address=f"{_LOOPBACK}:0",
         scheduler_kwargs={"dashboard": False},
@@ -89,12 +97,37 @@ def local_client(workers: int) -> Iterator[Client]:
         yield client
 
 
-@contextmanager
-def remote_client(address: str) -> Iterator[Client]:
-    """A connection to a running scheduler, which is left running."""
+def _security(settings: ClusterFile) -> Security | None:
+    """The file's certificates, for every role. Without any, Dask's own configuration applies."""
+    if (tls := settings.tls) is None:
+        return None
+    roles = ("client", "scheduler", "worker")
+    files = {f"tls_{role}_cert": tls.cert for role in roles}
+    files |= {f"tls_{role}_key": tls.key or tls.cert for role in roles}
+    return Security(require_encryption=True, tls_ca_file=tls.ca_file, **files)
+
+
+def _connect(address: str, security: Security | None) -> Client:
+    if address.startswith("tls://") and not (security or Security()).tls_client_cert:
+        raise InputError(f"{address} needs certificates; give them under [tls] in a cluster file")
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise RunError(f"no Dask scheduler answers at {address}; check the address ({error})") from error
-    with client:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, security=security)
+    except (OSError, ValueError, RuntimeError) as error:
+        checked = "the address and the certificates" if address.startswith("tls://") else "the address"
+        raise RunError(f"no Dask scheduler answers at {address}; check {checked} ({error})") from error
+
+
+@contextmanager
+def remote_client(scheduler: str | os.PathLike[str]) -> Iterator[Client]:
+    """A client for an address or a cluster file. A running scheduler is left running."""
+    settings = read_cluster(scheduler)
+    with ExitStack() as stack:
+        # What goes wrong is raised, once. Dask would also log a traceback for every attempt to reconnect.
+        stack.enter_context(silence_logging_cmgr(logging.CRITICAL + 1))
+        if settings.scheduler is not None:
+            client = _connect(settings.scheduler, _security(settings))
+        else:
+            cluster = stack.enter_context(managed_cluster(settings, _security(settings)))
+            client = Client(cluster, set_as_default=False)
+        WAIT_SECONDS[stack.enter_context(client)] = settings.wait_seconds
         yield client

@@ -1,55 +1,76 @@
 """The stages of a run. `run` calls them in order, and the Prefect flow makes a task of each."""
 
-from collections.abc import Generator, Sequence
-from contextlib import ExitStack, closing
-from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+import json
+from contextlib import closing
+from typing import Any, Self
 
+import bregflow
 from bregflow.errors import InputError, RunError
 from bregflow.execution.progress import progress_bar
-from bregflow.execution.worker import compute_block
+from bregflow.execution.worker import Driver
+from bregflow.execution.workforce import Scheduler, Workforce
+from bregflow.experiments.kind import Spec
 from bregflow.experiments.run import Run
 from bregflow.experiments.specs import SpecSource, differences, kind_of, load_spec
+from bregflow.store import damage
+from bregflow.store.blocks import Block
+from bregflow.store.lease import Lease
 from bregflow.store.ledger import Ledger, Planned
 from bregflow.store.objects import Location
-from bregflow.store.summary import read_tables, write_summary
+from bregflow.store.secrets import redact
+from bregflow.store.summary import is_current, write_summary
 
-if TYPE_CHECKING:
-    from distributed import Client
+# Enough of a failed block's task to show its first cell.
+_LONGEST_TASK = 240
+
+
+def aggregate(spec: Spec, ledger: Ledger) -> None:
+    """Bring the stored summary up to date."""
+    if ledger.whole and not is_current(ledger):
+        kind = kind_of(spec)
+        tables = kind.tables(spec, ledger)
+        write_summary(ledger, tables, kind.dataset([load_spec(spec) for spec in ledger.specs], tables))
 
 
 class Job:
-    """A spec bound to a store. Creating one checks both and writes nothing; closing it stops its cluster."""
+    """A spec bound to a store. Creating one checks both and writes nothing.
+
+    From its first stage it is the store's only driver. Closing it ends that, and stops its cluster.
+    """
 
     def __init__(
         self,
         spec: SpecSource,
         store: Location,
         workers: int | None = None,
-        scheduler: str | None = None,
+        scheduler: Scheduler | None = None,
         progress: bool = False,
     ) -> None:
-        if workers is not None and scheduler is not None:
-            raise InputError("workers sets the size of a local cluster, and scheduler uses another; give one")
-        if workers is not None and (not isinstance(workers, int) or workers < 0):
-            raise InputError(f"workers is {workers!r}; give a number of processes, or 0 to work in this one")
         self.spec = load_spec(spec)
         self.kind = kind_of(self.spec)
         self.kind.check(self.spec)
+        self.workforce = Workforce(workers, scheduler, self.kind.memory(self.spec))
         self.ledger = Ledger(store)
         self.ledger.check_writable()
         self._refuse_conflicts()
+        if self.has_work():
+            self.workforce.check_memory()
+        if not self.ledger.planned:
+            self.next_round()  # which refuses a spec that is over a limit
         self.computed = 0
         self.failed: dict[str, BaseException] = {}
-        self._workers, self._scheduler, self._progress = workers, scheduler, progress
-        self._client: Client | None = None
-        self._cleanup = ExitStack()
+        self._progress = progress
+        self._lease = Lease(self.ledger.store)
+        self._driver = Driver(bregflow.__version__, self.ledger.store.location, self._lease.key)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: Any) -> None:
-        self._cleanup.close()
+        try:
+            self.workforce.close()
+        finally:
+            self._lease.release()
 
     def _refuse_conflicts(self) -> None:
         stored = [load_spec(spec) for spec in self.ledger.specs]
@@ -59,16 +80,30 @@ class Job:
                 "Nothing was changed; restore the spec or use another store"
             )
 
+    def _take_turn(self) -> None:
+        """Wait until no other driver is at work, and then take the store as the last one left it."""
+        if self._lease.acquire():
+            self.ledger.refresh(anew=True)
+            self._refuse_conflicts()
+            damage.clear(self.ledger, self.kind.groups)
+
+    def next_round(self) -> list[Block]:
+        """The blocks that the kind would add to the plan."""
+        new = self.kind.plan(self.spec, self.ledger)
+        return [block for block in new if block.id not in self.ledger.planned]
+
     def plan(self) -> int:
         """Plan a round unless one is unfinished. Returns the number of blocks to compute: 0 ends the run."""
         ledger, spec = self.ledger, self.spec.as_json()
+        self._take_turn()
         ledger.create(spec)
         self._refuse_conflicts()
         self.kind.prepare(self.spec, ledger)
-        while not ledger.pending:
-            new = [block for block in self.kind.plan(self.spec, ledger) if block.id not in ledger.planned]
-            if not new:
-                break
+        while not ledger.pending and (new := self.next_round()):
+            # The plan is never taken back, so work that cannot fit must not get into it.
+            self.workforce.check_memory()
+            if self.workforce.must_ask_memory:
+                self.connect()
             ledger.extend(spec, new)
             # Another driver's piece may have been taken in place of this one.
             self._refuse_conflicts()
@@ -83,42 +118,19 @@ class Job:
 
     def connect(self) -> None:
         """Have workers ready. `compute` sees to this, but an earlier call overlaps other waiting."""
-        if self._client is not None or self._workers == 0:
-            return
-        # Dask takes a second to import, which a finished run need not pay.
-        from dask.system import CPU_COUNT
-
-        from bregflow.execution.cluster import local_client, remote_client
-
-        if self._scheduler is not None:
-            self._client = self._cleanup.enter_context(remote_client(self._scheduler))
-        else:
-            self.kind.warm_up(self.spec)
-            self._client = self._cleanup.enter_context(local_client(self._workers or CPU_COUNT))
-
-    def _outcomes(
-        self, pending: Sequence[Planned]
-    ) -> Generator[tuple[Planned, BaseException | None], None, None]:
-        self.connect()
-        location = self.ledger.store.location
-        if self._client is None:
-            for planned in pending:
-                compute_block(location, planned)
-                yield planned, None
-            return
-        from bregflow.execution.fanout import completed, failure
-
-        # Bound beforehand, because Dask searches every list in a plain argument for its own keys.
-        calls = ((planned, (partial(compute_block, location, planned),)) for planned in pending)
-        with closing(completed(self._client, calls)) as ended:
-            yield from ((planned, failure(future)) for planned, future in ended)
+        self._take_turn()
+        if self.workforce.is_idle:
+            if self.workforce.is_local:
+                self.kind.warm_up(self.spec)
+            self.workforce.connect(self._driver)
 
     def compute(self) -> None:
         """Compute the planned blocks. One that fails is set aside while the rest finish."""
+        self.connect()
         ledger, pending = self.ledger, self._pending()
         with (
             progress_bar(self.kind.unit, ledger.rows_done, ledger.rows_planned, self._progress) as advance,
-            closing(self._outcomes(pending)) as outcomes,
+            closing(self.workforce.compute(self._driver, pending)) as outcomes,
         ):
             for planned, error in outcomes:
                 if error is None:
@@ -134,19 +146,28 @@ class Job:
 
     def aggregate(self) -> None:
         """Bring the stored summary up to date."""
-        if self.ledger.whole and read_tables(self.ledger) is None:
-            tables = self.kind.tables(self.spec, self.ledger)
-            specs = [load_spec(spec) for spec in self.ledger.specs]
-            write_summary(self.ledger, tables, self.kind.dataset(specs, tables))
+        self._take_turn()
+        aggregate(self.spec, self.ledger)
+
+    def _describe(self, id_: str) -> str:
+        planned, error = self.ledger.planned[id_], self.failed[id_]
+        task = json.dumps(planned.block.task).replace('"', "")
+        task = task if len(task) <= _LONGEST_TASK else f"{task[:_LONGEST_TASK]}…"
+        killed = type(error).__name__ == "KilledWorker"
+        cause = (
+            "killed its worker every time (out of memory?)"
+            if killed
+            else f"raised {type(error).__name__}: {error}"
+        )
+        return redact(f"Block {id_} {cause}; its task is {task}")
 
     def finish(self) -> Run:
         """Report the blocks that failed, or else let the kind write its output."""
-        if self.failed:
-            block, error = next(iter(self.failed.items()))
+        if failed := [id_ for id_ in self.failed if id_ not in self.ledger.whole]:
             raise RunError(
-                f"{len(self.failed)} of {len(self.ledger.planned)} blocks failed; the rest are kept, "
-                f"and running again retries these. Block {block}: {type(error).__name__}: {error}"
-            ) from error
+                f"{len(failed)} of {len(self.ledger.planned)} blocks failed and were set aside; the rest are "
+                f"kept, and running again retries these. {self._describe(failed[0])}"
+            ) from self.failed[failed[0]]
         self.kind.finish(self.spec, self.ledger)
         return Run(self.ledger)
 
@@ -163,14 +184,15 @@ def run(
     store: Location,
     *,
     workers: int | None = None,
-    scheduler: str | None = None,
+    scheduler: Scheduler | None = None,
     progress: bool = False,
 ) -> Run:
     """Run an experiment, or compute what its store still lacks, and open the result.
 
     `spec` is a TOML file, a dictionary of the same keys, or the `spec` of a run. `store` is a path or a URL.
-    The work goes to the Dask `scheduler` at an address, or to a local cluster of `workers` processes: one for
-    each core by default, and 0 to work in this process. `progress` shows a bar on standard error.
+    The work goes to `scheduler`, which is a Dask scheduler's address or a cluster file, or to a local cluster
+    of `workers` processes: one for each core by default, and 0 to work in this process. `progress` shows a
+    bar on standard error.
     """
     with Job(spec, store, workers, scheduler, progress) as job:
         return job.run()

@@ -57,6 +57,8 @@ class Kind(ABC, Generic[SpecT]):
     unit = "trials"
     # Keys, beyond the spec's `free` and `growing`, in which merged runs may differ: tasks carry their values.
     joinable: frozenset[str] = frozenset()
+    # The groups that the kind keeps beside its blocks. It must make again whatever is missing from them.
+    groups: tuple[str, ...] = ()
 
     def check(self, spec: SpecT) -> None:
         """Raise InputError if the spec cannot be run here. Nothing has been started or written yet."""
@@ -76,7 +78,8 @@ class Kind(ABC, Generic[SpecT]):
         """The blocks to add to `ledger.planned`, or none when the spec is met.
 
         Called only when every planned block is whole, so a round may depend on earlier results, and a resumed
-        run plans as an undisturbed one does. The answer must not depend on the machine or the time.
+        run plans as an undisturbed one does. The answer must not depend on the machine or the time. A new
+        store's first round is also asked for before `prepare`, to refuse a spec that is over a limit.
         """
 
     @abstractmethod
@@ -114,12 +117,11 @@ class Kind(ABC, Generic[SpecT]):
         """Compute a stored row again."""
         raise InputError(f"the rows of a {spec.kind} run cannot be replayed")
 
-    def has_certificates(self, spec: SpecT) -> bool:
-        """Whether `verify` should put the stored rows to `recheck`."""
-        return False
-
     def recheck(self, spec: SpecT, row: Row) -> bool | None:
-        """Whether the certificate in a stored row, with its vectors, proves its verdict; None without one."""
+        """Whether the certificate in a stored row proves its verdict; None without one.
+
+        `verify` asks this of the blocks that have a vector whose name ends in "_certificate".
+        """
         return None
 
     def sample(self, task: Json, place: float) -> Json:

@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
+from bregflow.errors import InputError
 from bregflow.instances.matrices import MATRICES
 from bregflow.store.blocks import Block
 from bregflow.store.ledger import Ledger
@@ -22,6 +23,8 @@ _LONGEST_BLOCK = 60.0
 _BLOCKS_IN_A_ROUND = 1000
 # A block's results are held in memory until it ends.
 _LARGEST_BLOCK_BYTES = 2**26
+# The driver holds the plan and every block's header, at a few kilobytes each. This is 140 days of one worker.
+MOST_BLOCKS = 200_000
 
 
 def nominal_seconds(cell: Json) -> float:
@@ -70,6 +73,10 @@ def pack(segments: Iterable[Json], cost: float = 1.0, with_matrices: bool = Fals
     costed = [(part, cost * nominal_seconds(part["cell"]) * len(part["solvers"])) for part in segments]
     total = sum(seconds * (part["stop"] - part["start"]) for part, seconds in costed)
     length = min(max(total / _BLOCKS_IN_A_ROUND, _SHORTEST_BLOCK), _LONGEST_BLOCK)
+    if (count := round(sum((p["stop"] - p["start"]) * min(1, s / length) for p, s in costed))) > MOST_BLOCKS:
+        raise InputError(
+            f"this spec adds about {count:,} blocks and the limit is {MOST_BLOCKS:,}; use fewer trials or cells"
+        )
     groups: list[list[Json]] = []
     room = 0.0
     for part, seconds in costed:

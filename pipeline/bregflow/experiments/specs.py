@@ -70,6 +70,6 @@ def differences(spec: Spec, stored: Sequence[Spec]) -> Iterator[str]:
             agrees = set(old) <= set(new) or set(new) <= set(old)
         else:
             old = olds[-1]
-            agrees = old == new
+            agrees = new in olds  # a merged store has several seeds
         if not agrees:
             yield f"{place} is {json.dumps(old)} in the store and {json.dumps(new)} in the spec"

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from bregflow.experiments import segments, tally, trial
-from bregflow.experiments.kind import Kind
+from bregflow.experiments.segmented import Segmented
 from bregflow.experiments.sweep_spec import SolverEntry, SweepSpec
 from bregflow.instances.instance import Instance, draw
 from bregflow.instances.recipe import Recipe
@@ -23,7 +23,7 @@ SweepT = TypeVar("SweepT", bound=SweepSpec)
 _WARM_UP_SIZES = ({"n": 64, "m": 32, "k": 3}, {"n": 64, "m": 32, "k": 24})
 
 
-class Sweep(Kind[SweepT]):
+class Sweep(Segmented[SweepT]):
     """A subclass lists the cells and makes the tables, and may change how instances are drawn or judged."""
 
     # The columns that tell cells apart.

@@ -1,7 +1,7 @@
 """What a store holds: the work planned, and the blocks that are whole.
 
 The plan is a numbered series of pieces that are never changed. Each is one key, so extending a run is atomic,
-and rows keep their numbers.
+and rows keep their numbers. Unlike the rest of a store it cannot be made again, so each piece has a spare.
 """
 
 from bisect import bisect_right
@@ -16,14 +16,20 @@ from bregflow.store.blocks import Block, Row, Written
 from bregflow.store.nodes import METADATA, Json
 from bregflow.store.objects import Location, Objects
 
+GROUPS = ("plan", "blocks")
+
 
 @dataclass(frozen=True)
 class Planned:
-    """A block of the plan, the spec that it was planned under, and the number of its first row."""
+    """A block of the plan, the spec that it was planned under, and the number of its first row.
+
+    `origin` has that spec, and the versions and hardware of the driver that planned it.
+    """
 
     block: Block
     spec: Json
     first_row: int
+    origin: Json
 
 
 class Ledger:
@@ -36,34 +42,52 @@ class Ledger:
         self.planned: dict[str, Planned] = {}
         self.whole: dict[str, Written] = {}
         self.rows_planned = 0
-        self._next_piece = 0
+        self._latest: Json | None = None
+        self.pieces = 0
+        self._flawed: dict[int, bytes | None] = {}  # pieces that lack a sound copy, and the other if it is
         self.refresh()
 
-    def refresh(self) -> None:
-        """Catch up with the store, reading only what is new."""
+    def refresh(self, anew: bool = False) -> None:
+        """Catch up with the store, reading only what is new; or, `anew`, every block's header."""
         self.attributes = root.read_root(self.store) or self.attributes
-        numbers = sorted(int(name) for name in self.store.children("plan") if name.isdecimal())
-        numbers = [number for number in numbers if number >= self._next_piece]
-        for number, content in zip(numbers, self.store.read(map(_piece_key, numbers)), strict=True):
-            if content is not None:
-                root.check_format(self.store, content)
-                self._next_piece = number + 1
-            # The work of a damaged piece is planned again.
-            if piece := nodes.decode_group(content):
-                self._take(piece)
-        whole = blocks.whole_blocks(self.store, self.whole) if self.planned else {}
+        self._read_plan()
+        if self.attributes and self._latest:
+            # The plan is the authority: a crash may have left the root a step behind.
+            self.attributes = {**self.attributes, "spec": self._latest}
+        begun = set(self.store.children("blocks")) if self.planned else set()
+        whole = {} if anew else {id_: written for id_, written in self.whole.items() if id_ in begun}
+        unread = (id_ for id_ in self.planned if id_ in begun and id_ not in whole)
+        whole |= blocks.read_headers(self.store, unread)
         self.whole = {id_: whole[id_] for id_ in self.planned if id_ in whole}
 
+    def _read_plan(self) -> None:
+        numbers = sorted(int(name) for name in self.store.children("plan") if name.isdecimal())
+        numbers = [number for number in numbers if number >= self.pieces]
+        contents = self.store.read(key for number in numbers for key in piece_keys(number))
+        for number, copies in zip(numbers, zip(contents[::2], contents[1::2], strict=True), strict=True):
+            if copies == (None, None):
+                continue
+            self._flawed |= dict.fromkeys(range(self.pieces, number))
+            self.pieces = number + 1
+            pieces = ((copy, nodes.decode_group(copy)) for copy in dict.fromkeys(copies))
+            sound, piece = next(((copy, piece) for copy, piece in pieces if piece), (None, None))
+            root.check_format(self.store, sound or copies[0])
+            if sound is None or copies[0] != copies[1]:
+                self._flawed[number] = sound
+            if piece:
+                self._take(piece)
+
     def _take(self, piece: Json) -> None:
-        for entry in piece.pop("blocks"):
+        if not (entries := piece.pop("blocks")):
+            return
+        for entry in entries:
             block = Block(entry["task"], entry["rows"])
             if block.id not in self.planned:
-                self.planned[block.id] = Planned(block, piece["spec"], self.rows_planned)
+                self.planned[block.id] = Planned(block, piece["spec"], self.rows_planned, piece)
                 self.rows_planned += block.rows
         if piece["spec"] not in self.specs:
             self.specs.append(piece["spec"])
-        # The plan is the authority: the root may be damaged, or a crash may have left it a step behind.
-        self.attributes = {**(self.attributes or piece), "spec": piece["spec"]}
+        self.attributes, self._latest = self.attributes or piece, piece["spec"]
 
     def check_writable(self) -> None:
         """Refuse a place that is neither a store nor unused."""
@@ -71,19 +95,32 @@ class Ledger:
             root.require_unused(self.store)
 
     def create(self, spec: Json) -> None:
-        """Make the place a store, unless it is one."""
+        """Make the place a store, unless it is one, and mend its root and its plan."""
         self.refresh()
         self.check_writable()
         if not self.specs:
             self.attributes = root.describe(spec)
         if not self.specs or root.read_root(self.store) is None:
-            root.write_root(self.store, self.attributes or {})
-            self.store.write({f"{name}/{METADATA}": nodes.encode_group({}) for name in ("plan", "blocks")})
+            root.write_root(self.store, {**(self.attributes or {}), "summarised": None})
+            self.attributes = root.read_root(self.store)
+        keys, empty = [f"{name}/{METADATA}" for name in GROUPS], nodes.encode_group({})
+        mended = {
+            key: empty for key, found in zip(keys, self.store.read(keys), strict=True) if found != empty
+        }
+        for number, sound in self._flawed.items():
+            # With neither copy, the piece's work is planned again as far as the spec still asks for it.
+            mended |= dict.fromkeys(piece_keys(number), sound or nodes.encode_group({"blocks": []}))
+        self.store.write(mended)
+        self._flawed = {}
 
-    def extend(self, spec: Json, new: Sequence[Block]) -> None:
+    def extend(self, spec: Json, new: Sequence[Block], origin: Json | None = None) -> None:
         """Add a piece to the plan. If another driver has just added one, that stands instead: plan again."""
-        piece = {**root.describe(spec), "blocks": [{"task": block.task, "rows": block.rows} for block in new]}
-        self.store.write_new(_piece_key(self._next_piece), nodes.encode_group(piece))
+        entries = [{"task": block.task, "rows": block.rows} for block in new]
+        content = nodes.encode_group({**(origin or root.describe(spec)), "blocks": entries})
+        key, spare = piece_keys(self.pieces)
+        self.store.write_new(key, content)
+        if self.store.read([key]) == [content]:
+            self.store.write({spare: content})
         self.refresh()
 
     @property
@@ -123,5 +160,6 @@ class Ledger:
         return blocks.read_rows(self.store, self.whole[planned.block.id])[number - planned.first_row], planned
 
 
-def _piece_key(number: int) -> str:
-    return f"plan/{number:06d}/{METADATA}"
+def piece_keys(number: int) -> tuple[str, str]:
+    """Where a piece of the plan is, and where its spare is."""
+    return f"plan/{number:06d}/{METADATA}", f"plan/{number:06d}/spare/{METADATA}"

@@ -5,6 +5,8 @@ Zarr reads a missing chunk as zeros and does not check attributes, so nodes are 
 
 import hashlib
 import json
+import re
+import zlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,10 +23,14 @@ from bregflow.store.objects import Objects
 
 METADATA = "zarr.json"
 Json = dict[str, Any]
+# The length and CRC-32 of some files, by key.
+Manifest = Mapping[str, list[int]]
 
 # A table holds doubles, which represent integers exactly up to here.
 LARGEST_INTEGER = 2**53
 _COLUMN_TYPES = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}
+# A key that stays inside its store, wherever the store came from.
+_INSIDE = re.compile(r"(?!/)(?!.*(?:^|/)\.\.(?:/|$))[^\\:]+")
 
 
 class DamageError(RunError):
@@ -52,6 +58,43 @@ def decode_group(content: bytes | None) -> Json | None:
         return None
 
 
+def manifest(contents: Mapping[str, bytes]) -> Manifest:
+    return {key: [len(content), zlib.crc32(content)] for key, content in contents.items()}
+
+
+def _fetch(store: Objects, path: str, files: Manifest) -> tuple[dict[str, bytes], dict[str, str]]:
+    """The files under `path` that match the manifest, and what is wrong with each of the others."""
+    keys = {name: f"{path}/{name}" if path else name for name in files}
+    if outside := {key: "is outside the store" for key in keys.values() if not _INSIDE.fullmatch(key)}:
+        return {}, outside
+    sound, problems = {}, {}
+    for (name, (length, crc)), content in zip(files.items(), store.read(keys.values()), strict=True):
+        if content is None:
+            problems[keys[name]] = "is missing"
+        elif len(content) != length:
+            problems[keys[name]] = f"has {len(content):,} bytes instead of {length:,}"
+        elif zlib.crc32(content) != crc:
+            problems[keys[name]] = "does not match its checksum"
+        else:
+            sound[name] = content
+    return sound, problems
+
+
+def mismatches(store: Objects, path: str, files: Manifest) -> dict[str, str]:
+    """What is wrong with each key under `path` that does not match the manifest."""
+    return _fetch(store, path, files)[1]
+
+
+def read_checked(store: Objects, path: str, files: Manifest) -> dict[str, bytes]:
+    """The contents of a manifest's files."""
+    contents, problems = _fetch(store, path, files)
+    for key, problem in problems.items():
+        raise DamageError(
+            f"{key} in {store.name} {problem}; `bregflow verify` and then the run's own command repair it"
+        )
+    return contents
+
+
 def encode_array(path: str, values: Array, attributes: Json | None = None) -> dict[str, bytes]:
     """The keys of an array that has one chunk."""
     buffers: dict[str, Any] = {}
@@ -61,32 +104,20 @@ def encode_array(path: str, values: Array, attributes: Json | None = None) -> di
         chunks=tuple(max(size, 1) for size in values.shape),
         compressors=[ZstdCodec(level=1), Crc32cCodec()],
         chunk_key_encoding={"name": "default", "separator": "."},
-        attributes=None if attributes is None else {**attributes, "checksum": digest(attributes)},
+        attributes=attributes,
         config={"write_empty_chunks": True},
     )
     return {f"{path}/{key}": buffer.to_bytes() for key, buffer in buffers.items()}
 
 
-def read_array(store: Objects, path: str, dimensions: int = 1) -> tuple[Array, Json]:
+def decode_array(contents: Mapping[str, bytes], path: str) -> tuple[Array, Json]:
     """The values and attributes of an array that `encode_array` made."""
-    keys = (METADATA, "c" + ".0" * dimensions)
-    contents = zip(keys, store.read(f"{path}/{key}" for key in keys), strict=True)
-    buffers: dict[str, Any] = {key: cpu.Buffer.from_bytes(content) for key, content in contents if content}
-    try:
-        array = zarr.open_array(MemoryStore(buffers), mode="r", zarr_format=3)
-        attributes = dict(array.attrs)
-        if array.size and len(buffers) < len(keys):
-            raise ValueError("its chunk is missing")
-        if attributes and attributes.pop("checksum") != digest(attributes):
-            raise ValueError("its attributes do not match their checksum")
-        return np.asarray(array[...]), attributes
-    except (ValueError, KeyError, TypeError, RuntimeError, FileNotFoundError) as error:
-        raise DamageError(
-            f"{path} in {store.name} is damaged; check the store with `bregflow verify`"
-        ) from error
+    buffers: dict[str, Any] = {key: cpu.Buffer.from_bytes(content) for key, content in contents.items()}
+    array = zarr.open_array(MemoryStore(buffers), path=path, mode="r", zarr_format=3)
+    return np.asarray(array[...]), dict(array.attrs)
 
 
-def encode_table(path: str, frame: pd.DataFrame, **attributes: Any) -> dict[str, bytes]:
+def encode_table(path: str, frame: pd.DataFrame) -> dict[str, bytes]:
     """A table as one array of doubles. Text is stored as positions in the column's list of labels."""
     values = np.empty(frame.shape)
     types, labels = [], {}
@@ -99,17 +130,16 @@ def encode_table(path: str, frame: pd.DataFrame, **attributes: Any) -> dict[str,
             raise ValueError(f"column {name} has an integer beyond 2**53; store it as text")
         else:
             values[:, place] = column
-    layout = {"columns": list(frame.columns), "types": types, "labels": labels}
-    return encode_array(path, values, {**layout, **attributes})
+    return encode_array(path, values, {"columns": list(frame.columns), "types": types, "labels": labels})
 
 
-def read_table(store: Objects, path: str) -> tuple[pd.DataFrame, Json]:
-    """A table that `encode_table` made, and its attributes."""
-    values, attributes = read_array(store, path, dimensions=2)
+def decode_table(contents: Mapping[str, bytes], path: str) -> pd.DataFrame:
+    """A table that `encode_table` made."""
+    values, attributes = decode_array(contents, path)
     columns = {
         name: np.array(attributes["labels"][name], dtype=object)[column.astype(int)]
         if type_ == "text"
         else column.astype(type_)
         for name, type_, column in zip(attributes["columns"], attributes["types"], values.T, strict=True)
     }
-    return pd.DataFrame(columns), attributes
+    return pd.DataFrame(columns)

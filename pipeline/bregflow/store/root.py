@@ -9,7 +9,8 @@ from pathlib import Path
 
 import bregflow
 from bregflow.errors import InputError
-from bregflow.store import nodes
+from bregflow.store import lease, nodes
+from bregflow.store.folder import DRAFT
 from bregflow.store.nodes import METADATA, Json
 from bregflow.store.objects import Objects
 
@@ -18,7 +19,7 @@ FORMAT = 1
 
 _PACKAGES = ("numpy", "scipy", "numba", "zarr", "distributed")
 # What a file manager, or a crash during the very first write, leaves in a folder that is still unused.
-_LITTER = (".partial", ".DS_Store", "Thumbs.db")
+_LITTER = (DRAFT, ".DS_Store", "Thumbs.db")
 
 
 def describe(spec: Json) -> Json:
@@ -51,12 +52,16 @@ def read_root(store: Objects) -> Json | None:
     (content,) = store.read([METADATA])
     check_format(store, content)
     attributes = nodes.decode_group(content)
-    return attributes if attributes and "bregflow_format" in attributes else None
+    if not attributes or "bregflow_format" not in attributes:
+        return None
+    index = json.loads(content or b"").get("consolidated_metadata")
+    return attributes if attributes.pop("index", None) == nodes.digest(index) else None
 
 
 def write_root(store: Objects, attributes: Json, index: Json | None = None) -> None:
     """Replace the root. `index` is the metadata of the summary's nodes, which xarray looks for here."""
     consolidated = {"kind": "inline", "must_understand": False, "metadata": index or {}}
+    attributes = {**attributes, "index": nodes.digest(consolidated)}
     store.write({METADATA: nodes.encode_group(attributes, consolidated_metadata=consolidated)})
 
 
@@ -69,7 +74,8 @@ def require_unused(store: Objects) -> None:
             raise InputError(f"{nearest} is a file, but a store is a folder; choose another name")
         if not os.access(nearest, os.W_OK):
             raise InputError(f"{nearest} is not writable; choose another place for the store")
-    if found := [name for name in store.children("") if not name.endswith(_LITTER)]:
+    names = store.children("")
+    if found := [name for name in names if not name.endswith(_LITTER) and not name.startswith(lease.PREFIX)]:
         raise InputError(
             f"{store.name} holds other things (such as {found[0]}) and is not a bregflow store; "
             "choose a new or empty folder"

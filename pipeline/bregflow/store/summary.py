@@ -9,12 +9,14 @@ from zarr.storage import MemoryStore
 
 from bregflow.store import nodes, root
 from bregflow.store.ledger import Ledger
-from bregflow.store.nodes import METADATA
+from bregflow.store.nodes import METADATA, Json
 
 if TYPE_CHECKING:
     import xarray
 
 Tables = dict[str, pd.DataFrame]
+
+LISTING = f"tables/{METADATA}"
 
 
 def _encode_dataset(dataset: "xarray.Dataset") -> dict[str, bytes]:
@@ -36,27 +38,42 @@ def write_summary(ledger: Ledger, tables: Mapping[str, pd.DataFrame], dataset: "
         if key.endswith(METADATA)
     }
     for name, table in tables.items():
-        contents |= nodes.encode_table(f"tables/{name}", table, fingerprint=fingerprint)
-    contents[f"tables/{METADATA}"] = nodes.encode_group({"names": list(tables)})
+        contents |= nodes.encode_table(f"tables/{name}", table)
+    covered = {"fingerprint": fingerprint, "blocks": len(ledger.whole)}
+    contents[LISTING] = nodes.encode_group(
+        {"names": list(tables), **covered, "files": nodes.manifest(contents)}
+    )
     root.write_root(store, attributes)
     store.delete("summary")
+    store.delete("tables")
     store.write(contents)
     ledger.attributes = {**attributes, "summarised": fingerprint}
     root.write_root(store, ledger.attributes, index)
 
 
+def read_listing(ledger: Ledger) -> Json | None:
+    """The record of the last aggregation that ran to its end, if it is sound."""
+    listing = nodes.decode_group(ledger.store.read([LISTING])[0])
+    ended = listing and listing["fingerprint"] == (ledger.attributes or {}).get("summarised")
+    return listing if ended else None
+
+
 def read_tables(ledger: Ledger) -> Tables | None:
     """The stored tables, if they are whole and cover exactly the blocks that the ledger has."""
-    fingerprint = ledger.fingerprint
-    if (ledger.attributes or {}).get("summarised") != fingerprint:
+    listing = read_listing(ledger)
+    if listing is None or listing["fingerprint"] != ledger.fingerprint:
         return None
-    listing = nodes.decode_group(ledger.store.read([f"tables/{METADATA}"])[0])
-    if listing is None:
-        return None
+    files = {key: facts for key, facts in listing["files"].items() if key.startswith("tables/")}
     try:
-        found = {name: nodes.read_table(ledger.store, f"tables/{name}") for name in listing["names"]}
+        contents = nodes.read_checked(ledger.store, "", files)
     except nodes.DamageError:
         return None
-    if any(attributes["fingerprint"] != fingerprint for _, attributes in found.values()):
-        return None
-    return {name: table for name, (table, _) in found.items()}
+    return {name: nodes.decode_table(contents, f"tables/{name}") for name in listing["names"]}
+
+
+def is_current(ledger: Ledger) -> bool:
+    """Whether the tables and the summary are whole, and cover exactly the blocks that the ledger has."""
+    listing = read_listing(ledger)
+    if listing is None or listing["fingerprint"] != ledger.fingerprint:
+        return False
+    return not nodes.mismatches(ledger.store, "", listing["files"])

@@ -164,6 +164,8 @@ def create_array(store: Objects, path: str, shape: tuple[int, ...], dtype: DType
         compressors=[ZstdCodec(level=1), Crc32cCodec()],
         dimension_names=("sample", "channel") if len(shape) == 2 else ("row", "column", "channel"),
         overwrite=True,
+        # So that a missing chunk can be told from a blank one.
+        config={"write_empty_chunks": True},
     )
 
 

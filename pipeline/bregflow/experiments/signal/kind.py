@@ -43,6 +43,7 @@ def _targets(spec: SignalSpec, file: Path, files: int) -> Iterator[tuple[Json, P
 class Signal(Kind[SignalSpec]):
     spec_type = SignalSpec
     unit = "chunks"
+    groups = ("inputs", "recoveries")
 
     def check(self, spec: SignalSpec) -> None:
         files = input_paths(spec)

@@ -56,9 +56,11 @@ def spans(ledger: Ledger, case: Json) -> Iterator[tuple[int, Array, Array]]:
 
 
 def is_assembled(ledger: Ledger, identity: str) -> bool:
-    (content,) = ledger.store.read([f"{case_path(identity)}/output/{METADATA}"])
+    content, mask = ledger.store.read(
+        f"{case_path(identity)}/{name}/{METADATA}" for name in ("output", "mask")
+    )
     try:
-        return bool(json.loads(content or b"")["attributes"]["whole"])
+        return bool(mask and json.loads(content or b"")["attributes"]["whole"])
     except (ValueError, KeyError, TypeError):
         return False
 

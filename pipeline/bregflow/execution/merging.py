@@ -1,0 +1,118 @@
+"""Joining runs into one store. A trial that several have is taken once, from the first."""
+
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+
+from bregflow.errors import InputError
+from bregflow.execution.runner import aggregate
+from bregflow.experiments.kind import Remainder
+from bregflow.experiments.run import Run, open_run
+from bregflow.experiments.specs import differences, load_spec
+from bregflow.store import blocks, damage, nodes
+from bregflow.store.lease import Lease
+from bregflow.store.ledger import Ledger, Planned
+from bregflow.store.nodes import METADATA
+from bregflow.store.objects import Location, Objects
+
+
+def merge(sources: Sequence[Location], target: Location) -> tuple[Run, int]:
+    """Add the runs at `sources` to a new or existing store. Returns it, and the number of rows added.
+
+    Blocks are written before the piece of the plan that names them, so a merge that is cut short can be repeated.
+    """
+    runs, ledger = [open_run(source) for source in sources], Ledger(target)
+    ledger.check_writable()
+    for run in runs:
+        _refuse_nesting(run.ledger.store, ledger.store)
+    _refuse_conflicts(runs, ledger)
+    with Lease(ledger.store):
+        ledger.refresh(anew=True)
+        _refuse_conflicts(runs, ledger)
+        ledger.create(runs[0].spec.as_json())
+        before = ledger.rows_done
+        for run in runs:
+            _copy_groups(run, ledger.store)
+        # Results first: what one run has only planned, another may have finished.
+        for finished, run in itertools.product((True, False), runs):
+            plan = [
+                entry for id_, entry in run.ledger.planned.items() if (id_ in run.ledger.whole) == finished
+            ]
+            for _, piece in itertools.groupby(plan, lambda entry: entry.origin):
+                _add(run, list(piece), ledger)
+        merged = Run(ledger)
+        aggregate(merged.spec, ledger)
+    return merged, ledger.rows_done - before
+
+
+def _refuse_nesting(source: Objects, target: Objects) -> None:
+    one, other = (Path(s.location).resolve() if s.is_local else Path(s.location) for s in (source, target))
+    if one.is_relative_to(other) or other.is_relative_to(one):
+        raise InputError(
+            f"the output {target.name} overlaps the input {source.name}; to add to a run, give it as the output only"
+        )
+
+
+def _refuse_conflicts(runs: Sequence[Run], target: Ledger) -> None:
+    ledgers = [target, *(run.ledger for run in runs)]
+    specs = [(ledger.store.name, load_spec(spec)) for ledger in ledgers for spec in ledger.specs]
+    for (first, old), (second, new) in itertools.combinations(specs, 2):
+        may_differ = runs[0].kind.joinable | new.growing
+        if found := [text for text in differences(new, [old]) if text.partition(" is ")[0] not in may_differ]:
+            causes = (
+                "; ".join(found).replace("in the store", f"in {first}").replace("in the spec", f"in {second}")
+            )
+            raise InputError(f"these runs are different experiments: {causes}. Nothing was changed")
+    records: dict[str, tuple[str, nodes.Json]] = {}
+    for store, group in itertools.product((ledger.store for ledger in ledgers), runs[0].kind.groups):
+        keys = [f"{group}/{name}/{METADATA}" for name in store.children(group) if name != METADATA]
+        for key, record in zip(keys, map(nodes.decode_group, store.read(keys)), strict=True):
+            if record and (earlier := records.setdefault(key, (store.name, record)))[1] != record:
+                raise InputError(
+                    f"{earlier[0]} and {store.name} differ in {record.get('file', key)}, so their results "
+                    "cannot be joined. Nothing was changed"
+                )
+
+
+def _copy_groups(run: Run, target: Objects) -> None:
+    source = run.ledger.store
+    for found in damage.in_groups(source, run.kind.groups):
+        raise nodes.DamageError(f"{found} in {source.name}; run its spec again to repair it, and then merge")
+    for group in run.kind.groups:
+        # The deepest first, because a node's metadata vouches for what is under it.
+        for key in sorted(
+            source.sizes(group).keys() - target.sizes(group).keys(), key=lambda k: -k.count("/")
+        ):
+            target.write({key: source.read([key])[0] or b""})
+
+
+def _add(run: Run, piece: Sequence[Planned], ledger: Ledger) -> None:
+    """Add what is new in part of one piece of a run's plan."""
+    source, new = run.ledger, []
+    remainders = list(run.kind.remainders([entry.block for entry in piece], ledger))
+    for entry, remainder in zip(piece, remainders, strict=True):
+        if remainder is not None:
+            new.append(remainder[0])
+        elif entry.block.id in ledger.planned and entry.block.id not in ledger.whole:
+            remainder = entry.block, range(entry.block.rows)
+        if remainder is not None and entry.block.id in source.whole:
+            _copy(run, entry, remainder, ledger.store)
+    if new:
+        ledger.extend(piece[0].spec, new, piece[0].origin)
+    else:
+        ledger.refresh()
+
+
+def _copy(run: Run, entry: Planned, remainder: Remainder, target: Objects) -> None:
+    (block, places), source = remainder, run.ledger.store
+    written = run.ledger.whole[entry.block.id]
+    if block.id == entry.block.id:
+        blocks.copy_block(source, written, target, block.id)
+        return
+    rows = blocks.read_rows(source, written)
+    frame, vectors = blocks.split_rows([rows[place] for place in places])
+    partial = run.kind.partial(load_spec(entry.spec), frame)
+    seconds = written.seconds * len(places) / len(rows)
+    blocks.write_block(
+        target, block, frame, vectors, partial=partial, seconds=seconds, finished=written.finished
+    )

@@ -1,0 +1,127 @@
+"""One driver at a time: a second waits for the first, and a dead one's turn lapses by itself.
+
+A driver writes a key of its own and then lists the others'. Of two that do so, at least one sees the other
+and steps back. The holder keeps rewriting its key, so silence is timed on the waiter's clock alone.
+"""
+
+import json
+import logging
+import os
+import random
+import socket
+import threading
+import time
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+import psutil
+
+from bregflow.store.objects import Objects, StoreError
+
+PREFIX = ".driver-"
+
+_BEAT_SECONDS = 3.0
+# Ten missed beats are not a busy machine.
+_SILENCE_SECONDS = 30.0
+_POLL_SECONDS = 0.5
+
+
+def _machine() -> str:
+    """Equal only where process ids mean the same: containers can share a host's name and not its processes."""
+    with suppress(OSError):
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{boot} {Path('/proc/self/ns/pid').readlink()}"
+    return f"{socket.gethostname()} {uuid.getnode()}"
+
+
+def _runs(pid: int) -> bool:
+    try:
+        return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
+    except psutil.Error:
+        return bool(psutil.pid_exists(pid))
+
+
+class Lease:
+    """The turn to drive a store. One thread may hold several, one inside another."""
+
+    def __init__(self, store: Objects) -> None:
+        self.key = PREFIX + uuid.uuid4().hex
+        self._store = store
+        self._holder: dict[str, Any] = {}
+        self._released = threading.Event()
+        self._heart: threading.Thread | None = None
+        self._seen: dict[str, tuple[bytes, float]] = {}
+
+    def __enter__(self) -> Self:
+        self.acquire()
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        self.release()
+
+    def acquire(self) -> bool:
+        """Wait for the turn. Returns False if this lease had it all along, so that nobody else has written."""
+        if self._heart is not None and self._heart.is_alive():
+            return False
+        self._holder = {"machine": _machine(), "pid": os.getpid(), "thread": threading.get_ident()}
+        told = False
+        while (rival := self._rival() or self._claim()) is not None:
+            if not told:
+                logging.getLogger(__name__).warning(
+                    "Another driver (%s) is working on %s; waiting until it ends or is silent for %.0f s.",
+                    *(rival, self._store.name, _SILENCE_SECONDS),
+                )
+            told = True
+            time.sleep(_POLL_SECONDS * (0.5 + random.random()))
+        self._released.clear()
+        self._heart = threading.Thread(target=self._beat, name="bregflow-lease", daemon=True)
+        self._heart.start()
+        return True
+
+    def release(self) -> None:
+        if self._heart is None:
+            return
+        self._released.set()
+        # If the store is away, the key lapses as a dead driver's does.
+        self._heart.join(_SILENCE_SECONDS / 3)
+        self._heart = None
+
+    def _write(self) -> None:
+        record = {**self._holder, "host": socket.gethostname(), "beat": time.time()}
+        self._store.write({self.key: json.dumps(record).encode()})
+
+    def _claim(self) -> str | None:
+        self._write()
+        if rival := self._rival():
+            self._store.delete(self.key)
+        return rival
+
+    def _rival(self) -> str | None:
+        """Describe another live driver, if there is one, and clear away the dead."""
+        keys = [key for key in self._store.children("") if key.startswith(PREFIX) and key != self.key]
+        for key, content in zip(keys, self._store.read(keys), strict=True):
+            if content is None:
+                continue
+            record = {"machine": None, "pid": "unknown", "host": "an unknown host"}
+            with suppress(ValueError, TypeError):
+                record |= json.loads(content)
+            if self._holder.items() <= record.items():
+                continue
+            if key not in self._seen or self._seen[key][0] != content:
+                self._seen[key] = content, time.monotonic()
+            ended = record["machine"] == self._holder["machine"] and not _runs(int(str(record["pid"])))
+            if not ended and time.monotonic() - self._seen[key][1] < _SILENCE_SECONDS:
+                return f"process {record['pid']} on {record['host']}"
+            self._store.delete(key)
+        return None
+
+    def _beat(self) -> None:
+        while not self._released.wait(_BEAT_SECONDS):
+            with suppress(StoreError):
+                if self._store.read([self.key]) == [None]:
+                    return  # this process was suspended, and another took its turn
+                self._write()
+        with suppress(StoreError):
+            self._store.delete(self.key)
