@@ -49,5 +49,5 @@ def summary(run: Run, markdown: bool = False) -> str:
 
 def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
     """The table with an apostrophe before any text that a spreadsheet would run."""
-    text = table.select_dtypes(exclude=["number", "bool"])
+    text = table.select_dtypes(exclude=["number", "bool", "boolean", "datetime"])
     return table.assign(**{name: column.replace(_FORMULA, "'", regex=True) for name, column in text.items()})

@@ -1,0 +1,73 @@
+// The parts of a page as elements. Everything from a store goes in as a text node.
+"use strict";
+
+function element(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children.flat().filter((child) => child || child === 0));
+  return made;
+}
+
+const linkTo = (link, ...children) => element("a", { href: `#${link}` }, ...children);
+const noteOf = (text) => text && element("p", { className: "note" }, text);
+
+function menuOf({ label, options, chosen }) {
+  const choices = options.map(([text, link]) => element("option", { value: link, selected: text === chosen }, text));
+  const select = element("select", { name: label, disabled: options.length < 2 }, choices);
+  select.onchange = () => (location.hash = select.value);
+  return element("label", {}, label, select);
+}
+
+function tabsOf({ options, chosen }) {
+  return options.map(([text, link]) => element("a", { href: `#${link}`, ariaCurrent: text === chosen ? "page" : null }, text));
+}
+
+function fillListing(section, part) {
+  const cell = (tag, content, place) => element(tag, { className: part.numeric[place] ? "number" : "" }, content);
+  const rows = part.rows.map((row, number) => {
+    const link = part.links[number];
+    const first = link && (source.live || source.holds(link)) ? linkTo(link, row[0]) : row[0];
+    return element("tr", {}, [first, ...row.slice(1)].map((content, place) => cell("td", content, place)));
+  });
+  const head = element("thead", {}, element("tr", {}, part.columns.map((name, place) => cell("th", name, place))));
+  const table = element("table", {}, head, element("tbody", {}, rows));
+  const scroll = section.querySelector(".scroll") ?? element("div", { className: "scroll", tabIndex: 0 });
+  const { scrollTop, scrollLeft } = scroll;
+  scroll.replaceChildren(table);
+  section.replaceChildren(element("h2", {}, part.title), noteOf(part.note), scroll);
+  scroll.scrollTo(scrollLeft, scrollTop);
+}
+
+function fillCard(section, card) {
+  const open = section.querySelector("details")?.open ?? false;
+  const name = element("h2", {}, card.link ? linkTo(card.link, card.name) : card.name);
+  const facts = Object.entries(card.facts).map(([term, value]) =>
+    element("div", {}, element("dt", {}, term), element("dd", {}, value)));
+  const unfinished = card.state === "running" || card.state === "stopped";
+  section.replaceChildren(
+    element("div", { className: "heading" }, name, element("span", { className: `state ${card.state}` }, card.state)),
+    card.finding && element("p", {}, card.finding),
+    unfinished ? element("progress", { value: card.share_done, ariaLabel: "progress" }) : "",
+    element("dl", {}, facts),
+    ...card.problems.map((text) => element("p", { className: "problem" }, text)),
+    card.spec && element("details", { open }, element("summary", {}, "Spec"), element("pre", {}, card.spec)),
+  );
+}
+
+function fillCommand(section, { title, line, note }) {
+  section.replaceChildren(element("h2", {}, title), element("pre", {}, line), noteOf(note));
+}
+
+// The plot's element is kept from one update to the next, and with it the reader's zoom.
+function fillChart(section, chart, link, number) {
+  const formats = (source.live ? ["pdf", "svg", "png"] : []).map((format) =>
+    element("a", { href: source.figure(link, number, format), title: "This figure, for print" }, format.toUpperCase()));
+  if (!section.firstChild) {
+    section.append(element("div", { className: "heading" }), element("div", { className: "plot" }), element("p", { className: "note" }));
+  }
+  const [heading, plot, note] = section.children;
+  heading.replaceChildren(element("h2", {}, chart.title), element("span", { className: "formats" }, formats));
+  Object.assign(plot, { role: "figure", ariaLabel: chart.title });
+  note.textContent = chart.note;
+}
+
+const FILL = { listing: fillListing, card: fillCard, command: fillCommand, chart: fillChart };

@@ -1,0 +1,177 @@
+"""A figure as plain data. `render.interactive` draws it in a browser, and `render.printed` on paper."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bregflow.arrays import Array
+
+# Okabe and Ito's colours, which stay apart under every kind of colour vision.
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8c7b00")
+BLUE, VERMILION = PALETTE[:2]
+BLACK, GREY = "#111111", "#8a8f98"
+# Lightness changes one way along the first two, so they also work in greyscale.
+SUCCESS = ("#fdeccd", "#a9cbe0", "#3f8cc4")
+MAGNITUDE = ("#fde725", "#7ad151", "#22a884", "#2a788e", "#414487", "#440154")
+SIGNED = ("#b35806", "#f1a340", "#f0eeea", "#67a9cf", "#2166ac")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`names` label the positions 0, 1, 2… With `window`, a zoom puts its range in the URL under that key."""
+
+    label: str
+    range: tuple[float, float] | None = None
+    log: bool = False
+    dates: bool = False
+    names: Sequence[str] = ()
+    window: str = ""
+    # The axis's units for each unit of the window, such as seconds for each sample.
+    unit: float = 1.0
+
+
+DELTA = Axis("undersampling δ = m/n", (0, 1))
+RHO = Axis("sparsity ρ = k/m", (0, 1))
+
+
+@dataclass(frozen=True)
+class Series:
+    """A line, markers or both. An interval is a band around a line, and bars around bare markers."""
+
+    name: str
+    x: ArrayLike
+    y: ArrayLike
+    colour: str = BLUE
+    line: Literal["solid", "dash", "dot", ""] = "solid"
+    marker: Literal["circle", "square", "diamond", "triangle-up", "x", "circle-open", ""] = ""
+    interval: tuple[ArrayLike, ArrayLike] | None = None
+    thin: bool = False
+    legend: bool = True
+
+    @property
+    def banded(self) -> bool:
+        return bool(self.line and np.isfinite(np.asarray(self.y, float)).sum() > 1)
+
+
+def numbered(
+    place: int, name: str, x: ArrayLike, y: ArrayLike, interval: tuple[ArrayLike, ArrayLike] | None = None
+) -> Series:
+    """One of several like series, told apart by its marker as well as its colour."""
+    markers: tuple[Literal["circle", "square", "diamond", "triangle-up"], ...]
+    markers = ("circle", "square", "diamond", "triangle-up")
+    return Series(name, x, y, colour_of(place), "solid", markers[place % len(markers)], interval)
+
+
+def colour_of(place: int) -> str:
+    return PALETTE[place % len(PALETTE)]
+
+
+@dataclass(frozen=True)
+class Boxes:
+    """Hatched rectangles, as rows of left, right, bottom and top: places where there is nothing to show."""
+
+    name: str
+    corners: Array
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Values to colours. With `names`, the values are positions in it, and each has a colour of its own."""
+
+    label: str
+    colours: Sequence[str] = MAGNITUDE
+    range: tuple[float, float] | None = None
+    log: bool = False
+    names: Sequence[str] = ()
+
+
+def _edges(centres: Array, lone: float) -> Array:
+    halves = np.diff(centres) / 2 if len(centres) > 1 else np.array([lone / 2])
+    inner = centres[:-1] + np.diff(centres) / 2
+    return np.concatenate([[centres[0] - halves[0]], inner, [centres[-1] + halves[-1]]])
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """A map, in which each column has its own heights. A value of NaN leaves its tile bare.
+
+    `facts` are shown on hover, by label. A click follows `link`, completed by the facts that `keys` name.
+    """
+
+    x: Array
+    y: Array
+    values: Array
+    scale: Scale
+    facts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    link: str = ""
+    keys: Sequence[str] = ()
+    # The width and height of a tile that has no neighbour to take them from.
+    lone: Sequence[float] = (0.05, 0.05)
+
+    def columns(self) -> Iterator[tuple[Array, Array, Array]]:
+        """Each column's two sides, the edges of its tiles from the bottom up, and their positions."""
+        order = np.lexsort((self.y, self.x))
+        centres, starts = np.unique(self.x[order], return_index=True)
+        sides = _edges(centres, self.lone[0])
+        for place, rows in enumerate(np.split(order, starts[1:])):
+            yield sides[place : place + 2], _edges(self.y[rows], self.lone[1]), rows
+
+    def corners(self, chosen: Array) -> Array:
+        """The rectangles of the tiles at which `chosen` is true."""
+        parts = [
+            np.column_stack([np.tile(sides, (len(rows), 1)), edges[:-1], edges[1:]])[chosen[rows]]
+            for sides, edges, rows in self.columns()
+        ]
+        return np.concatenate(parts)
+
+    def shades(self) -> tuple[Array, float, float]:
+        """The values on the scale that colours are spread over, which may be log₁₀, and its two ends."""
+        values = np.where(np.isfinite(self.values), self.values, np.nan)
+        if self.scale.log:
+            values = np.log10(np.where(values > 0, values, np.nan))
+        if self.scale.names:
+            return values, -0.5, len(self.scale.names) - 0.5
+        if self.scale.range:
+            return values, *self.scale.range
+        low, high = (np.nanmin(values), np.nanmax(values)) if np.isfinite(values).any() else (0.0, 0.0)
+        return (values, low, high) if low < high else (values, low - 0.5, high + 0.5)
+
+    def ticks(self) -> Mapping[float, str]:
+        """The marks of the colour bar, or none if plain numbers will do."""
+        if not self.scale.log:
+            return dict(enumerate(self.scale.names))
+        _, low, high = self.shades()
+        powers = range(int(np.floor(low)), int(np.ceil(high)) + 1)
+        factors = (1,) if high - low > 2.5 else (1, 2, 5) if high - low > 0.7 else range(1, 10)
+        marks = [f * 10.0**p for p in powers for f in factors if low <= np.log10(f) + p <= high]
+        marks = marks[:: len(marks) // 8 + 1] if len(marks) > 1 else [10**low, 10**high]
+        return {float(np.log10(mark)): f"{mark:.5g}".replace("e-0", "e-") for mark in marks}
+
+
+@dataclass(frozen=True)
+class Picture:
+    """8-bit RGB pixels, of which the first lies at `left` and `top`, and each stands for `step` squared."""
+
+    pixels: Array
+    left: int = 0
+    top: int = 0
+    step: int = 1
+
+
+Layer = Series | Boxes | Tiles | Picture
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Layers are drawn in order. `width` is the chart's share of a wide page."""
+
+    title: str
+    x: Axis
+    y: Axis
+    layers: Sequence[Layer]
+    note: str = ""
+    width: Literal["third", "half", "full"] = "half"

@@ -1,0 +1,1 @@
+"""From the plain data of charts and pages to what a browser or a printer takes."""

@@ -1,0 +1,72 @@
+"""A page as the JSON that assets/app.js shows. It holds text and never markup."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bregflow.dashboard.charts import Chart
+from bregflow.dashboard.pages import Card, Listing, Menu, Page, Part
+from bregflow.dashboard.render import interactive
+from bregflow.dashboard.text import spreadsheet_safe
+from bregflow.store.nodes import Json
+
+# A longer table is read in a spreadsheet.
+_MOST_ROWS = 200
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if pd.isna(value):
+        return "–"
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
+    return str(value)
+
+
+def _listing(listing: Listing) -> Json:
+    table, note = listing.table, listing.note
+    if len(table) > _MOST_ROWS:
+        note = f"{note} These are the first {_MOST_ROWS} of {len(table):,} rows; the CSV has them all."
+    return {
+        "type": "listing",
+        "title": listing.title,
+        "note": note.strip(),
+        "columns": [str(name) for name in table],
+        "numeric": [dtype.kind in "iuf" for dtype in table.dtypes],
+        "rows": [[_cell(value) for value in row] for row in table.head(_MOST_ROWS).to_numpy(object)],
+        "links": list(listing.links[:_MOST_ROWS]),
+    }
+
+
+def _part(part: Part) -> Json:
+    if isinstance(part, Chart):
+        described = {"type": "chart", "title": part.title, "note": part.note, "width": part.width}
+        return described | interactive.figure(part)
+    if isinstance(part, Listing):
+        return _listing(part)
+    return {"type": "card" if isinstance(part, Card) else "command", **asdict(part)}
+
+
+def _menu(menu: Menu) -> Json:
+    # As pairs, because JavaScript reorders the keys of an object that look like numbers.
+    return {"label": menu.label, "options": list(menu.options.items()), "chosen": menu.chosen}
+
+
+def payload(page: Page) -> Json:
+    return {
+        "title": page.title,
+        "subject": page.subject,
+        "finding": page.finding,
+        "back": page.back,
+        "tabs": page.tabs and _menu(page.tabs),
+        "menus": [_menu(menu) for menu in page.menus],
+        "parts": [_part(part) for part in page.parts],
+        "data": list(page.data),
+    }
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    return str(spreadsheet_safe(table).to_csv(index=False, lineterminator="\n"))

@@ -1,0 +1,123 @@
+"""Which views there are, and which of them a link leads to. The app and the report both go through here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from bregflow.dashboard.catalog import Catalog
+from bregflow.dashboard.charts import Chart
+from bregflow.dashboard.pages import Menu, Page, Query, Visit, link_to, message_of
+from bregflow.dashboard.views import across, noise, papers, phase, runs, schedules, signals, solvers, trials
+from bregflow.errors import InputError
+from bregflow.experiments.run import Run
+from bregflow.store.nodes import digest
+
+
+@dataclass(frozen=True)
+class View:
+    """Without a `tab`, a view is reached only by a link."""
+
+    name: str
+    tab: str
+    page: Callable[[Visit], Page]
+    applies: Callable[[Run], bool] = lambda _: True
+
+
+@dataclass(frozen=True)
+class Display:
+    """How a kind of run is shown: its sentence, its figure for print, and its views, the first by default."""
+
+    finding: Callable[[Run], str]
+    figure: Callable[[Run], list[Chart]]
+    views: tuple[View, ...]
+
+
+_SWEEP_VIEWS = (
+    View("comparison", "Solvers", solvers.page, lambda run: "paired" in run.tables),
+    View("trials", "Trials", trials.cell_page),
+    View("trial", "", trials.trial_page),
+)
+DISPLAYS = {
+    "phase": Display(phase.finding, phase.figure, (View("phase", "Phase", phase.page), *_SWEEP_VIEWS)),
+    "noise": Display(
+        noise.finding,
+        noise.figure,
+        (
+            View("noise", "Noise", noise.errors_page),
+            View("amplification", "Amplification", noise.amplification_page),
+            *_SWEEP_VIEWS,
+        ),
+    ),
+    "signal": Display(
+        signals.finding,
+        signals.figure,
+        (
+            View("signal", "Signal", signals.recovery_page),
+            View("quality", "Quality", signals.curves_page, signals.is_simulated),
+        ),
+    ),
+    "table": Display(papers.finding, papers.figure, (View("paper", "Paper", papers.page),)),
+}
+# The views of all the runs together, with their tabs.
+OVERVIEWS = {"runs": "Runs", "across": "Compare runs", "schedules": "Schedules"}
+
+_NOTHING_YET = "No results yet."
+
+
+def finding(run: Run) -> str:
+    return DISPLAYS[run.spec.kind].finding(run) if len(run.cells) else _NOTHING_YET
+
+
+def figure(run: Run) -> list[Chart]:
+    return DISPLAYS[run.spec.kind].figure(run) if len(run.cells) else []
+
+
+def views_of(run: Run) -> dict[str, View]:
+    return {view.name: view for view in DISPLAYS[run.spec.kind].views if view.applies(run)}
+
+
+def _overview(catalog: Catalog, query: Query) -> Page:
+    name = query.get("view", "runs")
+    if name not in OVERVIEWS:
+        raise InputError(f"there is no view {name} of all runs; they are {', '.join(OVERVIEWS)}")
+    if name == "runs":
+        shown = runs.page(catalog, finding)
+    else:
+        shown = (across if name == "across" else schedules).page(catalog, query)
+    useful = {
+        "runs": True,
+        "across": len(across.transitions(catalog)) > 1,
+        "schedules": any(schedules.numbers(run) for _, run in catalog.sound_runs()),
+    }
+    tabs = {tab: link_to(view=key) for key, tab in OVERVIEWS.items() if useful[key]}
+    return replace(shown, tabs=Menu("", tabs, OVERVIEWS[name]))
+
+
+def page(catalog: Catalog, query: Query) -> Page:
+    """The page for a link's query. Raises InputError if there is none."""
+    if "run" not in query:
+        return _overview(catalog, query)
+    name = query["run"]
+    run = catalog.run(name)
+    views = views_of(run)
+    view = views.get(query.get("view", next(iter(views))))
+    if view is None:
+        raise InputError(f"{name} has no view {query['view']}; its views are {', '.join(views)}")
+    visit = Visit(name, run, {**query, "view": view.name})
+    shown = view.page(visit) if len(run.cells) else Page(_NOTHING_YET)
+    tabs = {"All runs": link_to(view="runs")} | {v.tab: visit.link(v.name) for v in views.values() if v.tab}
+    title = f"{name} · {runs.done(run)} · {runs.state(run)}"
+    return replace(shown, title=title, tabs=Menu("", tabs, view.tab))
+
+
+def version(catalog: Catalog, query: Query) -> str:
+    """Changes whenever the page may have. It is empty for the overviews, which depend on the clock."""
+    if "run" not in query:
+        return ""
+    run = catalog.run(query["run"])
+    # A trial never changes, and drawing it means solving it again.
+    contents = "" if query.get("view") == "trial" else run.ledger.fingerprint
+    return digest([contents, runs.state(run), (run.ledger.attributes or {}).get("created")])
+
+
+def failure(error: Exception) -> Page:
+    return Page(f"This view cannot be shown: {message_of(error)}", back=link_to(view="runs"))

@@ -1,0 +1,90 @@
+"""Runs beside one another: their transitions overlaid, and the shift from one to another."""
+
+import numpy as np
+import pandas as pd
+
+from bregflow.dashboard.catalog import Catalog
+from bregflow.dashboard.charts import DELTA, GREY, PALETTE, Axis, Chart, Series, numbered
+from bregflow.dashboard.pages import Menu, Page, Query, counted, link_to, text_of
+from bregflow.dashboard.views import plane, solvers
+from bregflow.errors import InputError
+
+
+def transitions(catalog: Catalog) -> dict[str, pd.DataFrame]:
+    """The transition table of each run that has one with rows."""
+    tables = {name: run.tables.get("transition") for name, run in catalog.sound_runs()}
+    return {name: table for name, table in tables.items() if table is not None and len(table)}
+
+
+def _curves(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Each curve by a name that gives its run, and what sets it apart there. Those without noise come first."""
+    curves = {}
+    for name, table in sorted(tables.items(), key=lambda pair: "snr_db" in pair[1]):
+        varying = [key for key in plane.CURVE if key in table and table[key].nunique() > 1]
+        for values, curve in table.groupby(varying) if varying else [((), table)]:
+            words = (
+                v if isinstance(v, str) else f"{k} = {text_of(v)}"
+                for k, v in zip(varying, values, strict=True)
+            )
+            curves[", ".join((name, *words))] = curve.assign(run=name)
+    return curves
+
+
+def _shifts(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    """The shift at each shared δ. Its interval joins the two fits' as if they were independent (Newcombe)."""
+    columns = ["delta", "rho50", "lower", "upper"]
+    a, b = (curve[columns].dropna().sort_values("delta") for curve in (second, first))
+    # Runs of different n round the same δ differently.
+    slack = 0.5 / first["n"].iloc[0] + 0.5 / second["n"].iloc[0] - 1e-12
+    both = pd.merge_asof(
+        a, b, on="delta", direction="nearest", tolerance=slack * (first["n"].iloc[0] != second["n"].iloc[0])
+    ).dropna()
+    shift = both["rho50_x"] - both["rho50_y"]
+    below = np.hypot(both["rho50_x"] - both["lower_x"], both["upper_y"] - both["rho50_y"])
+    above = np.hypot(both["upper_x"] - both["rho50_x"], both["rho50_y"] - both["lower_y"])
+    return pd.DataFrame(
+        {"delta": both["delta"], "shift": shift, "lower": shift - below, "upper": shift + above}
+    )
+
+
+def _sentence(shifts: pd.DataFrame, first: str, second: str) -> str:
+    if shifts.empty:
+        return f"{second} and {first} have no δ at which both cross 50% success."
+    higher, lower = (shifts["lower"] > 0).sum(), (shifts["upper"] < 0).sum()
+    return (
+        f"Against {first}, the transition of {second} moves by {shifts['shift'].mean():+.3f} in ρ on average: it is "
+        f"higher at {higher} and lower at {lower} of {counted(len(shifts), 'value')} of δ (at 95% confidence)."
+    )
+
+
+def page(catalog: Catalog, query: Query) -> Page:
+    tables = transitions(catalog)
+    if len(tables) < 2:
+        return Page("Comparing runs takes two sweeps that have results.")
+    curves = _curves(tables)
+    first = query.get("first", next(iter(curves)))
+    if first not in curves or query.get("second", first) not in curves:
+        raise InputError("one of the curves to compare is not among these runs")
+    home = curves[first]["run"].iloc[0]
+    second = query.get("second", next(name for name, curve in curves.items() if curve["run"].iloc[0] != home))
+    chosen = {"first": first, "second": second}
+    menus = [
+        Menu(label, {name: link_to(view="across", **chosen | {key: name}) for name in curves}, chosen[key])
+        for key, label in (("second", "Curve"), ("first", "Against"))
+    ]
+    # The two chosen, and as many of their kind as there are colours.
+    noisy = "snr_db" in curves[first]
+    alike = [name for name, curve in curves.items() if ("snr_db" in curve) == noisy]
+    shown = list(dict.fromkeys([first, second, *alike]))[: len(PALETTE)]
+    charts = [solvers.overlay({name: curves[name] for name in shown})]
+    shifts = _shifts(curves[first], curves[second])
+    if len(shifts):
+        line = numbered(
+            1, "shift, 95% band", shifts["delta"], shifts["shift"], (shifts["lower"], shifts["upper"])
+        )
+        level = Series("no change", [0, 1], [0, 0], GREY, "dot")
+        charts.append(
+            Chart("Shift of the transition", DELTA, Axis("difference of ρ at 50% success"), [level, line])
+        )
+    data = {"transition": pd.concat([curves[name] for name in shown]), "shifts": shifts}
+    return Page(_sentence(shifts, first, second), charts, menus, data)

@@ -1,0 +1,179 @@
+"""Noise: the error against SNR in one cell, and its amplification over the plane."""
+
+import numpy as np
+import pandas as pd
+
+from bregflow.dashboard.charts import (
+    BLACK,
+    DELTA,
+    GREY,
+    RHO,
+    VERMILION,
+    Axis,
+    Boxes,
+    Chart,
+    Layer,
+    Scale,
+    Series,
+    numbered,
+)
+from bregflow.dashboard.pages import Listing, Page, Visit, matching, text_of
+from bregflow.dashboard.views import plane
+from bregflow.experiments.run import Run
+
+_SNR = Axis("SNR of the measurements (dB)")
+_CELL = {**plane.ENSEMBLE, "delta": "δ", "rho": "ρ"}
+_COLUMNS = {
+    "snr_db": "SNR (dB)",
+    "solver": "solver",
+    "trials": "trials",
+    "error_median": "median error",
+    "error_q10": "10%",
+    "error_q90": "90%",
+    "oracle_median": "oracle",
+    "amplification": "amplification",
+    "precision": "precision",
+    "recall": "recall",
+    "seconds_median": "seconds",
+}
+
+
+def _typical_first(run: Run) -> pd.DataFrame:
+    """The cells, led by one that is worth a first look: δ near ½, ρ well inside the region of recovery."""
+    cells = plane.in_spec_order(run, run.cells)
+    distance = (cells["delta"] - 0.5).abs() + (cells["rho"] - 0.15).abs()
+    return cells.iloc[np.argsort(distance.to_numpy(), kind="stable")]
+
+
+def _at_middle_snr(cells: pd.DataFrame) -> pd.DataFrame:
+    levels = np.unique(cells["snr_db"])
+    return cells[cells["snr_db"] == levels[len(levels) // 2]]
+
+
+def _sentence(cell: pd.DataFrame) -> str:
+    level = _at_middle_snr(cell).sort_values("error_median")
+    row = level.iloc[0]
+    place = f"At δ = {row['delta']:.3g}, ρ = {row['rho']:.3g} and {row['snr_db']:g} dB"
+    if np.isnan(row["error_median"]):
+        return f"{place}, no trial has an answer."
+    return (
+        f"{place}, {row['solver']} has {'the lowest' if len(level) > 1 else 'a'} median error of "
+        f"{row['error_median']:.3g}, which is {row['error_median'] / row['oracle_median']:.2f} times that of "
+        f"an oracle that knows the support."
+    ).replace("the lowest median error of", "the lowest median error,")
+
+
+def _first_cell(run: Run) -> pd.DataFrame:
+    cells = _typical_first(run)
+    return matching(cells, plane.curve_of(cells, _CELL))
+
+
+def finding(run: Run) -> str:
+    return _sentence(_first_cell(run))
+
+
+def _by_solver(cell: pd.DataFrame, middle: str, lower: str, upper: str) -> list[Layer]:
+    solvers = (rows.sort_values("snr_db") for _, rows in cell.groupby("solver", sort=False))
+    return [
+        numbered(place, rows["solver"].iloc[0], rows["snr_db"], rows[middle], (rows[lower], rows[upper]))
+        for place, rows in enumerate(solvers)
+    ]
+
+
+def _error_chart(cell: pd.DataFrame, title: str) -> Chart:
+    layers = _by_solver(cell, "error_median", "error_q10", "error_q90")
+    # Solvers share their instances, and so their oracle.
+    levels = cell.sort_values(["snr_db", "trials"]).drop_duplicates("snr_db", keep="last")
+    snr, marker = levels["snr_db"], len(levels) == 1
+    layers.append(Series("oracle", snr, levels["oracle_median"], BLACK, "dash", "x" if marker else ""))
+    if np.isfinite(worst := levels["minimax_error"]).any():
+        layers.append(Series("LASSO, worst case", snr, worst, GREY, "dot", "circle-open" if marker else ""))
+    note = "The oracle is least squares on the true support. The worst case is theory for the tuned LASSO."
+    return Chart(title, _SNR, Axis("‖x − x₀‖/‖x₀‖: median, and 10% to 90%", log=True), layers, note)
+
+
+def errors_page(visit: Visit) -> Page:
+    cell, _, menus = visit.menus(_typical_first(visit.run), _CELL)
+    support = [
+        Chart(title, _SNR, Axis(label, (0, 1.03)), _by_solver(cell, name, f"{name}_lower", f"{name}_upper"))
+        for name, title, label in (
+            ("precision", "Precision of the support", "share of those found that are true"),
+            ("recall", "Recall of the support", "share of the true that are found"),
+        )
+    ]
+    gains = _by_solver(cell, "amplification", "amplification_lower", "amplification_upper")
+    gain = Chart("Amplification", _SNR, Axis("error / relative noise: median, 95% interval", log=True), gains)
+    rows = cell.sort_values("snr_db", kind="stable")
+    keys = rows[[*plane.CURVE, "m", "k"]].to_dict("records")
+    table = Listing(
+        "Cells", rows[list(_COLUMNS)].rename(columns=_COLUMNS), [visit.link("trials", **key) for key in keys]
+    )
+    parts = [_error_chart(cell, "Error against SNR"), gain, *support, table]
+    return Page(_sentence(cell), parts, menus, {"cells": rows})
+
+
+def _amplification_map(run: Run, cells: pd.DataFrame, title: str, link: str = "") -> Chart:
+    grid, note = plane.thinned(plane.with_pending(run, cells))
+    facts = {
+        "amplification (95% interval)": plane.with_interval(grid, "amplification"),
+        "median error": grid["error_median"],
+        "trials": grid["trials"],
+    }
+    tiles = plane.tiles(
+        grid, grid["amplification"], Scale("error / relative noise, median", log=True), facts, link
+    )
+    layers = [
+        tiles,
+        Boxes("not computed yet", tiles.corners(grid["trials"].isna().to_numpy())),
+        *plane.fitted(
+            matching(run.transition, plane.curve_of(cells)), "stable in half the trials", VERMILION
+        ),
+        plane.theory(cells["domain"].iloc[0], "theory without noise"),
+    ]
+    return Chart(title, DELTA, RHO, layers, f"Click a cell for its trials. {note}".strip())
+
+
+def _boundaries(curves: pd.DataFrame) -> list[Chart]:
+    layers = [
+        numbered(place, f"{text_of(snr)} dB", rows["delta"], rows["rho50"], (rows["lower"], rows["upper"]))
+        for place, (snr, rows) in enumerate(
+            curves.dropna(subset="rho50").sort_values("delta").groupby("snr_db")
+        )
+    ]
+    if not layers:
+        return []
+    limit = plane.theory(curves["domain"].iloc[0], "theory without noise")
+    return [Chart("Where recovery stops being stable, with 95% bands", DELTA, RHO, [*layers, limit])]
+
+
+def amplification_page(visit: Visit) -> Page:
+    run = visit.run
+    ordered = plane.in_spec_order(run, run.cells)
+    typical = _at_middle_snr(ordered)
+    cells, chosen, menus = visit.menus(pd.concat([typical, ordered.drop(typical.index)]), plane.CURVE)
+    curves = matching(run.transition, {k: v for k, v in plane.curve_of(cells).items() if k != "snr_db"})
+    gains, bound = cells["amplification"].dropna(), getattr(run.spec, "stable_amplification", np.nan)
+    sentence = (
+        f"At {chosen['snr_db']} dB, noise is amplified between {gains.min():.3g} and {gains.max():.3g} times, "
+        f"and recovery is stable (at most {bound:g} times) in {(gains <= bound).sum()} of {len(cells)} cells."
+        if len(gains)
+        else "No trial has an answer."
+    )
+    charts = [
+        _amplification_map(run, cells, "Amplification", visit.link("trials", **chosen)),
+        *_boundaries(curves),
+    ]
+    return Page(sentence, charts, menus, {"cells": cells, "transition": curves})
+
+
+def figure(run: Run) -> list[Chart]:
+    """A typical cell's errors, and at the middle SNR a map for each solver and ensemble."""
+    cell = _first_cell(run)
+    first = cell.iloc[0]
+    place = f"δ = {first['delta']:.3g}, ρ = {first['rho']:.3g}"
+    charts = [_error_chart(cell, f"{plane.described(plane.curve_of(cell, plane.ENSEMBLE))}, {place}")]
+    level = _at_middle_snr(plane.in_spec_order(run, run.cells))
+    for _, cells in level.groupby(list(plane.CURVE), sort=False):
+        if len(cells) > 1:
+            charts.append(_amplification_map(run, cells, plane.described(plane.curve_of(cells))))
+    return charts

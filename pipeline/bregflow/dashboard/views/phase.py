@@ -1,0 +1,139 @@
+"""The phase diagram: where recovery succeeds, what it costs, and how the transition sharpens with n."""
+
+import pandas as pd
+
+from bregflow.dashboard.charts import (
+    BLACK,
+    DELTA,
+    RHO,
+    SUCCESS,
+    VERMILION,
+    Axis,
+    Boxes,
+    Chart,
+    Layer,
+    Scale,
+    Series,
+    numbered,
+)
+from bregflow.dashboard.pages import Listing, Page, Part, Visit, counted, matching
+from bregflow.dashboard.views import plane
+from bregflow.experiments.run import Run
+
+_OTHER_MAPS = {
+    "error_geometric_mean": ("Error", "‖x − x₀‖/‖x₀‖, geometric mean"),
+    "seconds_mean": ("Cost in time", "mean seconds a trial"),
+    "products_mean": ("Cost in products with A and Aᵀ", "mean products a trial"),
+}
+_FIT_COLUMNS = {
+    "delta": "δ",
+    "rho50": "ρ at 50%",
+    "lower": "lower",
+    "upper": "upper",
+    "theory": "theory",
+    "trials": "trials",
+    "unresolved": "unresolved",
+    "note": "note",
+}
+
+
+def _sentence(cells: pd.DataFrame, curve: pd.DataFrame) -> str:
+    fits = curve.dropna(subset="rho50")
+    if fits.empty:
+        successes, trials = cells["successes"].sum(), cells["trials"].sum()
+        return f"{successes:,} of {counted(trials, 'trial')} succeed, and no column crosses 50% success."
+    row = plane.middle(fits)
+    agreeing = (fits["lower"].le(fits["theory"]) & fits["upper"].ge(fits["theory"])).sum()
+    overall = f"; theory is inside the interval at {agreeing} of {len(fits)} values of δ"
+    return (
+        f"At δ = {row['delta']:.3g}, half the trials succeed at ρ = {row['rho50']:.3f} (95% interval "
+        f"{row['lower']:.3f} to {row['upper']:.3f}) and theory predicts {row['theory']:.3f}"
+        f"{overall if len(fits) > 1 else ''}."
+    )
+
+
+def finding(run: Run) -> str:
+    keys = plane.curve_of(plane.in_spec_order(run, run.cells))
+    cells = matching(run.cells, keys)
+    sentence = _sentence(cells, matching(run.transition, keys))
+    return sentence if len(cells) == len(run.cells) else f"{sentence} That is for {plane.described(keys)}."
+
+
+def _success_map(
+    grid: pd.DataFrame, curve: pd.DataFrame, title: str, link: str = "", note: str = ""
+) -> Chart:
+    unresolved = grid["trials"] - grid["successes"] - grid["failures"]
+    counts = zip(grid["successes"], grid["trials"], strict=True)
+    facts = {
+        "successes": [f"{successes:.0f} of {trials:.0f}" for successes, trials in counts],
+        "probability (95% interval)": plane.with_interval(grid, "probability", "lower", "upper"),
+    }
+    facts |= {name: grid[name] for name in ("unfinished", "errors", "undecided") if grid[name].any()}
+    scale = Scale("probability of exact recovery", SUCCESS, (0, 1))
+    tiles = plane.tiles(grid, grid["probability"], scale, facts, link)
+    layers: list[Layer] = [tiles, Boxes("not computed yet", tiles.corners(grid["trials"].isna().to_numpy()))]
+    if len(marked := grid[unresolved > 0]):
+        layers.append(
+            Series("has unresolved trials", marked["delta"], marked["rho"], BLACK, "", "x", thin=True)
+        )
+    layers += [
+        *plane.fitted(curve, "50% fit, 95% band", VERMILION),
+        plane.theory(grid["domain"].dropna().iloc[0]),
+    ]
+    return Chart(title, DELTA, RHO, layers, note)
+
+
+def _other_maps(grid: pd.DataFrame, domain: str, link: str) -> list[Chart]:
+    charts = []
+    for column, (title, label) in _OTHER_MAPS.items():
+        if (grid[column] > 0).any():
+            tiles = plane.tiles(grid, grid[column], Scale(label, log=True), {label: grid[column]}, link)
+            pending = Boxes("not computed yet", tiles.corners(grid["trials"].isna().to_numpy()))
+            charts.append(Chart(title, DELTA, RHO, [tiles, pending, plane.theory(domain)]))
+    return charts
+
+
+def _scaling(table: pd.DataFrame) -> list[Chart]:
+    charts = []
+    measures = {
+        "offset": ("Distance from theory as n grows", "ρ at 50%, less theory"),
+        "width": ("Width of the transition as n grows", "ρ at 10%, less ρ at 90%"),
+    }
+    for name, (title, label) in measures.items():
+        layers = [
+            numbered(place, f"δ = {delta:.3g}", at["n"], at[name], (at[f"{name}_lower"], at[f"{name}_upper"]))
+            for place, (delta, at) in enumerate(table.sort_values("n").groupby("delta"))
+        ]
+        charts.append(Chart(title, Axis("signal length n", log=True), Axis(label), layers))
+    return charts
+
+
+def page(visit: Visit) -> Page:
+    run = visit.run
+    cells, chosen, menus = visit.menus(plane.in_spec_order(run, run.cells), plane.CURVE)
+    keys = plane.curve_of(cells)
+    curve = matching(run.transition, keys)
+    grid, note = plane.thinned(plane.with_pending(run, cells))
+    link = visit.link("trials", **chosen)
+    parts: list[Part] = [
+        _success_map(grid, curve, "Success", link, f"Click a cell for its trials. {note}".strip()),
+        *_other_maps(grid, chosen["domain"], link),
+    ]
+    data = {"cells": cells, "transition": curve}
+    if "scaling" in run.tables:
+        data["scaling"] = matching(run.tables["scaling"], {k: v for k, v in keys.items() if k != "n"})
+        parts += _scaling(data["scaling"]) if len(data["scaling"]) else []
+    fits = curve[list(_FIT_COLUMNS)].rename(columns=_FIT_COLUMNS)
+    parts.append(Listing("Where half the trials succeed, with the 95% interval", fits))
+    return Page(_sentence(cells, curve), parts, menus, data)
+
+
+def figure(run: Run) -> list[Chart]:
+    """A success map for each solver, ensemble and n."""
+    charts = []
+    for _, cells in plane.in_spec_order(run, run.cells).groupby(list(plane.curve_of(run.cells)), sort=False):
+        keys = plane.curve_of(cells)
+        grid, _ = plane.thinned(plane.with_pending(run, cells))
+        title = plane.described(keys).replace(", n = ", "\nn = ")
+        charts.append(_success_map(grid, matching(run.transition, keys), title))
+    return charts

@@ -1,0 +1,110 @@
+"""What the views of sweeps share: the menus that choose a curve, and maps over δ and ρ."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bregflow.dashboard.charts import BLACK, Layer, Scale, Series, Tiles
+from bregflow.dashboard.pages import matching
+from bregflow.experiments.run import Run
+from bregflow.theory import critical_rho
+
+ENSEMBLE = {"matrix": "Matrix", "signal": "Signal", "domain": "Domain", "n": "n", "noise": "Noise"}
+SETTING = {**ENSEMBLE, "snr_db": "SNR (dB)"}
+CURVE = {"solver": "Solver", **SETTING}
+
+# A map is some 500 pixels wide and high, so more tiles than this would be too small to point at.
+_MOST_COLUMNS, _MOST_ROWS = 128, 160
+
+
+def described(chosen: Mapping[str, Any]) -> str:
+    """The chosen curve or cell in words."""
+    forms = {
+        "matrix": "{matrix} matrix",
+        "signal": "{signal} {domain} signal",
+        "n": "n = {n}",
+        "noise": "{noise} noise",
+        "snr_db": "SNR {snr_db} dB",
+        "solver": "solver {solver}",
+    }
+    if chosen.get("solver") == "proof":
+        forms["solver"] = "decided by proof"
+    return ", ".join(form.format(**chosen) for key, form in forms.items() if key in chosen)
+
+
+def curve_of(table: pd.DataFrame, labels: Mapping[str, str] = CURVE) -> dict[str, Any]:
+    """The values that place the table's first row on its curve."""
+    return {key: table[key].iloc[0] for key in labels if key in table}
+
+
+def in_spec_order(run: Run, table: pd.DataFrame) -> pd.DataFrame:
+    """The table with the solvers in the order in which they were written, which decides their colours."""
+    written = (entry["label"] for spec in run.ledger.specs for entry in spec["solver"])
+    places = {label: place for place, label in enumerate(dict.fromkeys(written))}
+    return table.sort_values("solver", key=lambda labels: labels.map(places), kind="stable")
+
+
+def with_pending(run: Run, cells: pd.DataFrame) -> pd.DataFrame:
+    """One curve's cells, and a row of NaN for each that is planned but has no trial yet."""
+    segments = (part for planned in run.ledger.pending for part in planned.block.task.get("segments", ()))
+    planned = pd.DataFrame([part["cell"] for part in segments])
+    if "k" not in planned or getattr(run.spec, "search", "") == "nested":
+        return cells
+    planned = matching(planned, curve_of(cells, SETTING))[["n", "m", "k"]].drop_duplicates()
+    both = cells.merge(planned, how="outer")
+    return both.assign(delta=both["m"] / both["n"], rho=both["k"] / both["m"])
+
+
+def thinned(cells: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """Evenly spaced cells of a grid too fine for a map, and a note that says so."""
+    column = cells["m"].rank(method="dense") - 1
+    kept = cells[column % np.ceil((column.max() + 1) / _MOST_COLUMNS) == 0]
+    heights = kept.groupby("m")["k"]
+    kept = kept[(heights.rank() - 1) % np.ceil(heights.transform("size") / _MOST_ROWS) == 0]
+    note = f"The map shows {len(kept):,} of {len(cells):,} cells, evenly spaced; the CSV has them all."
+    return kept, note if len(kept) < len(cells) else ""
+
+
+def tiles(cells: pd.DataFrame, values: Any, scale: Scale, facts: Mapping[str, Any], link: str = "") -> Tiles:
+    """A map whose hover gives the cell and `facts`, and whose click follows `link` to the cell."""
+    place = {"δ": cells["delta"].round(3), "ρ": cells["rho"].round(3), "m": cells["m"], "k": cells["k"]}
+    return Tiles(
+        cells["delta"].to_numpy(),
+        cells["rho"].to_numpy(),
+        np.asarray(values, float),
+        scale,
+        pd.DataFrame({**facts, **place}),
+        link,
+        ("m", "k"),
+    )
+
+
+def with_interval(table: pd.DataFrame, name: str, lower: str = "", upper: str = "") -> list[str]:
+    """Each value of a column with its interval, as text."""
+    ends = (table[lower or f"{name}_lower"], table[upper or f"{name}_upper"])
+    return [
+        f"{value:.3g} ({low:.3g} to {high:.3g})" if np.isfinite(low + high) else f"{value:.3g}"
+        for value, low, high in zip(table[name], *ends, strict=True)
+    ]
+
+
+def theory(domain: str, name: str = "theory, n → ∞") -> Series:
+    # The curve rises steeply from the origin, so the points crowd there.
+    delta = np.linspace(0, 1, 120) ** 2
+    return Series(name, delta, critical_rho(delta, domain), BLACK, "dash")
+
+
+def fitted(curve: pd.DataFrame, name: str, colour: str) -> list[Layer]:
+    """The 50% points and their band, if any column has one."""
+    curve = curve.sort_values("delta")
+    band = curve["lower"], curve["upper"]
+    crowded = len(curve) > 30
+    line = Series(name, curve["delta"], curve["rho50"], colour, "solid", "" if crowded else "circle", band)
+    return [line] if curve["rho50"].notna().any() else []
+
+
+def middle(table: pd.DataFrame) -> pd.Series:
+    """The row nearest δ = ½, which a sentence quotes for the whole curve."""
+    return table.iloc[int(np.argmin(np.abs(table["delta"].to_numpy() - 0.5)))]

@@ -1,0 +1,168 @@
+"""A stored recovery as charts: a series thinned to what a screen can show, or an image in three panels."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bregflow.arrays import Array
+from bregflow.dashboard.charts import BLUE, GREY, VERMILION, Axis, Boxes, Chart, Layer, Picture, Series
+from bregflow.dashboard.pages import Query
+from bregflow.errors import InputError
+from bregflow.experiments.signal.views import View
+
+# About one for each pixel across a wide chart. Each gives its lowest and highest sample.
+_BUCKETS = 1500
+# Values read at a time, which bounds the memory however long the recording is.
+_SLICE_VALUES = 2**20
+# Up to this many samples, each has its own marker.
+_CLOSE_UP = 240
+_LONGEST_SIDE = 640
+_MISSING_PIXEL = (213, 94, 0)
+
+
+def window(query: Query, key: str, start: int, stop: int) -> tuple[int, int]:
+    """The part of `start` to `stop` that the query zooms to, written `FIRST_END`."""
+    if key not in query:
+        return start, stop
+    try:
+        first, end = map(int, query[key].split("_"))
+    except ValueError:
+        raise InputError(f"{key} is two whole numbers such as 100_200, not {query[key]!r}") from None
+    first = min(max(first, start), stop - 1)
+    return first, min(max(end, first + 2), stop)
+
+
+def _slices(view: View, start: int, stop: int, step: int) -> Iterator[tuple[int, Array, Array, Array]]:
+    """The first row, the input, the mask and the output of pieces that are whole numbers of steps."""
+    length = step * max(1, _SLICE_VALUES // (step * math.prod(view.shape[1:])))
+    for first in range(start, stop, length):
+        given, known, output = (
+            s.read(first, min(first + length, stop)) for s in (view.input, view.mask, view.output)
+        )
+        yield first, given, known, output
+
+
+def samples(view: View, channel: int, start: int, stop: int) -> pd.DataFrame:
+    """Every sample of a short stretch. Of a long one, the extremes of each bucket, so that no peak is lost."""
+    step = 1 if stop - start <= 2 * _BUCKETS else math.ceil((stop - start) / _BUCKETS)
+    pieces = []
+    for first, *arrays in _slices(view, start, stop, step):
+        given, known, output = (values[:, channel] for values in arrays)
+        edges = np.arange(0, len(given), step)
+        piece = {"sample": first + edges}
+        if step == 1:
+            piece |= {"input": given, "known": known, "output": output}
+        else:
+            piece["known"] = np.add.reduceat(known, edges, dtype=int) / np.diff(edges, append=len(known))
+            for name, values in (("input", given), ("output", output)):
+                piece[f"{name}_min"], piece[f"{name}_max"] = (
+                    f.reduceat(values, edges) for f in (np.fmin, np.fmax)
+                )
+        pieces.append(pd.DataFrame(piece))
+    return pd.concat(pieces, ignore_index=True)
+
+
+def _gaps(table: pd.DataFrame, stop: int) -> Array:
+    """The first sample and the end of each run of rows in which nothing is known."""
+    changes = np.flatnonzero(np.diff(table["known"].to_numpy(float) == 0, prepend=False, append=False))
+    return np.asarray(np.append(table["sample"], stop)[changes].reshape(-1, 2))
+
+
+def close_up(table: pd.DataFrame, start: int, stop: int) -> tuple[int, int] | None:
+    """A stretch in which single samples show: around the widest gap in sight, or else the highest peak."""
+    if stop - start <= 2 * _CLOSE_UP:
+        return None
+    gaps = _gaps(table, stop)
+    if len(gaps):
+        first, end = gaps[np.argmax(gaps[:, 1] - gaps[:, 0])]
+    else:
+        first = end = table["sample"][table.filter(like="output").abs().max(axis=1).fillna(0).idxmax()]
+    reach = max(_CLOSE_UP // 2, end - first)
+    return int(max(start, (first + end) // 2 - reach)), int(min(stop, (first + end) // 2 + reach))
+
+
+def time_axis(view: View, start: int, stop: int, key: str = "") -> Axis:
+    unit = 1 / view.sample_rate if view.sample_rate and view.sample_rate >= 1 else 1.0
+    label = "time (s)" if view.sample_rate and view.sample_rate >= 1 else "sample"
+    return Axis(label, ((start - 0.5) * unit, (stop - 0.5) * unit), window=key, unit=unit)
+
+
+def _traces(table: pd.DataFrame, unit: float, has_gaps: bool) -> list[Layer]:
+    x = table["sample"].to_numpy() * unit
+    if "input" not in table:
+        given, output = (
+            table[[f"{name}_min", f"{name}_max"]].to_numpy().ravel() for name in ("input", "output")
+        )
+        twice = np.repeat(x, 2)
+        return [
+            Series("reconstruction", twice, output, VERMILION, thin=True),
+            Series("input", twice, given, BLUE, thin=True),
+        ]
+    output = Series("reconstruction", x, table["output"], VERMILION, thin=len(table) > 2 * _CLOSE_UP)
+    if not has_gaps:
+        return [Series("input", x, table["input"], BLUE, thin=True), output]
+    layers: list[Layer] = [
+        output,
+        Series("known samples", x, table["input"].where(table["known"]), BLUE, "", "circle", thin=True),
+    ]
+    if (truth := table["input"].mask(table["known"])).notna().any():
+        layers.insert(1, Series("dropped samples", x, truth, GREY, "", "circle-open", thin=True))
+    return layers
+
+
+def series_chart(
+    title: str, table: pd.DataFrame, across: Axis, stop: int, name: str, has_gaps: bool
+) -> Chart:
+    """`has_gaps` is false where the mask marks coefficients of a transform, and not samples."""
+    values = table.drop(columns=["sample", "known"]).to_numpy()
+    finite = values[np.isfinite(values)]
+    low, high = (finite.min(), finite.max()) if finite.size else (0.0, 0.0)
+    margin = 0.05 * ((high - low) or abs(high) or 1.0)
+    gaps = _gaps(table, stop) if has_gaps else np.empty((0, 2))
+    # Where samples are dropped at random, hatching each would hide the signal.
+    gaps = gaps[gaps[:, 1] - gaps[:, 0] >= 3] if len(gaps) > _CLOSE_UP // 8 else gaps
+    gaps = gaps[np.argsort(gaps[:, 0] - gaps[:, 1], kind="stable")[: _CLOSE_UP // 2]]
+    heights = np.tile([low - margin, high + margin], (len(gaps), 1))
+    layers = [
+        Boxes("longer gaps", np.hstack([(gaps - 0.5) * across.unit, heights])),
+        *_traces(table, across.unit, has_gaps),
+    ]
+    note = "Drag to zoom, and double-click to go back. " if across.window else ""
+    if "input" not in table:
+        step = table["sample"].iloc[1] - table["sample"].iloc[0]
+        note += f"Thinned to the lowest and highest of every {step:,} samples."
+    return Chart(title, across, Axis(name, (low - margin, high + margin)), layers, note.strip(), "full")
+
+
+def image_charts(view: View, query: Query, has_gaps: bool) -> list[Chart]:
+    """The panels share one scale of brightness, and one zoom."""
+    (top, bottom), (left, right) = (
+        window(query, "rows", 0, view.shape[0]),
+        window(query, "columns", 0, view.shape[1]),
+    )
+    step = math.ceil(max(bottom - top, right - left) / _LONGEST_SIDE)
+    colours = slice(3 if view.shape[2] >= 3 else 1)
+    pieces = [
+        [a[::step, left:right:step, colours].copy() for a in arrays]
+        for _, *arrays in _slices(view, top, bottom, step)
+    ]
+    given, known, output = map(np.concatenate, zip(*pieces, strict=True))
+    finite = given[np.isfinite(given)] if np.isfinite(given).any() else np.nan_to_num(output)
+    low, span = finite.min(), np.ptp(finite) or 1.0
+    panels = {"Input": given, "Reconstruction": output}
+    if has_gaps:
+        measured = {"Known pixels": np.where(known, given, np.nan), "Reconstruction": output}
+        panels = {"Original": given, **measured} if np.isfinite(given[~known]).any() else measured
+    across = Axis("column", (left - 0.5, right - 0.5), window="columns")
+    down = Axis("row", (bottom - 0.5, top - 0.5), window="rows")
+    charts = []
+    for title, values in panels.items():
+        levels = np.clip(np.nan_to_num((values - low) / span), 0, 1) * np.full(3, 255)
+        missing = np.isnan(values).any(axis=2)
+        levels[missing] = _MISSING_PIXEL
+        picture = Picture(levels.round().astype(np.uint8), left, top, step)
+        note = "Missing pixels are orange." if missing.any() else "Drag to zoom, and double-click to go back."
+        charts.append(Chart(title, across, down, [picture], note, "third" if len(panels) == 3 else "half"))
+    return charts

@@ -1,0 +1,234 @@
+"""Signal runs: one recovery with its quality in each chunk, and quality against the sampling ratio."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bregflow.dashboard.charts import (
+    BLUE,
+    GREY,
+    MAGNITUDE,
+    Axis,
+    Chart,
+    Layer,
+    Scale,
+    Series,
+    Tiles,
+    numbered,
+)
+from bregflow.dashboard.pages import Listing, Page, Part, Query, Visit, counted, matching, narrow, text_of
+from bregflow.dashboard.views import recordings
+from bregflow.experiments.run import Run
+from bregflow.experiments.signal.case import case_id
+from bregflow.experiments.signal.views import View, view
+from bregflow.store.blocks import read_frame
+
+_RECOVERY = {
+    "file": "File",
+    "solver": "Solver",
+    "measurement": "Measurement",
+    "snr_db": "SNR (dB)",
+    "delta": "δ",
+}
+_MEASURES = {
+    "recovered_snr_db": ("baseline_snr_db", "SNR (dB)"),
+    "prd_percent": ("baseline_prd_percent", "PRD (%)"),
+    "psnr_db": ("baseline_psnr_db", "PSNR (dB)"),
+}
+# A page reads at most this many values, which takes about a second. A longer recording is shown in parts.
+_PART_VALUES = 2**24
+
+
+def is_simulated(run: Run) -> bool:
+    return getattr(run.spec, "problem", None) is not None
+
+
+def _labels(run: Run) -> dict[str, str]:
+    """Real gaps have no settings, and a simulation without noise has no SNR."""
+    unused = {"measurement", "snr_db", "delta"} if not is_simulated(run) else set()
+    unused |= {"snr_db"} if np.isinf(run.cells["snr_db"]).all() else set()
+    return {key: label for key, label in _RECOVERY.items() if key not in unused}
+
+
+def _baseline(cell: pd.Series) -> str:
+    return "interpolation" if cell["measurement"] == "samples" else "zero filling"
+
+
+def _sentence(cell: pd.Series) -> str:
+    if not np.isnan(cell["recovered_snr_db"]):
+        return (
+            f"From {cell['delta']:.0%} as many measurements as samples, {cell['file']} comes back at "
+            f"{cell['recovered_snr_db']:.1f} dB SNR, where {_baseline(cell)} gives {cell['baseline_snr_db']:.1f} dB."
+        )
+    if not cell["missing"]:
+        return f"{cell['file']} has no missing samples."
+    sentence = f"{cell['file']} had {counted(cell['missing'], 'missing sample')}"
+    if not np.isnan(cell["estimated_snr_db"]):
+        sentence += (
+            f"; on held-out samples the filling reaches {cell['estimated_snr_db']:.1f} dB SNR, where "
+            f"interpolation gives {cell['baseline_estimated_snr_db']:.1f} dB"
+        )
+    long_gaps = f"; too long to fill with confidence: {counted(cell['long_gaps'], 'gap')}"
+    return f"{sentence}{long_gaps if cell['long_gaps'] else ''}."
+
+
+def finding(run: Run) -> str:
+    others = f" It is the first of {len(run.cells):,} recoveries." if len(run.cells) > 1 else ""
+    return _sentence(run.cells.iloc[0]) + others
+
+
+def _chunks(run: Run, recovery: str, channel: int, start: int, stop: int) -> pd.DataFrame:
+    frames = []
+    for identity, written in run.ledger.whole.items():
+        task = run.ledger.planned[identity].block.task
+        if (
+            "start" in task
+            and task["start"] < stop
+            and start < task["stop"]
+            and case_id(task["case"]) == recovery
+        ):
+            frames.append(read_frame(run.ledger.store, written))
+    rows = pd.concat(frames, ignore_index=True)
+    rows = rows[rows["channel"].eq(channel) & rows["start"].lt(stop) & rows["stop"].gt(start)]
+    return rows.drop(columns=[name for name in rows if name.startswith("sum_")])
+
+
+def _chunk_quality(chunks: pd.DataFrame, cell: pd.Series, stored: View, across: Axis) -> list[Chart]:
+    simulated = not np.isnan(cell["recovered_snr_db"])
+    ours, plain = (
+        ("recovered_snr_db", "baseline_snr_db")
+        if simulated
+        else ("estimated_snr_db", "baseline_estimated_snr_db")
+    )
+    label = "SNR (dB)" if simulated else "SNR on held-out samples (dB)"
+    if not np.isfinite(chunks[ours]).any():
+        return []
+    x = (chunks["start"] + chunks["stop"]).to_numpy() / 2
+    if len(stored.shape) == 3:
+        facts = pd.DataFrame(
+            {label: chunks[ours], _baseline(cell): chunks[plain], "missing": chunks["missing"]}
+        )
+        columns = (chunks["column_start"] + chunks["column_stop"]).to_numpy() / 2
+        tiles = Tiles(
+            columns,
+            x,
+            chunks[ours].to_numpy(),
+            Scale(label, MAGNITUDE[::-1]),
+            facts,
+            lone=stored.shape[1::-1],
+        )
+        return [
+            Chart(
+                "Quality of each tile",
+                Axis("column", (0, stored.shape[1])),
+                Axis("row", (stored.shape[0], 0)),
+                [tiles],
+            )
+        ]
+    layers = [
+        Series(_baseline(cell), x * across.unit, chunks[plain], GREY, "dash", "square", thin=len(x) > 100),
+        Series("reconstruction", x * across.unit, chunks[ours], BLUE, "solid", "circle", thin=len(x) > 100),
+    ]
+    return [Chart("Quality of each chunk", across, Axis(label), layers, width="full")]
+
+
+def _drawn(
+    run: Run, cell: pd.Series, stored: View, query: Query, channel: int, part: tuple[int, int]
+) -> Page:
+    """The charts and data of one recovery."""
+    has_gaps = cell["measurement"] == "samples"
+    if len(stored.shape) == 3:
+        chunks = _chunks(run, cell["recovery"], channel, 0, stored.shape[0])
+        quality = _chunk_quality(chunks, cell, stored, Axis(""))
+        return Page(
+            "", [*recordings.image_charts(stored, query, has_gaps), *quality], data={"chunks": chunks}
+        )
+    start, stop = recordings.window(query, "samples", *part)
+    table, name = recordings.samples(stored, channel, start, stop), stored.channels[channel]
+    across = recordings.time_axis(stored, start, stop, "samples")
+    charts = [recordings.series_chart(cell["file"], table, across, stop, name, has_gaps)]
+    if near := recordings.close_up(table.assign(known=table["known"] if has_gaps else 1), start, stop):
+        detail, axis = recordings.samples(stored, channel, *near), recordings.time_axis(stored, *near)
+        charts.append(recordings.series_chart("Close-up", detail, axis, near[1], name, has_gaps))
+    chunks = _chunks(run, cell["recovery"], channel, start, stop)
+    return Page(
+        "", charts + _chunk_quality(chunks, cell, stored, across), data={"samples": table, "chunks": chunks}
+    )
+
+
+def _stretches(stored: View) -> pd.DataFrame:
+    """A row for each channel and part that a page can show."""
+    length = stored.shape[0] if len(stored.shape) == 3 else max(1, _PART_VALUES // stored.shape[1])
+    names = (
+        stored.channels if len(set(stored.channels)) == len(stored.channels) else range(len(stored.channels))
+    )
+    return pd.DataFrame(
+        {"channel": name, "part": part + 1, "number": number, "start": part * length}
+        | {"stop": min((part + 1) * length, stored.shape[0])}
+        for number, name in enumerate(names)
+        for part in range(math.ceil(stored.shape[0] / length))
+    )
+
+
+def recovery_page(visit: Visit) -> Page:
+    run = visit.run
+    cells, chosen, menus = visit.menus(run.cells, _labels(run))
+    cell = cells.iloc[0]
+    channels, gaps = (
+        matching(run.table(name), {"recovery": cell["recovery"]}) for name in ("channels", "gaps")
+    )
+    stored = view(run.ledger, cell["file"], cell["recovery"])
+    if stored is None:
+        subject = "The samples appear when the run has finished."
+        return Page(_sentence(cell), [], menus, {"channels": channels}, subject, waiting=True)
+    stretches = _stretches(stored)
+    labels = {"channel": "Channel"} | ({"part": "Part"} if stretches["part"].max() > 1 else {})
+    rows, _, more = narrow(stretches, labels, visit.query, run=visit.name, view="signal", **chosen)
+    number, start, stop = (int(rows[key].iloc[0]) for key in ("number", "start", "stop"))
+    drawn = _drawn(run, cell, stored, visit.query, number, (start, stop))
+    parts: list[Part] = [
+        *drawn.parts,
+        Listing("How each channel was recovered", channels[["name", "missing", "method"]]),
+    ]
+    data = {**drawn.data, "channels": channels}
+    if len(gaps):
+        place = ["start", "stop", *(["column_start", "column_stop"] if len(stored.shape) == 3 else [])]
+        parts.append(Listing("Gaps too long to fill with confidence", gaps[["name", *place, "length"]]))
+        data["gaps"] = gaps
+    menus += [menu for menu in more if len(menu.options) > 1]
+    return Page(_sentence(cell), parts, menus, data)
+
+
+def _curves(cells: pd.DataFrame, measure: str, title: str) -> Chart:
+    plain, label = _MEASURES[measure]
+    varying = [key for key in ("solver", "measurement", "snr_db") if cells[key].nunique() > 1] or ["solver"]
+    layers: list[Layer] = []
+    for place, (values, rows) in enumerate(cells.sort_values("delta").groupby(varying)):
+        words = (f"{text_of(v)} dB" if k == "snr_db" else v for k, v in zip(varying, values, strict=True))
+        line = numbered(place, ", ".join(words).replace("inf dB", "no noise"), rows["delta"], rows[measure])
+        name = f"{line.name}: {_baseline(rows.iloc[0])}"
+        layers += [line, replace(line, name=name, y=rows[plain], line="dot", marker="circle-open")]
+    return Chart(title, Axis("sampling ratio δ"), Axis(label, log=measure == "prd_percent"), layers)
+
+
+def curves_page(visit: Visit) -> Page:
+    cells, _, menus = visit.menus(visit.run.cells, {"file": "File"})
+    gains = (cells["recovered_snr_db"] - cells["baseline_snr_db"]).dropna()
+    sentence = (
+        f"On {cells['file'].iloc[0]}, the reconstruction beats interpolation or zero filling in {(gains > 0).sum()} "
+        f"of {counted(len(cells), 'setting')}; the difference in SNR runs from {gains.min():+.1f} to {gains.max():+.1f} dB."
+    )
+    charts = [
+        _curves(cells, name, f"{label.split()[0]} against the sampling ratio")
+        for name, (_, label) in _MEASURES.items()
+    ]
+    return Page(sentence, charts, menus, {"cells": cells})
+
+
+def figure(run: Run) -> list[Chart]:
+    """Each file's curves if the sampling ratio was swept, and otherwise the first recovery."""
+    if is_simulated(run) and run.cells["delta"].nunique() > 1:
+        return [_curves(cells, "recovered_snr_db", str(file)) for file, cells in run.cells.groupby("file")]
+    return recovery_page(Visit("", run, {"view": "signal"})).charts

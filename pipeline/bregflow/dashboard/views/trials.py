@@ -1,0 +1,186 @@
+"""From a cell to its trials, and to one of them. Only here are raw rows read, and only the cell's own."""
+
+import shlex
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import bregflow
+from bregflow.dashboard.charts import BLACK, VERMILION, Axis, Chart, Layer, Series
+from bregflow.dashboard.pages import Command, Listing, Page, Part, Visit, counted, matching, narrow
+from bregflow.dashboard.views import plane
+from bregflow.errors import InputError, RunError
+from bregflow.experiments.run import Run
+from bregflow.experiments.specs import load_spec
+from bregflow.instances.instance import scatter
+from bregflow.solvers.methods import METHODS
+from bregflow.solvers.result import Result
+from bregflow.store.blocks import Row, read_frame
+
+_COLUMNS = ("row", "trial", "success", "status", "error", "oracle_error", "iterations", "products", "seconds")
+# A convergence curve is not stored but made by solving again, which a page must be able to wait for.
+_LONGEST_SOLVE_SECONDS = 5.0
+_MOST_POINTS = 2000
+
+
+def _is_nested(run: Run) -> bool:
+    return getattr(run.spec, "search", "") == "nested"
+
+
+def _replay(run: Run, row: int) -> str:
+    name = run.ledger.store.name
+    return shlex.join(["bregflow", "replay", f"./{name}" if name.startswith("-") else name, str(row)])
+
+
+def _rows_of(run: Run, cell: Mapping[str, Any]) -> pd.DataFrame:
+    """The plan says which blocks hold the cell. A nested trial belongs to every k of its column."""
+    wanted = {key: value for key, value in cell.items() if key != "k" or not _is_nested(run)}
+    frames = []
+    for identity, written in run.ledger.whole.items():
+        planned = run.ledger.planned[identity]
+        cells = (segment["cell"] for segment in planned.block.task["segments"])
+        if any(all(other.get(key, value) == value for key, value in wanted.items()) for other in cells):
+            frame = read_frame(run.ledger.store, written)
+            frames.append(matching(frame.assign(row=frame.index + planned.first_row), wanted))
+    rows = pd.concat(frames, ignore_index=True)
+    return rows[["row", *rows.columns.drop("row")]]
+
+
+def _listing(visit: Visit, rows: pd.DataFrame, k: int) -> Listing:
+    if _is_nested(visit.run):
+        rows = rows.assign(success=rows["k"] >= k)
+    # Of hundreds of trials, a reader wants the few that went the other way.
+    rows = rows.sort_values("success", ascending=rows["success"].mean() >= 0.5, kind="stable")
+    table = rows[[name for name in _COLUMNS if name in rows and rows[name].notna().any()]]
+    if _is_nested(visit.run):
+        table = table.assign(**{"critical k": rows["k"]})
+    if rows["message"].astype(bool).any():
+        table = table.assign(message=rows["message"])
+    table = table.assign(replay=[_replay(visit.run, row) for row in rows["row"]])
+    links = [visit.link("trial", row=row) for row in rows["row"]]
+    return Listing("Trials", table, links, "The rarer outcome comes first.")
+
+
+def _map_view(run: Run) -> str:
+    return "amplification" if "snr_db" in run.cells else "phase"
+
+
+def cell_page(visit: Visit) -> Page:
+    run = visit.run
+    cells, chosen, menus = visit.menus(plane.in_spec_order(run, run.cells), plane.CURVE)
+    back = visit.link(_map_view(run), **chosen)
+    for key in ("m", "k"):
+        cells, more, menu = narrow(cells, {key: key}, visit.query, run=visit.name, view="trials", **chosen)
+        chosen, menus = chosen | more, menus + menu
+    cell = cells.iloc[0]
+    rows = _rows_of(run, plane.curve_of(cells) | {"m": cell["m"], "k": cell["k"]})
+    others = [f"{cell[name]:,} {name}" for name in ("unfinished", "errors", "undecided") if cell[name]]
+    sentence = (
+        f"At δ = {cell['delta']:.3g} and ρ = {cell['rho']:.3g}, {cell['successes']:,} of "
+        f"{counted(cell['trials'], 'trial')} {'are stable' if 'snr_db' in cell else 'succeed'}: a probability "
+        f"of {cell['probability']:.2f} (95% interval {cell['lower']:.2f} to {cell['upper']:.2f})"
+        f"{'; unresolved: ' if others else ''}{', '.join(others)}."
+    )
+    return Page(sentence, [_listing(visit, rows, cell["k"])], menus, {"trials": rows}, back=back)
+
+
+def _solve_again(run: Run, number: int, row: Row, spec: Any) -> Result:
+    """Raises InputError with the reason, where a page should not or cannot."""
+    by_proof = getattr(spec, "judge", "") == "proof"
+    options = {} if by_proof else spec.entry(row["solver"]).options
+    if options.get("method", "auto") not in METHODS:
+        raise InputError("the dashboard never runs a solver of your own")
+    if row["status"] == "error":
+        raise InputError("the solver gave no answer")
+    if row["seconds"] > _LONGEST_SOLVE_SECONDS:
+        raise InputError(f"solving it again would take {row['seconds']:.0f} seconds")
+    instance = run.instance(number)
+    if row["domain"] == "nonnegative":
+        options["regularizer"] = bregflow.L1(nonnegative=True)
+    if row.get("noise_std"):
+        options.setdefault("noise_std", row["noise_std"])
+    with warnings.catch_warnings(action="ignore"):
+        return bregflow.solve(instance.A, instance.b, **options | {"history": True})
+
+
+def _entries(row: Row, again: Result | None) -> pd.DataFrame:
+    """The truth and the estimate wherever either is not zero. A proof stores no estimate."""
+    vectors = {"truth": scatter(row["n"], row["x0_support"], row["x0_values"])}
+    if len(row.get("x_support", ())):
+        vectors["estimate"] = scatter(row["n"], row["x_support"], row["x_values"])
+    elif again:
+        vectors["estimate"] = again.x
+    table = pd.DataFrame(vectors).rename_axis("position")
+    table = table if row["domain"] == "complex" else table.apply(np.real)
+    return table[table.ne(0).any(axis=1)].reset_index()
+
+
+def _truth_chart(entries: pd.DataFrame, row: Row) -> Chart:
+    values = entries.set_index("position")
+    values = values.abs() if row["domain"] == "complex" else values
+    shown = values.loc[values.abs().max(axis=1).nlargest(_MOST_POINTS).index]
+    truth = shown[shown["truth"] != 0]
+    layers = [Series("truth x₀", truth.index, truth["truth"], BLACK, "", "circle-open")]
+    if "estimate" in shown:
+        layers.append(
+            Series("estimate x", shown.index, shown["estimate"], VERMILION, "", "circle", thin=True)
+        )
+    note = (
+        "Entries that are zero in both are left out."
+        if len(shown) == len(values)
+        else f"The largest {len(shown):,}."
+    )
+    across = Axis("position", (-0.02 * row["n"], 1.02 * row["n"]))
+    return Chart(
+        "Truth and estimate", across, Axis("modulus" if row["domain"] == "complex" else "value"), layers, note
+    )
+
+
+def _convergence_chart(history: pd.DataFrame) -> Chart:
+    shown = history.iloc[np.unique(np.linspace(0, len(history) - 1, _MOST_POINTS).round().astype(int))]
+    residual = shown["residual"].clip(lower=np.finfo(float).eps)
+    layers: list[Layer] = [
+        Series(
+            "residual", shown["products"], residual, marker="circle" if len(shown) < 60 else "", legend=False
+        )
+    ]
+    axes = Axis("products with A and Aᵀ"), Axis("‖Ax − b‖/‖b‖", log=True)
+    return Chart("Convergence", *axes, layers, "From solving the stored instance again.")
+
+
+def _verdict(run: Run, number: int, row: Row) -> str:
+    if _is_nested(run):
+        return f"The instance of row {number} is recovered with up to k = {row['k']} non-zeros, ρ = {row['rho']:.3g}."
+    if row["status"] == "error":
+        return f"In row {number} the solver raised an error: {row['message']}"
+    outcomes = ("is stable", "is not stable") if "snr_db" in row else ("succeeds", "does not succeed")
+    error = f"its error is {row['error']:.3g}" if np.isfinite(row["error"]) else "it has no error to report"
+    return (
+        f"Row {number} {outcomes[not row['success']]}: {error} after {counted(row['iterations'], 'iteration')}, "
+        f"with status {row['status']}."
+    )
+
+
+def trial_page(visit: Visit) -> Page:
+    run, text = visit.run, visit.query.get("row", "")
+    if not (text.isascii() and text.isdecimal()):
+        raise InputError(f"a row is a whole number, not {text!r}")
+    number = int(text)
+    row, planned = run.ledger.row(number)
+    try:
+        again, reason = _solve_again(run, number, row, load_spec(planned.spec)), ""
+    except (InputError, RunError) as error:
+        again, reason = None, f"There is no convergence curve: {error}."
+    data = {"entries": _entries(row, again)}
+    parts: list[Part] = [_truth_chart(data["entries"], row)]
+    if again and again.history and len(again.history.iteration):
+        data["convergence"] = pd.DataFrame(vars(again.history))
+        parts.append(_convergence_chart(data["convergence"]))
+    parts.append(Command("Run it again", _replay(run, number), reason))
+    cell = {key: row[key] for key in (*plane.CURVE, "m", "k") if key in row}
+    subject = f"{plane.described(cell)}, m = {row['m']}, k = {row['k']}, trial {row['trial']}"
+    back = visit.link("trials", **cell | {"k": max(row["k"], 1)})
+    return Page(_verdict(run, number, row), parts, data=data, subject=subject, back=back)
