@@ -1,0 +1,90 @@
+"""Other basis-pursuit solvers, each as a ladder of settings from quick to careful.
+
+A benchmark times a peer on the first rung that is accurate enough for the instance, so the peer is tuned with a
+knowledge of the answer that no user has.
+"""
+
+import logging
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bregflow.arrays import Array
+
+Solver = Callable[[Any, Array], tuple[Array, int | None]]
+"""From A and b to x, and the number of products if the solver counts them."""
+
+# LARS and spgl1 have absolute thresholds, and stop early unless b is large.
+_SCALE = 1e4
+
+
+def lars(A: Array, b: Array, share: float = 0.0) -> tuple[Array, None]:
+    from sklearn.linear_model import lars_path
+
+    floor = share * _SCALE * np.abs(A.T @ b).max() / len(b) if share else 0.0
+    with warnings.catch_warnings(action="ignore"):
+        path = lars_path(
+            A, _SCALE * b, method="lasso", alpha_min=floor, max_iter=50 * len(b), return_path=False
+        )
+    return path[2] / _SCALE, None
+
+
+def spgl1(A: Any, b: Array, tol: float = 1e-4, scale: float = 1.0) -> tuple[Array, int]:
+    from spgl1 import spg_bp
+
+    logging.getLogger("spgl1").setLevel(logging.ERROR)
+    x, _, _, info = spg_bp(
+        A, scale * b, bp_tol=tol / 100, opt_tol=tol, ls_tol=tol / 100, iter_lim=10 * len(b)
+    )
+    return x / scale, info["nprodA"] + info["nprodAt"]
+
+
+def celer(A: Array, b: Array, share: float) -> tuple[Array, None]:
+    from celer import celer_path
+
+    alphas = np.abs(A.T @ b).max() / len(b) * np.geomspace(0.1, share, 7)
+    with warnings.catch_warnings(action="ignore"):
+        coefficients = celer_path(
+            np.asfortranarray(A), b, "lasso", alphas=alphas, tol=share / 1000, prune=True
+        )[1]
+    return coefficients[:, -1], None
+
+
+def highs(A: Array, b: Array, method: str = "highs-ds") -> tuple[Array, None]:
+    from scipy.optimize import linprog
+
+    n = A.shape[1]
+    x = linprog(np.ones(2 * n), A_eq=np.hstack([A, -A]), b_eq=b, method=method, options={"presolve": False}).x
+    return x[:n] - x[n:], None
+
+
+def fista(A: Any, b: Array, steps: int) -> tuple[Array, int]:
+    """With continuation, without which FISTA needs thousands of steps for six digits."""
+    import pylops
+    from pylops.optimization.sparsity import fista as pylops_fista
+
+    dense = isinstance(A, np.ndarray)
+    operator = pylops.MatrixMult(A) if dense else pylops.FunctionOperator(A.matvec, A.rmatvec, *A.shape)
+    # The squared norm of a Gaussian matrix is known, which spares the peer its estimate.
+    step = 1 / (1.02 * (1 + (A.shape[1] / A.shape[0]) ** 0.5) ** 2) if dense else 1.0
+    x, shares = np.zeros(A.shape[1]), np.geomspace(0.2, 2e-7, 13)
+    for penalty in np.abs(operator.rmatvec(b)).max() * shares:
+        x = pylops_fista(operator, b, x, niter=steps, eps=penalty, alpha=step, tol=0)[0]
+    return x, 2 * steps * len(shares)
+
+
+LADDERS: dict[str, list[Solver]] = {
+    "LARS": [partial(lars, share=share) for share in (1e-7, 0.0)],
+    "spgl1": [
+        partial(spgl1, tol=tol, scale=scale)
+        for tol in (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10)
+        for scale in (1.0, _SCALE)
+    ],
+    "FISTA": [partial(fista, steps=steps) for steps in (5, 7, 10, 14, 20, 30, 45, 70, 100, 200)],
+    "celer": [partial(celer, share=share) for share in (1e-7, 1e-8)],
+    "HiGHS": [partial(highs, method=method) for method in ("highs-ds", "highs-ipm")],
+}
+NEEDS_ARRAY = {"LARS", "celer", "HiGHS"}

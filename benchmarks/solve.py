@@ -1,0 +1,193 @@
+"""`bregflow.solve` beside its peers: one process, one thread, interleaved, on the same seeded instances."""
+
+import argparse
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg  # noqa: F401  (loaded first, so that the thread limit covers its BLAS too)
+from threadpoolctl import threadpool_limits
+
+import bregflow
+from benchmarks.instances import Instance, dct, error, gaussian, planted
+from benchmarks.peers import LADDERS, NEEDS_ARRAY, Solver
+from bregflow.arrays import Array
+
+ACCURACY = 1e-6
+# A peer's setting is given up after this many seconds, or this multiple of the best peer's time if that is longer.
+PATIENCE, PATIENCE_FACTOR = 2.0, 3.0
+
+
+class Case(NamedTuple):
+    group: str
+    make: Callable[..., Instance]
+    sizes: tuple[int, int, int]
+    instances: int
+    repeats: int
+
+
+CASES = [
+    Case("inside", gaussian, (1000, 300, 20), 7, 7),
+    Case("inside", gaussian, (1000, 300, 50), 7, 7),
+    Case("inside", gaussian, (1000, 300, 80), 7, 3),
+    Case("inside", gaussian, (4000, 1200, 200), 3, 3),
+    Case("past", gaussian, (1000, 300, 150), 5, 3),
+    Case("dct", dct, (50_000, 25_000, 2500), 5, 3),
+    Case("dct", dct, (50_000, 25_000, 7500), 3, 3),
+    Case("dct", dct, (2**20, 2**19, 52_429), 1, 3),
+]
+
+
+def ours(A: Any, b: Array) -> tuple[Array, int]:
+    result = bregflow.solve(A, b)
+    assert result.certified, result.message
+    return result.x, result.products
+
+
+def shortfall(x: Array, instance: Instance, optimum: Array) -> float:
+    """The error against the truth, or against the optimal ℓ1 norm and Ax = b where the truth is not the optimum."""
+    if error(optimum, instance.x) < ACCURACY:
+        return error(x, instance.x)
+    return max(abs(np.abs(x).sum() / np.abs(optimum).sum() - 1), error(instance.A @ x, instance.b))
+
+
+def timed(solver: Solver, instance: Instance) -> tuple[float, Array, int | None]:
+    start = time.perf_counter()
+    x, products = solver(instance.A, instance.b)
+    return time.perf_counter() - start, x, products
+
+
+def tuned(
+    ladder: list[Solver], instance: Instance, optimum: Array, limit: float
+) -> tuple[Solver, float] | None:
+    """The first accurate rung and its time. Rungs are tried in a child process, which can be stopped."""
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+
+    def climb() -> None:
+        for rung in ladder:
+            seconds, x, _ = timed(rung, instance)
+            sender.send((seconds, shortfall(x, instance, optimum)))
+
+    child = context.Process(target=climb)
+    child.start()
+    try:
+        for rung in ladder:
+            if not receiver.poll(limit):
+                break
+            seconds, missed = receiver.recv()
+            if missed <= ACCURACY:
+                return rung, seconds
+        return None
+    finally:
+        child.kill()
+        child.join()
+
+
+def compare(case: Case) -> float:
+    """Print one case. Return the median over its instances of the fastest accurate peer's time over ours."""
+    rows: dict[str, list[tuple[float, float, int | None]]] = {name: [] for name in ("bregflow", *LADDERS)}
+    ratios, tried = [], dict.fromkeys(rows, 0)
+    for seed in range(case.instances):
+        instance = case.make(*case.sizes, seed)
+        optimum, solvers, best = ours(instance.A, instance.b)[0], {"bregflow": ours}, 60.0
+        for name, ladder in LADDERS.items():
+            hopeless = tried[name] >= 2 and not rows[name]
+            if not hopeless and (isinstance(instance.A, np.ndarray) or name not in NEEDS_ARRAY):
+                tried[name] += 1
+                if found := tuned(ladder, instance, optimum, max(PATIENCE, PATIENCE_FACTOR * best)):
+                    solvers[name], best = found[0], min(best, found[1])
+        runs: dict[str, list[Any]] = {name: [] for name in solvers}
+        for repeat in range(case.repeats):
+            for name, solver in solvers.items():
+                # A peer far behind the best one is timed once.
+                if not repeat or runs[name][0][0] < 5 * best:
+                    runs[name].append(timed(solver, instance))
+        for name, results in runs.items():
+            seconds = float(np.median([result[0] for result in results]))
+            rows[name].append((seconds, shortfall(results[0][1], instance, optimum), results[0][2]))
+        ratios.append(
+            min(rows[name][-1][0] for name in solvers if name != "bregflow") / rows["bregflow"][-1][0]
+        )
+    print(
+        f"\n{case.make.__name__} (n, m, k) = {case.sizes}: {np.median(ratios):.1f}× ({min(ratios):.1f}–{max(ratios):.1f})"
+    )
+    for name, row in rows.items():
+        if row or tried[name]:
+            print(f"  {name:9}{describe(row, tried[name] or case.instances)}", flush=True)
+    return float(np.median(ratios))
+
+
+def describe(row: list[tuple[float, float, int | None]], tried: int) -> str:
+    if not row:
+        return f"not accurate in the time allowed, on {tried} tried"
+    seconds, errors, products = zip(*row, strict=True)
+    low, middle, high = 1e3 * np.percentile(seconds, [0, 50, 100])
+    text = f"{middle:9.2f} ms ({low:.2f}–{high:.2f})  error {max(errors):.0e}"
+    text += "" if products[0] is None else f"  products {np.median(products):.0f}"
+    return text + ("" if len(row) == tried else f"  accurate on {len(row)} of {tried}")
+
+
+def dynamic_range() -> None:
+    print("\ndct (4000, 1327, 80), values over ten decades: median products, and the largest error")
+    instances = [dct(4000, 1327, 80, seed, decades=10) for seed in range(10)]
+    kicking = {"method": "kicking", "mu": 1e10, "step": 1.9, "tol": 1e-11}
+    for name, options in (("auto", {}), ("kicking", kicking)):
+        results = [bregflow.solve(A, b, **options) for A, _, b in instances]
+        worst = max(error(result.x, instance.x) for result, instance in zip(results, instances, strict=True))
+        print(f"  {name:9}{np.median([result.products for result in results]):6.0f}  {worst:.0e}")
+
+
+def many(count: int = 1000) -> None:
+    print(f"\n{count} right-hand sides on one 300 × 1000 matrix: one call against a loop of calls")
+    generator, A = np.random.default_rng(0), gaussian(1000, 300, 1, 0).A
+    for k in (20, 50):
+        B = np.column_stack([planted(generator, A, generator.standard_normal(k)).b for _ in range(count)])
+        loop: Solver = lambda A, B: (np.column_stack([ours(A, b)[0] for b in B.T]), None)  # noqa: E731
+        times = np.array([[timed(solver, Instance(A, B, B))[0] for solver in (ours, loop)] for _ in range(3)])
+        together, apart = np.median(times, axis=0)
+        print(f"  k = {k}: {together:.2f} s against {apart:.2f} s: {apart / together:.1f}×")
+
+
+def compile_time() -> None:
+    script = (
+        "import time, bregflow; from benchmarks.instances import gaussian; A, _, b = gaussian(100, 30, 20, 0); "
+        "start = time.perf_counter(); bregflow.solve(A, b); print(f'{time.perf_counter() - start:.1f} s', end='')"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        cold, warm = (
+            subprocess.run(
+                [sys.executable, "-c", script], env=environment, capture_output=True, text=True
+            ).stdout
+            for _ in range(2)
+        )
+    print(f"\nfirst dense solve of a process, with its imports: {cold} when it compiles, {warm} after that")
+
+
+def main() -> None:
+    extras = {"range": dynamic_range, "many": many, "compile": compile_time}
+    groups = [*dict.fromkeys(case.group for case in CASES), *extras]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=groups, default=groups)
+    chosen = parser.parse_args().only
+    # A peer's first call imports it, which must count neither against its patience nor in its time.
+    for ladder in LADDERS.values():
+        timed(ladder[0], gaussian(40, 20, 2, 0))
+    with threadpool_limits(1):
+        ratios = {case: compare(case) for case in CASES if case.group in chosen}
+        if inside := [ratio for case, ratio in ratios.items() if case.group == "inside"]:
+            print(f"\ndense, inside the region, geometric mean: {np.exp(np.mean(np.log(inside))):.1f}×")
+        for name in chosen:
+            if name in extras:
+                extras[name]()
+
+
+if __name__ == "__main__":
+    main()
