@@ -23,13 +23,12 @@ _CLOSENESS = 0.6
 _PLAIN_ROUNDS = 2
 _ROUND = 15
 # The size of the centre's entries. A small one makes y converge first, and a large one h.
-_CENTRE_FOR_Y = 0.05
+_CENTRE_FOR_Y = 0.07
 _CENTRE_FOR_H = 0.25
 # Making the excess a null vector raises its slope by about this share of ‖Ah‖·‖y‖.
 _DRIFT = 0.5
 # Bounds the error of a rough product, in machine epsilons of ‖aⱼ‖·‖y‖.
 _PRODUCT_ERROR = 4
-_AIM = 0.8
 
 
 class DualSearch:
@@ -45,13 +44,13 @@ class DualSearch:
         """After a round, an estimate of the widest margin. It is negative where recovery fails."""
         self._outside_weights = task.weights.copy()
         self._outside_weights[indices] = 0
-        self.centred, self._rounds = False, 0
+        self.centred, self.rounds = False, 0
         self._aim(self.margin)
 
     def take_over(self, other: "DualSearch") -> None:
         """Start from the descent direction that the search for a similar support has reached."""
         if other.centred:
-            self.margin, self._rounds, self.centred = other.margin, _PLAIN_ROUNDS, True
+            self.margin, self.rounds, self.centred = other.margin, _PLAIN_ROUNDS, True
             self.ascent.excess[:] = other.ascent.excess
 
     def leads(self, rounds: int) -> Iterator[bool | None]:
@@ -59,9 +58,9 @@ class DualSearch:
         task, ascent = self.task, self.ascent
         closeness = _CLOSENESS
         for _ in range(rounds):
-            if self._rounds >= _PLAIN_ROUNDS and np.abs(ascent.excess).max() > self._goal(_CLOSENESS):
+            if self.rounds >= _PLAIN_ROUNDS and np.abs(ascent.excess).max() > self._goal(_CLOSENESS):
                 self._recentre(ascent.excess)
-            self._rounds += 1
+            self.rounds += 1
             goal = self._goal(closeness)
             ascent.run(_ROUND, excess=goal)
             if np.abs(ascent.excess).max() <= goal:
@@ -112,7 +111,7 @@ class DualSearch:
         size = _CENTRE_FOR_Y if self.margin > 0 else _CENTRE_FOR_H
         self.ascent.recentre(h * (size * int(np.count_nonzero(h)) ** 0.5 / (norm(h) or 1.0)))
         self.centred = True
-        self._aim(self.margin * (_AIM if self.margin > 0 else 1))
+        self._aim(self.margin)
 
     def _aim(self, margin: float) -> None:
         self.ascent.aim(np.zeros_like(self.ascent.y), self.task.weights * (1 - margin), pinned=self.indices)

@@ -5,13 +5,19 @@ If a support is recovered then so is each part of it, so success is monotone in 
 
 from typing import NamedTuple
 
-from bregflow.solvers.proof.prover import Decision, Prover, Verdict
+import numpy as np
+from bregflow.solvers.proof.reduction import Reduction
 
 from bregflow.arrays import Array
 from bregflow.solvers.exact.dual_search import DualSearch
+from bregflow.solvers.exact.systems import DenseSystem
+from bregflow.solvers.proof.prover import Decision, Prover, Verdict
 
 # Rounds of a search that give its margin closely enough to steer by.
-_STEERING_ROUNDS = 4
+_STEERING_ROUNDS = 3
+# The critical k scatters by about half its root, so this many roots below the guess nearly always succeed.
+_SAFETY = 1.4
+_FEWEST_SHARED = 25
 
 
 class Critical(NamedTuple):
@@ -28,6 +34,52 @@ class Critical(NamedTuple):
 
 
 def critical_sparsity(prover: Prover, order: Array, signs: Array, guess: int | None = None) -> Critical:
+    """`guess`, the k at which the step is expected, makes this much quicker and does not change its result."""
+    return (guess and _on_reduced_matrix(prover, order, signs, guess)) or _bracketed(
+        prover, order, signs, guess
+    )
+
+
+def _on_reduced_matrix(prover: Prover, order: Array, signs: Array, guess: int) -> Critical | None:
+    """Take the entries well below the guess as given. None where that is no help, or they turn out to fail."""
+    task, system = prover.task, prover.task.system
+    m, n = system.shape
+    shared = min(int(guess - _SAFETY * guess**0.5), len(order) - 1, m - 1)
+    if not isinstance(system, DenseSystem) or shared < _FEWEST_SHARED or m >= n:
+        return None
+    arranged = np.concatenate([order, np.setdiff1d(np.arange(n), order, assume_unique=True)])
+    weights = task.weights[arranged]
+    try:
+        reduction = Reduction(system.columns(arranged), shared, weights[:shared] * np.sign(signs[:shared]))
+    except np.linalg.LinAlgError:
+        return None
+    small = Prover(
+        reduction.matrix,
+        nonnegative=task.nonnegative,
+        weights=np.append(reduction.first_weight, weights[shared:]),
+    )
+    found = _bracketed(
+        small,
+        np.arange(len(order) - shared + 1),
+        np.append(1, signs[shared:]),
+        guess - shared + 1,
+        shared - 1,
+    )
+    task.iterations += small.iterations
+    system.products += small.products
+    if found.success is None or found.failure is None:
+        return None
+    # Only certificates that hold for the whole matrix count.
+    low, high = found.recovered + shared - 1, found.failed + shared - 1
+    h = np.empty(n, system.dtype)
+    h[arranged] = reduction.null_vector(found.failure)
+    y = reduction.dual_vector(found.success)
+    success = prover.success(prover.search(order[:low], signs[:low]), prover.independent(order[:low]), y)
+    failure = prover.failure(prover.search(order[:high], signs[:high]), h)
+    return Critical(low, high, success.certificate, failure.certificate) if success and failure else None
+
+
+def _bracketed(prover: Prover, order: Array, signs: Array, guess: int | None, shared: int = 0) -> Critical:
     """Find the step from estimated margins, which are cheap, then prove its two sides."""
     count = len(order)
     searches: dict[int, DualSearch] = {}
@@ -43,7 +95,7 @@ def critical_sparsity(prover: Prover, order: Array, signs: Array, guess: int | N
     while high - low > 1:
         margins[k] = _estimate(search_at(k))
         low, high = (k, high) if margins[k] > 0 else (low, k)
-        k = min(max(_next_sparsity(margins, low, high, k, count), low + 1), high - 1)
+        k = min(max(_next_sparsity(margins, low, high, k, min(k + shared, count - k + 1)), low + 1), high - 1)
 
     decided = {0: Decision(Verdict.SUCCESS), count + 1: Decision(Verdict.FAILURE)}
 
@@ -69,12 +121,9 @@ def _estimate(search: DualSearch) -> float:
     return search.margin
 
 
-def _next_sparsity(margins: dict[int, float], low: int, high: int, k: int, count: int) -> int:
+def _next_sparsity(margins: dict[int, float], low: int, high: int, k: int, scale: int) -> int:
     """Where the margin should cross zero: between the bracket's ends, or else by its usual slope."""
     if low in margins and high in margins:
         share = margins[low] / (margins[low] - margins[high])
         return round(low + (high - low) * min(max(share, 0.2), 0.8))
-    return round(k + len(margins) * margins[k] * min(k, count - k + 1) * SL)
-
-
-SL = 1.5
+    return round(k + len(margins) * margins[k] * scale)

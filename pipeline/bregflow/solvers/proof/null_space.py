@@ -8,30 +8,43 @@ from bregflow.solvers.exact.systems import DenseSystem, System
 from bregflow.solvers.exact.task import norm
 
 # ‖Ah‖ counts as zero below this share of ‖aⱼ‖·‖h‖.
-NULL = 1e-13
+_NULL = 1e-13
 _REFINEMENTS = 12
 
 
 class NullSpace:
-    """Iterative refinement on a single-precision factorisation of AAᴴ, which orthonormal rows do not need."""
+    """Iterative refinement on a single-precision factorisation of AAᴴ, which orthonormal rows do not need.
 
-    def __init__(self, system: System) -> None:
-        self._system, self._rows = system, None
-        if isinstance(system, DenseSystem):
-            self._rows = FactoredSupport(np.arange(system.shape[0]), system.rough_columns.T.conj())
+    With `freedom`, entry j moves in proportion to freedom[j]², so that zeros stay zeros and small entries keep their
+    sign. That needs an array.
+    """
+
+    def __init__(self, system: System, freedom: Array | None = None) -> None:
+        self._system, self._freedom = system, freedom
+        self._rows: FactoredSupport | None = None
 
     def nearest(self, h: Array) -> Array | None:
-        system = self._system
+        system, before = self._system, np.inf
         for _ in range(_REFINEMENTS):
             image = system.forward(h)
             size = norm(image)
-            if size <= NULL * norm(h) * system.column_energy**0.5:
+            if size <= _NULL * norm(h) * system.column_energy**0.5:
                 return h
-            image = system.rough(image / size)
-            if (rows := self._rows) is not None:
-                h = h - size * rows.apply(rows.solve_gram(image[rows.indices], 0.0))
-            elif system.orthonormal_rows:
-                h = h - size * system.adjoint(image)
-            else:
-                return None
+            if size > before / 2 or (correction := self._correction(system.rough(image / size))) is None:
+                break
+            h, before = h - size * correction, size
         return None
+
+    def _correction(self, image: Array) -> Array | None:
+        system, freedom = self._system, self._freedom
+        if not isinstance(system, DenseSystem):
+            return system.adjoint(image) if system.orthonormal_rows and freedom is None else None
+        if self._rows is None:
+            columns = (
+                system.rough_columns
+                if freedom is None
+                else system.rough_columns * system.rough(freedom)[:, None]
+            )
+            self._rows = FactoredSupport(np.arange(len(image)), columns.T.conj())
+        correction = self._rows.apply(self._rows.solve_gram(image[self._rows.indices], 0.0))
+        return correction if freedom is None else freedom * correction

@@ -8,11 +8,10 @@ Where the minimum is tied there is neither.
 
 from dataclasses import replace
 from enum import StrEnum
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from bregflow.solvers.proof.null_space import NullSpace
 
 from bregflow.arrays import Array
 from bregflow.solvers.exact.dual_search import DualSearch
@@ -21,13 +20,16 @@ from bregflow.solvers.exact.pivots import can_pivot, finish_by_pivots
 from bregflow.solvers.exact.scaling import Scaled, scaled_system
 from bregflow.solvers.exact.support import IterativeSupport, Support, support_of
 from bregflow.solvers.exact.task import Pair, Task, norm
+from bregflow.solvers.proof.null_space import NullSpace
 
 # The strict inequalities hold by at least this much, relative to 1 and to ‖h‖₁.
-MARGIN = 1e-9
+_MARGIN = 1e-9
 # The equalities of a success certificate hold to this.
 _ACCURACY = 1e-12
 # The exact solver takes over after so many rounds, and more where its factorisations cost more.
-_ROUNDS, _ROWS_PER_ROUND = 12, 25
+_ROUNDS, _ROWS_PER_ROUND = 10, 20
+# It takes over at once when the margin's estimate has settled, after so many rounds, at less than this.
+_SETTLED, _KNIFE_EDGE = 5, 1.5e-3
 # It lowers the weights off the support by this share.
 _DISCOUNT = 1e-7
 # A solution nearer than this to the signal is the signal.
@@ -49,23 +51,28 @@ class Decision(NamedTuple):
 class Prover:
     """Decides many supports of one matrix. With a complex A, or `complex_`, the unknowns are complex."""
 
-    def __init__(self, A: Any, *, nonnegative: bool = False, complex_: bool = False) -> None:
-        self._scaled = scaled_system(A, complex_ or np.dtype(A.dtype).kind == "c")
-        self._system = system = self._scaled.system
+    def __init__(
+        self, A: Any, *, nonnegative: bool = False, complex_: bool = False, weights: Array | float = 1.0
+    ) -> None:
+        self.scaled = scaled_system(A, complex_ or np.dtype(A.dtype).kind == "c")
+        system = self.scaled.system
         m, n = system.shape
-        self._unit = float(np.median(self._scaled.columns))
-        weights = np.ones(n) * self._scaled.columns / self._unit
-        self._task = Task(system, np.zeros(m, system.dtype), weights, nonnegative, _ACCURACY, 2**62)
+        weights = np.ones(n) * weights * self.scaled.columns
+        self._unit = float(weights[-1])
+        self.task = Task(
+            system, np.zeros(m, system.dtype), weights / self._unit, nonnegative, _ACCURACY, 2**62
+        )
+        self._null_space = NullSpace(system)
 
     @property
     def iterations(self) -> int:
         """Of all decisions so far."""
-        return self._task.iterations
+        return self.task.iterations
 
     @property
     def products(self) -> int:
         """Of all decisions so far."""
-        return self._system.products
+        return self.task.system.products
 
     def decide(self, support: Array, signs: Array) -> Decision:
         """`signs` are the signal's values on its support, or their signs."""
@@ -73,57 +80,59 @@ class Prover:
 
     def search(self, support: Array, signs: Array, near: DualSearch | None = None) -> DualSearch:
         """A search for this support, begun where the one for a similar support stands."""
-        search = DualSearch(self._task, np.asarray(support), np.sign(signs), near and near.ascent.y)
+        search = DualSearch(self.task, np.asarray(support), np.sign(signs), near.ascent.y if near else None)
         if near is not None:
             search.take_over(near)
         return search
 
     def conclude(self, search: DualSearch) -> Decision:
         """Follow the search's leads until one becomes a certificate."""
-        support = cache(lambda: self._independent(search.indices))
-        for lead in search.leads(_ROUNDS + self._system.shape[0] // _ROWS_PER_ROUND):
-            if lead and (decision := self._success(search, support(), search.ascent.y)):
+        task = self.task
+        support = cache(lambda: self.independent(search.indices))
+        for lead in search.leads(_ROUNDS + task.system.shape[0] // _ROWS_PER_ROUND):
+            if lead and (decision := self.success(search, support(), search.ascent.y)):
                 return decision
-            if lead is False and (decision := self._failure(search, search.ascent.excess)):
+            if lead is False and (decision := self.failure(search, search.ascent.excess)):
                 return decision
-        x, y = self._solve_discounted(search)
-        decision = self._success(search, support(), y) or (norm(x) > _MOVED and self._failure(search, x))
+            # A non-negative null vector is a vertex, which iteration reaches slowly.
+            slow = abs(search.margin) < _KNIFE_EDGE or (task.nonnegative and search.margin < 0)
+            if slow and search.rounds >= _SETTLED and can_pivot(task.system):
+                break
+        h, y = self._solve_discounted(search)
+        decision = self.failure(search, h) if norm(h) > _MOVED else self.success(search, support(), y)
         return decision or Decision(Verdict.UNDECIDED)
 
-    @cached_property
-    def _null_space(self) -> NullSpace:
-        return NullSpace(self._system)
-
-    def _independent(self, indices: Array) -> Support | None:
-        support = support_of(self._system, indices) if len(indices) <= self._system.shape[0] else None
+    def independent(self, indices: Array) -> Support | None:
+        """These columns, unless they are dependent."""
+        system = self.task.system
+        support = support_of(system, indices) if len(indices) <= system.shape[0] else None
         if isinstance(support, IterativeSupport):
             # Only independent columns can meet a random target.
-            target = np.random.default_rng(0).standard_normal(len(indices)).astype(self._system.dtype)
-            return None if support.pin(np.zeros_like(self._task.b), target, 1e-9) is None else support
+            target = np.random.default_rng(0).standard_normal(len(indices)).astype(system.dtype)
+            return None if support.pin(np.zeros_like(self.task.b), target, 1e-9) is None else support
         return support if support is not None and np.array_equal(support.indices, indices) else None
 
-    def _success(self, search: DualSearch, support: Support | None, guess: Array) -> Decision | None:
-        task = self._task
-        y = support.pin(guess.astype(self._system.dtype), search.target, _ACCURACY) if support else None
+    def success(self, search: DualSearch, support: Support | None, guess: Array) -> Decision | None:
+        """The certificate nearest to a guess at y, if it is one."""
+        task = self.task
+        y = support.pin(guess.astype(task.system.dtype), search.target, _ACCURACY) if support else None
         if y is None:
             return None
-        inside = task.pressure(self._system.adjoint(y)) <= task.weights * (1 - MARGIN)
+        inside = task.pressure(task.system.adjoint(y)) <= task.weights * (1 - _MARGIN)
         inside[search.indices] = True
-        return Decision(Verdict.SUCCESS, self._unit * self._scaled.rows * y) if inside.all() else None
+        return Decision(Verdict.SUCCESS, self._unit * self.scaled.rows * y) if inside.all() else None
 
-    def _failure(self, search: DualSearch, guess: Array) -> Decision | None:
-        task, off = self._task, np.ones(len(guess), bool)
-        off[search.indices] = False
-        start = guess.astype(self._system.dtype)
+    def failure(self, search: DualSearch, guess: Array) -> Decision | None:
+        """The certificate nearest to a guess at h, if it is one."""
+        task, space = self.task, self._null_space
         if task.nonnegative:
-            # Spend part of the descent on lifting h, so that projecting leaves it non-negative.
-            start[off] -= 0.7 * min(search.slope(start), 0) / task.weights.sum()
-        h = self._null_space.nearest(start)
-        if h is None or (task.nonnegative and (h[off] < 0).any()):
+            space = NullSpace(task.system, np.sqrt(np.abs(guess) / np.abs(guess).max()))
+        h = space.nearest(guess.astype(task.system.dtype))
+        if h is None or (task.nonnegative and (np.delete(h, search.indices) < 0).any()):
             return None
-        if not search.slope(h) < -MARGIN * float(task.weights @ np.abs(h)):
+        if not search.slope(h) < -_MARGIN * float(task.weights @ np.abs(h)):
             return None
-        h = self._scaled.columns * h
+        h = self.scaled.columns * h
         return Decision(Verdict.FAILURE, h / norm(h))
 
     def _solve_discounted(self, search: DualSearch) -> Pair:
@@ -131,7 +140,7 @@ class Prover:
 
         The signal stays optimal only if it is strictly so.
         """
-        task, system = self._task, self._system
+        task, system = self.task, self.task.system
         x = np.zeros(system.shape[1], system.dtype)
         x[search.indices] = np.sign(search.target)
         b, limit = system.forward(x), default_iterations(system.shape[0])
