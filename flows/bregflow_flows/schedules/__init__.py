@@ -1,0 +1,1 @@
+"""Flows that run on schedules. What each does is plain Python, and `flows.py` hands it to Prefect."""

@@ -1,0 +1,151 @@
+"""Reading `schedules.toml`, and checking it now so that a slip is not found at night."""
+
+import inspect
+import tomllib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from prefect import Flow
+from prefect.schedules import Cron, Schedule
+from pydantic import ValidationError, create_model
+
+from bregflow.errors import InputError
+from bregflow.execution.runner import Job
+from bregflow.experiments.run import open_run
+from bregflow.experiments.validation import KeyProblem, Table, explain, known_keys
+from bregflow.files.text import read_text
+from bregflow.store.nodes import Json
+from bregflow.store.secrets import refuse_credentials
+from bregflow_flows.schedules import flows
+from bregflow_flows.schedules.occasion import beside
+from bregflow_flows.schedules.regression import comparable
+from bregflow_flows.schedules.sweeps import load_sweep
+from bregflow_flows.schedules.watch import Watch
+
+
+def _check_nightly(given: Json) -> None:
+    with Job(load_sweep(given["spec"]), given["store"], workers=0):
+        pass
+
+
+def _check_regression(given: Json) -> None:
+    comparable(load_sweep(given["spec"]))
+    if given["baseline"]:
+        comparable(open_run(given["baseline"]).spec)
+
+
+def _check_watch(given: Json) -> None:
+    Watch.of(*(given[key] for key in ("inbox", "output", "stores", "options", "settle_seconds")))
+
+
+@dataclass(frozen=True)
+class Routine:
+    """A flow and its default schedule. `place` is the parameter that says where it writes."""
+
+    flow: Flow[..., str]
+    cron: str
+    place: str
+    check: Callable[[Json], None]
+    # A night that comes while the last is running waits. A look at a folder need not: the next sees all.
+    collision: str = "ENQUEUE"
+
+
+ROUTINES = {
+    "nightly": Routine(flows.nightly, "0 2 * * *", "store", _check_nightly),
+    "regression": Routine(flows.regression, "0 4 * * *", "stores", _check_regression),
+    "watch": Routine(flows.watch, "*/5 * * * *", "stores", _check_watch, "CANCEL_NEW"),
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One deployment, with every parameter written out."""
+
+    routine: Routine
+    name: str
+    schedule: Schedule
+    parameters: Json
+
+    def __str__(self) -> str:
+        when = f"{self.schedule.cron} ({self.schedule.timezone})"
+        return f"{self.routine.flow.name}/{self.name}: {when}, into {self.parameters[self.routine.place]}"
+
+
+def _keys(kind: str, timezone: str) -> type[Table]:
+    """The keys of an entry are its flow's parameters, so the two cannot disagree."""
+    parameters = inspect.signature(ROUTINES[kind].flow.fn).parameters.values()
+    fields: Json = {"name": (str, kind), "cron": (str, ROUTINES[kind].cron), "timezone": (str, timezone)}
+    fields |= {parameter.name: (parameter.annotation, parameter.default) for parameter in parameters}
+    return create_model(kind, __base__=Table, **fields)
+
+
+def _schedule(cron: str, timezone: str) -> Schedule:
+    try:
+        ZoneInfo(timezone)
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"timezone: {timezone!r} is not known; use a name such as 'Europe/Paris'") from None
+    try:
+        return Cron(cron, timezone=timezone)
+    except ValueError:
+        raise InputError(
+            f"cron: {cron!r} is not minute, hour, day, month and weekday, as in '0 2 * * *'"
+        ) from None
+
+
+def _entry(kind: str, table: Any, timezone: str, cluster: Json) -> Entry:
+    try:
+        given = _keys(kind, timezone).model_validate(table).model_dump(mode="json")
+    except ValidationError as error:
+        raise InputError(explain(error, table)) from None
+    name, schedule = given.pop("name"), _schedule(given.pop("cron"), given.pop("timezone"))
+    if not name or set(name) & set("/%&><"):
+        raise InputError(f"name: {name!r} must be some text without / % & > <")
+    if given["workers"] is None and given["scheduler"] is None:
+        given |= cluster
+    if given["workers"] is not None and given["scheduler"] is not None:
+        raise InputError("workers sets the size of a local cluster, and scheduler uses another; give one")
+    for value in given.values():
+        refuse_credentials(str(value))
+    ROUTINES[kind].check(given)
+    return Entry(ROUTINES[kind], name, schedule, given)
+
+
+def _entries(tables: Json, cluster: Json) -> Iterator[Entry]:
+    timezone = tables.pop("timezone", "UTC")
+    for kind, listed in (tables or {kind: {} for kind in ROUTINES}).items():
+        for number, table in enumerate(listed if isinstance(listed, list) else [listed], 1):
+            try:
+                yield _entry(kind, table, str(timezone), cluster)
+            except InputError as error:
+                raise InputError(f"{kind}[{number}]: {error}") from None
+
+
+def _require_distinct(entries: list[Entry]) -> None:
+    if not entries:
+        raise InputError("it has no schedule; add a table such as [nightly]")
+    seen = set()
+    for entry in entries:
+        key = entry.routine.place
+        marks = {"name": entry.name, key: beside(entry.parameters[key], "")}
+        for what, mark in marks.items():
+            if mark in seen:
+                raise InputError(f"two schedules have the {what} {mark}; give each its own")
+            seen.add(mark)
+
+
+def read_timetable(path: Path | None, workers: int | None, scheduler: str | None) -> list[Entry]:
+    """The entries of a file, or one of each flow. The cluster given is for those that name none."""
+    try:
+        tables = known_keys(tomllib.loads(read_text(path)) if path else {}, ["timezone", *ROUTINES])
+        entries = list(_entries(tables, {"workers": workers, "scheduler": scheduler}))
+        _require_distinct(entries)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    except KeyProblem as error:
+        raise InputError(f"{path}: {error.key}: {error}") from None
+    except InputError as error:
+        raise InputError(f"{path or 'the default schedules'}: {error}") from None
+    return entries

@@ -1,0 +1,165 @@
+"""Recovering each recording that arrives in a folder, once.
+
+Each has a store of its own, named for its content, so a bad one holds up no other. An index of what has been
+seen saves reading them all again; if it is lost, the stores' records say the same.
+"""
+
+import json
+import time
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from bregflow.errors import InputError, RunError
+from bregflow.experiments.kind import Spec
+from bregflow.experiments.specs import SpecSource, load_spec
+from bregflow.files.output import atomic_output
+from bregflow.store import nodes
+from bregflow.store.lease import Lease
+from bregflow.store.nodes import Json
+from bregflow.store.objects import Objects
+from bregflow.store.secrets import redact
+from bregflow_flows.schedules import arrivals
+from bregflow_flows.schedules.occasion import Occasion, Outcome, Record, read_records
+from bregflow_flows.schedules.sweeps import open_store
+
+_INDEX = ".seen.json"
+# Even a refusal may pass, as when a mask arrives late. So a file is tried again by the next run, and then
+# after waits that double from five minutes to a day.
+_FIRST_WAIT, _LONGEST_WAIT = 300, 86_400
+# The latest recordings only, so that the report and the artifacts stay small.
+_REPORTED, _FIGURES = 30, 4
+# With a digest and a suffix after it, the name of a store must fit the usual limit of 255 bytes.
+_LONGEST_STEM = 200
+_MEASURES = ["missing", "estimated_snr_db", "baseline_estimated_snr_db", "long_gaps"]
+
+
+@dataclass(frozen=True)
+class Watch:
+    """`options` holds the keys of a signal spec other than its input and output."""
+
+    inbox: Path
+    output: Path
+    stores: Path
+    options: Json
+    settle_seconds: float
+
+    @classmethod
+    def of(cls, inbox: str, output: str, stores: str, options: Json | None, settle_seconds: float) -> "Watch":
+        if any("://" in place for place in (inbox, output, stores)):
+            raise InputError("a watch works on folders, not URLs; give paths")
+        folders = [Path(place).expanduser() for place in (inbox, output, stores)]
+        return cls(folders[0], folders[1], folders[2], options or {}, settle_seconds)
+
+    def __post_init__(self) -> None:
+        for key, folder in (("output", self.output), ("stores", self.stores)):
+            if folder.resolve() == self.inbox.resolve():
+                raise InputError(f"{key} is the inbox, {folder}, so results would pass for new recordings")
+        for folder in (self.inbox, self.output, self.stores):
+            if folder.exists() and not folder.is_dir():
+                raise InputError(f"{folder} is a file; a watch needs a folder")
+        if given := sorted({"kind", "input", "output", "problem"} & {key.lower() for key in self.options}):
+            raise InputError(
+                f"options: a watch fills each file's own gaps, and sets {given[0]} itself; remove it"
+            )
+        self.spec(self.inbox)
+
+    def spec(self, recording: Path) -> Spec:
+        source: SpecSource = {**self.options, "kind": "signal", "input": recording, "output": self.output}
+        return load_spec(source)
+
+    def store(self, recording: Path) -> Path:
+        stem = recording.name.encode(errors="replace")[:_LONGEST_STEM].decode(errors="ignore")
+        return self.stores / f"{stem}-{nodes.digest([arrivals.fingerprint(recording), self.options])}.zarr"
+
+
+def _read_index(watch: Watch) -> dict[str, Json]:
+    path = watch.stores / _INDEX
+    return (nodes.decode_group(path.read_bytes()) if path.exists() else None) or {}
+
+
+def _write_index(watch: Watch, index: dict[str, Json]) -> None:
+    with atomic_output(watch.stores / _INDEX) as draft:
+        draft.write_bytes(nodes.encode_group(index))
+
+
+def _is_due(watch: Watch, stamp: list[int], entry: Json) -> bool:
+    if not arrivals.has_settled(stamp, watch.settle_seconds):
+        return False
+    if entry.get("stamp") != stamp:
+        return True
+    return "retry" in entry and (entry["options"] != watch.options or time.time() >= entry["retry"])
+
+
+def _recover(occasion: Occasion, watch: Watch, recording: Path, written_from: str | None) -> Json:
+    """`written_from` names the store from which the output of this name was last written."""
+    store = watch.store(recording)
+    done = any(record["status"] == "completed" for record in read_records(Objects(store)))
+    if done and written_from in (None, store.name):
+        return {"result": "known", "store": store.name}
+    spec = watch.spec(recording)
+    record = Record(open_store(spec, str(store)).store, occasion, lambda _: {"file": recording.name})
+    with record.noting_failure():
+        run, figure = occasion.execute(spec, str(store))
+    record.close("completed", f"Recovered {recording.name}.", rows=run.progress.done)
+    measures = json.loads(run.cells[_MEASURES].iloc[0].to_json(double_precision=2))
+    return {"result": "recovered", "store": store.name, "figure": figure, **measures}
+
+
+def _attempt(occasion: Occasion, watch: Watch, recording: Path, written_from: str | None) -> Json:
+    try:
+        return _recover(occasion, watch, recording, written_from)
+    except (InputError, PermissionError, FileNotFoundError) as error:
+        return {"result": "refused", "reason": redact(str(error))}
+    except RunError as error:
+        return {"result": "failed", "reason": redact(str(error))}
+    except Exception as error:
+        # One file must not stop the watch, whatever its reader makes of it.
+        return {"result": "failed", "reason": redact(f"{type(error).__name__}: {error}")}
+
+
+def _handle(occasion: Occasion, watch: Watch) -> Iterator[Json]:
+    """Try what is due, and give the news."""
+    index = _read_index(watch)
+    found = (
+        (path, arrivals.stamp(path), index.get(path.name, {})) for path in arrivals.recordings(watch.inbox)
+    )
+    due = [(path, stamp, entry) for path, stamp, entry in found if stamp and _is_due(watch, stamp, entry)]
+    busy = arrivals.open_for_writing(watch.inbox) if due else set()
+    # A file may kill this process: so those that have failed go last, and each is first marked as failed.
+    for path, stamp, entry in sorted(due, key=lambda item: item[2].get("failures", 0)):
+        if path.name in busy or arrivals.stamp(path) != stamp:
+            continue
+        earlier = entry if entry.get("stamp") == stamp else {}
+        failures = earlier.get("failures", 0)
+        retry = time.time() + min(_FIRST_WAIT * (2**failures - 1), _LONGEST_WAIT)
+        index[path.name] = {"stamp": stamp, "store": entry.get("store"), "options": watch.options}
+        index[path.name] |= {"failures": failures + 1, "retry": retry}
+        _write_index(watch, index)
+        news = _attempt(occasion, watch, path, entry.get("store"))
+        if "reason" in news:
+            index[path.name]["reason"] = news["reason"]
+        else:
+            index[path.name] = {"stamp": stamp, "store": news["store"]}
+        _write_index(watch, index)
+        repeated = news["result"] == "refused" and news["reason"] == earlier.get("reason")
+        if news["result"] != "known" and not repeated:
+            yield {"file": path.name, **news}
+
+
+def recover_arrivals(occasion: Occasion, watch: Watch) -> Outcome | None:
+    """Recover what is new and whole. None if there was nothing."""
+    with Lease(Objects(watch.stores)):
+        watch.inbox.mkdir(parents=True, exist_ok=True)
+        if not (handled := list(_handle(occasion, watch))):
+            return None
+        stores = sorted(watch.stores.glob("*.zarr"), key=lambda store: store.stat().st_mtime)
+    figures = [figure for found in handled if (figure := found.pop("figure", None))]
+    counts = Counter(found["result"] for found in handled)
+    headline = f"Recordings in {watch.inbox}: {', '.join(f'{n} {result}' for result, n in counts.items())}."
+    headline += "".join(
+        [f" {found['file']}: {found['reason']}" for found in handled if "reason" in found][:1]
+    )
+    recent = [str(store) for store in stores[-_REPORTED:]]
+    return Outcome(headline, "", figures[-_FIGURES:], recent, handled, failed="failed" in counts)
