@@ -58,7 +58,12 @@ def _write_parquet(pieces: Iterator["DataFrame"], path: Path) -> None:
 
 def command(
     store: Store,
-    table: Annotated[str, typer.Argument(metavar="TABLE", help="trials, cells or transition.")],
+    table: Annotated[
+        str,
+        typer.Argument(
+            metavar="TABLE", help="trials, cells, transition, or another table of the run, such as paired."
+        ),
+    ],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="A .csv, .json or .parquet file.")
     ] = None,

@@ -9,8 +9,10 @@ import bregflow
 from bregflow.errors import RunError
 from bregflow_flows.cli.run_options import Store
 
-_COMPARED = ("success", "status", "error", "iterations", "products", "seconds", "certified", "message")
-_DESCRIBED = ("solver", "matrix", "signal", "domain", "n", "m", "k", "seed", "trial")
+# A nested trial's outcome includes where its search ended.
+_OUTCOME = ("success", "status", "k_failed")
+_COMPARED = (*_OUTCOME, "error", "iterations", "products", "seconds", "certified", "message")
+_DESCRIBED = ("solver", "matrix", "signal", "domain", "noise", "snr_db", "n", "m", "k", "seed", "trial")
 
 
 def _text(value: object) -> str:
@@ -24,6 +26,7 @@ def command(
     """Run one stored trial again, and print the result beside the stored one.
 
     The matrix is drawn again and checked against its checksum. Exits with 1 if the outcome differs.
+    A plug-in that the trial used is run again, from the working directory or PYTHONPATH.
     """
     stored, again = bregflow.open_run(store).replay(row)
     print(f"Row {row}: " + ", ".join(f"{name} = {stored[name]}" for name in _DESCRIBED if name in stored))
@@ -31,7 +34,7 @@ def command(
     for name in _COMPARED:
         if stored.get(name, "") != "" or again.get(name, "") != "":
             print(f"{name:12}{_text(stored.get(name)):16} {_text(again.get(name))}")
-    if any(stored.get(name) != again.get(name) for name in ("success", "status")):
+    if any(stored.get(name) != again.get(name) for name in (*_OUTCOME, "k")):
         raise RunError(
             "the outcome differs from the stored one; compare the versions in the store's attributes"
         )

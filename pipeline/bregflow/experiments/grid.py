@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bregflow.experiments.sweep_spec import Problem
+from bregflow.experiments.curve_spec import Problem
 
 if TYPE_CHECKING:
     import xarray
 
 # These stay dimensions even with one value. Other axes with one value become scalar coordinates.
-_DIMENSIONS = ("solver", "delta", "rho")
+_DIMENSIONS = ("solver", "snr_db", "delta", "rho")
+# The axis of a nested search that was given none.
+_HUNDREDTHS = [step / 100 for step in range(1, 101)]
 
 
 def on_axes(problems: Sequence[Problem], table: pd.DataFrame) -> "xarray.Dataset":
@@ -20,7 +22,8 @@ def on_axes(problems: Sequence[Problem], table: pd.DataFrame) -> "xarray.Dataset
     A table without k, such as that of transitions, gets no ρ axis.
     """
     ignored = [] if "k" in table else ["k", "rho"]
-    points = pd.DataFrame(cell | point for problem in problems for point, cell in problem.points())
+    grids = (each.points([1.0] if ignored else each.rho or _HUNDREDTHS) for each in problems)
+    points = pd.DataFrame(cell | point for each in grids for point, cell in each)
     points = points.drop(columns=ignored).drop_duplicates()
     axes = [name for name in type(problems[0]).model_fields if name in points]
     # The table's own δ and ρ are m/n and k/m, which differ by rounding from those asked for.

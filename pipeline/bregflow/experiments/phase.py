@@ -1,84 +1,120 @@
 """`kind = "phase"`: the probability of exact recovery over the plane of δ = m/n and ρ = k/m."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Annotated
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Self
 
-import numpy as np
 import pandas as pd
+from pydantic import model_validator
 
-from bregflow.experiments import grid, tally
-from bregflow.experiments.sweep import Sweep
-from bregflow.experiments.sweep_spec import Problem, SweepSpec
-from bregflow.experiments.validation import one_of
-from bregflow.stats.logistic import fit_transition
+from bregflow.experiments import nested, proof, trial
+from bregflow.experiments.curve_spec import CurveSpec
+from bregflow.experiments.curves import Curves
+from bregflow.experiments.plugins import bridge
+from bregflow.experiments.plugins.host import CallFailed
+from bregflow.experiments.plugins.names import is_plugin
+from bregflow.experiments.sweep_spec import SolverEntry
+from bregflow.experiments.validation import KeyProblem, one_of
+from bregflow.instances.instance import Instance
+from bregflow.instances.recipe import Recipe
+from bregflow.store.blocks import Row
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import Json
 from bregflow.store.summary import Tables
-from bregflow.theory import critical_rho
 
-if TYPE_CHECKING:
-    import xarray
-
-# What tells one transition curve from another.
-CURVE = ("solver", "matrix", "signal", "domain", "n")
-# The columns of the ρ at which success has each probability, and of its interval.
-_CROSSINGS = {
-    0.5: ("rho50", "lower", "upper"),
-    0.1: ("rho10", "rho10_lower", "rho10_upper"),
-    0.9: ("rho90", "rho90_lower", "rho90_upper"),
-}
+# In solves past the transition, roughly: a proof, and the decisions of a nested search.
+_PROOF_COST, _NESTED_COST = 0.25, 4.0
 
 
-class PhaseSpec(SweepSpec):
+class PhaseSpec(CurveSpec):
     kind: str = "phase"
-    judge: Annotated[str, one_of(["solver"])] = "solver"
-    search: Annotated[str, one_of(["grid"])] = "grid"
-    problem: Problem
+    judge: Annotated[str, one_of(["solver", "proof"])] = "solver"
+    search: Annotated[str, one_of(["grid", "nested", "adaptive"])] = "grid"
+    store_certificates: bool = False
+
+    free: ClassVar[frozenset[str]] = CurveSpec.free | {"store_certificates"}
+
+    @model_validator(mode="after")
+    def _check_judge(self) -> Self:
+        if self.judge == "solver":
+            if self.store_certificates:
+                raise KeyProblem("store_certificates", 'needs judge = "proof"')
+            return self
+        entry, *others = self.solver
+        if others or entry.options != {"method": "auto"}:
+            raise KeyProblem("solver", 'judge = "proof" runs no solver; drop these, or use judge = "solver"')
+        if self.time_limit and not self.plugins:
+            raise KeyProblem("time_limit", 'is for solvers and plug-ins, and judge = "proof" runs none here')
+        label = proof.LABEL if entry.label == entry.method else entry.label
+        return self.model_copy(update={"solver": [entry.model_copy(update={"label": label})]})
 
 
-def transition_table(cells: pd.DataFrame) -> pd.DataFrame:
-    """A fit for each column of cells. `unresolved` counts the trials that it had to take as failures."""
-    keys = [*CURVE, "m", "delta"]
-    rows = []
-    for values, column in cells.groupby(keys):
-        row = dict(zip(keys, values, strict=True))
-        fit = fit_transition(column["rho"], column["successes"], column["trials"], tuple(_CROSSINGS))
-        for probability, names in _CROSSINGS.items():
-            crossing = fit.crossings[probability]
-            row |= zip(names, (crossing.estimate, crossing.lower, crossing.upper), strict=True)
-        row["theory"] = critical_rho(row["delta"], row["domain"])
-        row["trials"] = column["trials"].sum()
-        row["unresolved"] = row["trials"] - column["successes"].sum() - column["failures"].sum()
-        rows.append(
-            row | {"note": fit.note if row["unresolved"] < row["trials"] else "no trial was resolved"}
-        )
-    fits = (*_CROSSINGS[0.5], "theory", *_CROSSINGS[0.1], *_CROSSINGS[0.9])
-    return pd.DataFrame(rows, columns=[*keys, *fits, "trials", "unresolved", "note"])
-
-
-class Phase(Sweep[PhaseSpec]):
+class Phase(Curves[PhaseSpec]):
     spec_type = PhaseSpec
+    title = "Where half the trials succeed"
 
     def cells(self, spec: PhaseSpec) -> Iterator[Json]:
-        return (cell for _, cell in spec.problem.points())
+        cells = super().cells(spec)
+        return (cell | {"nested": True} for cell in cells) if spec.search == "nested" else cells
 
-    def tables(self, spec: PhaseSpec, ledger: Ledger) -> Tables:
-        cells = tally.cells_table(ledger, self.keys)
-        return {"cells": cells, "transition": transition_table(cells)}
+    def cost(self, spec: PhaseSpec) -> float:
+        return (_PROOF_COST if spec.judge == "proof" else 1) * (
+            _NESTED_COST if spec.search == "nested" else 1
+        )
 
-    def dataset(self, specs: Sequence[PhaseSpec], tables: Tables) -> "xarray.Dataset":
-        problems = [spec.problem for spec in specs]
-        curves = grid.on_axes(problems, tables["transition"]).drop_vars(["m", "trials"])
-        curves = curves.rename(lower="rho50_lower", upper="rho50_upper")
-        return grid.on_axes(problems, tables["cells"]).merge(curves, join="exact", compat="equals")
+    def judge(self, spec: PhaseSpec, row: Row, instance: Instance, entry: SolverEntry) -> Row:
+        if spec.judge == "solver":
+            return super().judge(spec, row, instance, entry)
+        return self._kept(spec, row, instance.A, proof.decide(instance, row["domain"]))
 
-    def printed(self, spec: PhaseSpec, tables: Tables) -> Tables:
-        curves = tables["transition"]
-        shown = [name for name in CURVE if curves[name].nunique() > 1]
-        shown += ["delta", "rho50", "lower", "upper", "theory", "difference"]
-        shown += [name for name in ("unresolved", "note") if np.any(curves[name].astype(bool))]
-        table = curves.assign(difference=curves["rho50"] - curves["theory"])[shown]
-        return {"Where half the trials succeed (rho = k/m, with its 95% interval)": table}
+    def _kept(self, spec: PhaseSpec, row: Row, A: Any, outcome: Row) -> Row:
+        if not spec.store_certificates:
+            return proof.without_certificates(outcome)
+        # `verify` runs no plug-in, so it could not draw this matrix again.
+        return outcome | {"A": A} if is_plugin(row["matrix"]) else outcome
+
+    def outcomes(self, spec: PhaseSpec, row: Row, entries: Sequence[SolverEntry]) -> list[Row]:
+        if spec.search != "nested":
+            return super().outcomes(spec, row, entries)
+        try:
+            A, checksum = bridge.draw_matrix(spec, Recipe.of(row))
+            return [self._search(spec, row, A, checksum, entry) for entry in entries]
+        except CallFailed as error:
+            unknown = {"k": 0, "rho": 0.0, "k_failed": row["m"] + 1}
+            return [self.undrawn(row, error) | unknown] * len(entries)
+
+    def _search(self, spec: PhaseSpec, row: Row, A: Any, checksum: int, entry: SolverEntry) -> Row:
+        """A nested trial. Stored are the instance at its critical k, and the entries up to `k_failed`."""
+        m, domain = row["m"], row["domain"]
+        order, values = bridge.draw_signal(spec, replace(Recipe.of(row), k=m))
+        guess = nested.expected_k(row["n"], m, domain)
+
+        def outcome_at(k: int) -> Row:
+            return self.judge(spec, row | {"k": k}, nested.prefix(A, checksum, order, values, k), entry)
+
+        if spec.judge == "solver":
+            outcome = nested.bisect(outcome_at, m, guess)
+        else:
+            outcome = self._kept(spec, row, A, proof.critical(A, domain, order, values, guess))
+        k, failed = outcome["k"], outcome["k_failed"]
+        outcome |= {"rho": k / m, "next_support": order[k:failed], "next_values": values[k:failed]}
+        return outcome | trial.inputs(nested.prefix(A, checksum, order, values, k), spec.store_matrices)
+
+    def judge_again(self, spec: PhaseSpec, row: Row, instance: Instance, entry: SolverEntry) -> Row:
+        if spec.search == "nested":
+            return self._search(spec, row, instance.A, instance.checksum, entry)
+        return self.judge(spec, row, instance, entry)
+
+    def recheck(self, spec: PhaseSpec, row: Row) -> bool | None:
+        if not spec.store_certificates or row["status"] not in (trial.PROVED, trial.UNDECIDED):
+            return None
+        return proof.recheck(row, self.instance(spec, row).A)
+
+    def partial(self, spec: PhaseSpec, frame: pd.DataFrame) -> Any:
+        return nested.partial(frame, self.keys) if spec.search == "nested" else super().partial(spec, frame)
+
+    def curves(self, spec: PhaseSpec, ledger: Ledger) -> Tables:
+        return nested.tables(ledger, self.keys) if spec.search == "nested" else super().curves(spec, ledger)
 
 
 KIND = Phase()

@@ -23,14 +23,15 @@ _LONGEST_BLOCK = 60.0
 _BLOCKS_IN_A_ROUND = 1000
 # A block's results are held in memory until it ends.
 _LARGEST_BLOCK_BYTES = 2**26
-# The driver holds the plan and every block's header, at a few kilobytes each. This is 140 days of one worker.
+# The driver holds the plan and every block's header, at a few kilobytes each.
 MOST_BLOCKS = 200_000
 
 
 def nominal_seconds(cell: Json) -> float:
     """A rough cost of one solve. A formula, not a timing, so that every machine plans the same blocks."""
     n, m, k = cell["n"], cell["m"], cell["k"]
-    product = m * n if MATRICES[cell["matrix"]].dense else 10 * n * math.log2(n)
+    dense = cell["matrix"] not in MATRICES or MATRICES[cell["matrix"]].dense
+    product = m * n if dense else 10 * n * math.log2(n)
     # Solves slow down by an order of magnitude around the transition, which is near this line.
     hard = k / m > 0.12 + 0.45 * m / n
     return float(7e-4 + product * (2e-7 if hard else 3e-8) * (4 if cell["domain"] == "complex" else 1))
@@ -75,7 +76,7 @@ def pack(segments: Iterable[Json], cost: float = 1.0, with_matrices: bool = Fals
     length = min(max(total / _BLOCKS_IN_A_ROUND, _SHORTEST_BLOCK), _LONGEST_BLOCK)
     if (count := round(sum((p["stop"] - p["start"]) * min(1, s / length) for p, s in costed))) > MOST_BLOCKS:
         raise InputError(
-            f"this spec adds about {count:,} blocks and the limit is {MOST_BLOCKS:,}; use fewer trials or cells"
+            f"this spec adds about {count:,} blocks and the limit is {MOST_BLOCKS:,}; use fewer trials"
         )
     groups: list[list[Json]] = []
     room = 0.0

@@ -37,19 +37,21 @@ def load_spec(source: SpecSource) -> Spec:
     if isinstance(source, Mapping):
         return _validate(source, "the spec")
     try:
-        return _validate(tomllib.loads(read_text(Path(source))), os.fspath(source))
+        return _validate(tomllib.loads(read_text(Path(source))), os.fspath(source), Path(source).parent)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{source} is not valid TOML: {error}") from None
 
 
-def _validate(table: Mapping[str, Any], origin: str) -> Spec:
+def _validate(table: Mapping[str, Any], origin: str, folder: Path | None = None) -> Spec:
     key = next((key for key in table if str(key).lower() == "kind"), "kind")
     try:
         name = choose(table.get(key, "phase"), KINDS)
     except ValueError as error:
         raise InputError(f"{origin}: kind: {error}") from None
     try:
-        spec: Spec = _kind_named(name).spec_type.model_validate({**table, key: name})
+        spec: Spec = _kind_named(name).spec_type.model_validate(
+            {**table, key: name}, context={"folder": folder}
+        )
     except ValidationError as error:
         raise InputError(f"{origin}: {explain(error, table)}") from None
     return spec

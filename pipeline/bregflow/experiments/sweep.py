@@ -7,7 +7,9 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from bregflow.errors import RunError
 from bregflow.experiments import segments, tally, trial
+from bregflow.experiments.plugins.names import is_plugin
 from bregflow.experiments.segmented import Segmented
 from bregflow.experiments.sweep_spec import SolverEntry, SweepSpec
 from bregflow.instances.instance import Instance, draw
@@ -18,9 +20,6 @@ from bregflow.store.nodes import Json
 from bregflow.store.objects import Objects
 
 SweepT = TypeVar("SweepT", bound=SweepSpec)
-
-# Warming up solves one easy and one hard problem of this size, to reach every kernel.
-_WARM_UP_SIZES = ({"n": 64, "m": 32, "k": 3}, {"n": 64, "m": 32, "k": 24})
 
 
 class Sweep(Segmented[SweepT]):
@@ -41,15 +40,26 @@ class Sweep(Segmented[SweepT]):
         """The outcome of one solver on that instance."""
         return trial.solve_and_score(instance, row["domain"], entry, spec.success_error)
 
-    def plan(self, spec: SweepT, ledger: Ledger) -> Sequence[Block]:
+    def check(self, spec: SweepT) -> None:
+        for domain, entry in itertools.product(
+            sorted({cell["domain"] for cell in self.cells(spec)}), spec.solver
+        ):
+            if not is_plugin(entry.method) and entry.options != {"method": "auto"}:
+                trial.refuse_unfit(entry, domain)
+
+    def missing(self, spec: SweepT, ledger: Ledger) -> Iterator[Json]:
+        """The segments that the plan lacks for `trials` in every cell."""
         wanted = (({"seed": spec.seed, **cell}, spec.trials) for cell in self.cells(spec))
-        absent = segments.missing(wanted, [entry.label for entry in spec.solver], ledger)
-        return segments.pack(absent, with_matrices=spec.store_matrices)
+        return segments.missing(wanted, [entry.label for entry in spec.solver], ledger)
+
+    def plan(self, spec: SweepT, ledger: Ledger) -> Sequence[Block]:
+        return segments.pack(self.missing(spec, ledger), with_matrices=spec.store_matrices)
 
     def warm_up(self, spec: SweepT) -> None:
-        ensembles = {(cell["matrix"], cell["domain"]): cell for cell in self.cells(spec)}
-        for cell, sizes in itertools.product(ensembles.values(), _WARM_UP_SIZES):
-            list(self._trial(spec, {"seed": 0, **cell, **sizes}, 0, spec.solver))
+        entries = [trial.briefly(entry) for entry in spec.solver if not is_plugin(entry.method)]
+        for cell in {(cell["matrix"], cell["domain"]): cell for cell in self.cells(spec)}.values():
+            for small in trial.warm_up_cells(cell):
+                list(self._trial(spec, small, 0, entries))
 
     def work(self, spec: SweepT, task: Json, store: Objects) -> Sequence[Row]:
         rows: list[Row] = []
@@ -63,10 +73,22 @@ class Sweep(Segmented[SweepT]):
         # Stored JSON keeps no promise about the order of keys, and the columns should have one.
         row = {key: cell[key] for key in self.keys if key in cell} | cell
         row |= {"delta": cell["m"] / cell["n"], "rho": cell["k"] / cell["m"], "trial": number}
+        for entry, outcome in zip(entries, self.outcomes(spec, row, entries), strict=True):
+            yield row | {"solver": entry.label} | outcome
+
+    def outcomes(self, spec: SweepT, row: Row, entries: Sequence[SolverEntry]) -> list[Row]:
+        """Each solver's outcome in one trial, with what is stored of the instance."""
         instance = self.draw(spec, row)
         stored = trial.inputs(instance, spec.store_matrices)
-        for entry in entries:
-            yield row | {"solver": entry.label} | self.judge(spec, row, instance, entry) | stored
+        return [self.judge(spec, row, instance, entry) | stored for entry in entries]
+
+    def finish(self, spec: SweepT, ledger: Ledger) -> None:
+        totals, message = tally.outcomes(ledger)
+        if 0 < totals["errors"] == totals.total():
+            raise RunError(
+                f"none of the {totals['errors']:,} trials gave an answer (the first: {message}); they are "
+                f"kept in {ledger.store.name}, so once that is mended, run into a new store"
+            )
 
     def partial(self, spec: SweepT, frame: pd.DataFrame) -> Any:
         return tally.tally(frame, self.keys)

@@ -1,15 +1,14 @@
 """The keys shared by the kinds that solve random instances."""
 
 import dataclasses
-import itertools
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from bregflow.experiments.kind import Spec, flatten
-from bregflow.experiments.validation import AXIS, KeyProblem, Table, one_of
+from bregflow.experiments.validation import Table, one_of
 from bregflow.instances.amplitudes import SIGNALS
 from bregflow.instances.matrices import MATRICES
 from bregflow.solvers.methods import METHODS
@@ -21,9 +20,6 @@ MatrixName = Annotated[str, one_of(MATRICES)]
 SignalName = Annotated[str, one_of(SIGNALS)]
 DomainName = Annotated[str, one_of(DOMAINS)]
 Fraction = Annotated[float, Field(gt=0, le=1)]
-
-# The plan lists every cell, and at this many it is already tens of megabytes.
-MOST_CELLS = 250_000
 
 
 class SolverEntry(Table):
@@ -44,46 +40,12 @@ class SolverEntry(Table):
 
     @model_validator(mode="after")
     def _check_options(self) -> Self:
+        self._check()
+        return self
+
+    def _check(self) -> None:
         options: Json = {k: tuple(v) if isinstance(v, list) else v for k, v in self.options.items()}
         SolverOptions(**options)
-        return self
-
-
-class Problem(Table):
-    """The `[problem]` of a grid. Every key is an axis."""
-
-    matrix: Annotated[list[MatrixName], AXIS] = Field(["gaussian"])
-    signal: Annotated[list[SignalName], AXIS] = Field(["gaussian"])
-    domain: Annotated[list[DomainName], AXIS] = Field(["signed"])
-    n: Annotated[list[Annotated[int, Field(ge=2)]], AXIS]
-    delta: Annotated[list[Fraction], AXIS]
-    rho: Annotated[list[Fraction], AXIS]
-
-    @model_validator(mode="after")
-    def _check_sizes(self) -> Self:
-        for matrix, n in itertools.product(self.matrix, self.n):
-            if MATRICES[matrix].power_of_two and n & (n - 1):
-                below = 1 << (n.bit_length() - 1)
-                raise KeyProblem(
-                    "n", f"{n} is not a power of two, as {matrix} needs; try {below} or {2 * below}"
-                )
-        count = 1
-        for _, values in self:
-            count *= len(values)
-        if count > MOST_CELLS:
-            raise ValueError(
-                f"the grid has {count:,} cells and the limit is {MOST_CELLS:,}; use fewer values"
-            )
-        return self
-
-    def points(self) -> Iterator[tuple[Json, Json]]:
-        """Each point of the grid as it was asked for, and its cell, where whole m and k replace δ and ρ."""
-        axes = dict(self)
-        for values in itertools.product(*axes.values()):
-            point = dict(zip(axes, values, strict=True))
-            cell = {key: value for key, value in point.items() if key not in ("delta", "rho")}
-            m = max(1, round(point["delta"] * point["n"]))
-            yield point, {**cell, "m": m, "k": max(1, round(point["rho"] * m))}
 
 
 Entry = TypeVar("Entry", bound=SolverEntry)

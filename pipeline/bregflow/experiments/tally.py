@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bregflow.experiments.trial import ERROR
+from bregflow.experiments.plugins.calls import RETURNED
+from bregflow.experiments.trial import ERROR, PROVED, TIMEOUT, UNDECIDED
 from bregflow.stats.intervals import wilson
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import Json
@@ -17,23 +18,28 @@ OUTCOMES = ("successes", "failures", "unfinished", "errors", "undecided")
 _OUTCOME_OF_STATUS = {
     "converged": "failures",
     "noise_level": "failures",
+    RETURNED: "failures",
+    PROVED: "failures",
     ERROR: "errors",
-    "undecided": "undecided",
+    TIMEOUT: "errors",
+    UNDECIDED: "undecided",
 }
-_COSTS = ("iterations", "products", "seconds")
-_SUMS = ("trials", *OUTCOMES, *_COSTS, "scored", "log_error")
+COSTS = ("iterations", "products", "seconds")
+SUMS = ("trials", *OUTCOMES, *COSTS, "scored", "log_error")
 # An exact answer has no logarithm, and errors below rounding are all alike.
-_SMALLEST_ERROR = 1e-16
+SMALLEST_ERROR = 1e-16
 
 
 def tally(frame: pd.DataFrame, keys: Sequence[str]) -> Json:
     """The sums over one block's trials for each value of `keys`, and its first error message."""
     outcome = frame["status"].map(_OUTCOME_OF_STATUS).fillna("unfinished").mask(frame["success"], "successes")
     scored = np.isfinite(frame["error"])
-    terms = frame[[*keys, *_COSTS]].assign(
+    # The means are over the trials that gave an answer.
+    terms = frame[[*keys]].assign(
+        **{name: frame[name].where(outcome != "errors", 0) for name in COSTS},
         trials=1,
         scored=scored,
-        log_error=np.log10(frame["error"].clip(lower=_SMALLEST_ERROR)).where(scored, 0.0),
+        log_error=np.log10(frame["error"].clip(lower=SMALLEST_ERROR)).where(scored, 0.0),
         **{name: outcome == name for name in OUTCOMES},
     )
     messages = frame.loc[outcome == "errors", "message"]
@@ -43,13 +49,22 @@ def tally(frame: pd.DataFrame, keys: Sequence[str]) -> Json:
     }
 
 
-def cells_table(ledger: Ledger, keys: Sequence[str]) -> pd.DataFrame:
-    """One row for each cell and solver that has a trial, from the headers of the blocks alone."""
-    columns: dict[str, list[Any]] = {name: [] for name in (*keys, *_SUMS)}
+def summed(ledger: Ledger, keys: Sequence[str]) -> pd.DataFrame:
+    """The sums for each value of `keys` that has a trial, from the headers of the blocks alone."""
+    columns: dict[str, list[Any]] = {name: [] for name in (*keys, *SUMS)}
     for written in ledger.whole.values():
         for name, values in columns.items():
             values.extend(written.partial["cells"][name])
-    sums = pd.DataFrame(columns).groupby(list(keys), as_index=False).sum()
+    return pd.DataFrame(columns).groupby(list(keys), as_index=False).sum()
+
+
+def cells_table(ledger: Ledger, keys: Sequence[str]) -> pd.DataFrame:
+    """One row for each cell and solver that has a trial."""
+    return described(summed(ledger, keys), keys)
+
+
+def described(sums: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+    """Counts, intervals and means, from sums."""
     cells = sums[list(keys)].assign(delta=sums["m"] / sums["n"], rho=sums["k"] / sums["m"])
     counts = sums[["trials", *OUTCOMES]].astype("int64")
     answered = (sums["trials"] - sums["errors"]).replace(0, np.nan)
@@ -59,21 +74,27 @@ def cells_table(ledger: Ledger, keys: Sequence[str]) -> pd.DataFrame:
         lower=wilson(sums["successes"], sums["trials"])[0],
         upper=wilson(sums["successes"] + sums["undecided"], sums["trials"])[1],
         error_geometric_mean=10.0 ** (sums["log_error"] / sums["scored"].replace(0, np.nan)),
-        **{f"{name}_mean": sums[name] / answered for name in _COSTS},
+        **{f"{name}_mean": sums[name] / answered for name in COSTS},
     )
 
 
-def problems(ledger: Ledger) -> dict[str, int]:
-    """The trials that are neither a success nor a failure to recover, by description."""
+def outcomes(ledger: Ledger) -> tuple[Counter[str], str]:
+    """The number of trials with each outcome, and the first error's message."""
     totals: Counter[str] = Counter()
     for written in ledger.whole.values():
         totals.update({name: sum(written.partial["cells"][name]) for name in OUTCOMES})
     message = next(
         (block.partial["message"] for block in ledger.whole.values() if block.partial["message"]), ""
     )
-    described = {
+    return totals, message
+
+
+def problems(ledger: Ledger) -> dict[str, int]:
+    """The trials that are neither a success nor a failure to recover, by description."""
+    totals, message = outcomes(ledger)
+    counts = {
         "stopped without converging": totals["unfinished"],
-        f"raised an error (the first: {message})": totals["errors"],
+        f"raised an error or gave no answer (the first: {message})": totals["errors"],
         "undecided": totals["undecided"],
     }
-    return {description: count for description, count in described.items() if count}
+    return {description: count for description, count in counts.items() if count}

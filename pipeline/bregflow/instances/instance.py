@@ -30,9 +30,13 @@ def draw_matrix(recipe: Recipe) -> tuple[Any, int]:
     return A, zlib.crc32(np.ascontiguousarray(draws).data)
 
 
+def draw_support(recipe: Recipe) -> Array:
+    return recipe.stream("support").permutation(recipe.n)[: recipe.k]
+
+
 def draw_signal(recipe: Recipe) -> tuple[Array, Array]:
     """The ordered support and the values on it."""
-    support = recipe.stream("support").permutation(recipe.n)[: recipe.k]
+    support = draw_support(recipe)
     sizes = SIGNALS[recipe.signal](recipe.stream("values"), recipe.k, recipe.domain == "complex")
     if recipe.domain == "nonnegative":
         return support, sizes

@@ -6,6 +6,7 @@ first failure, whereas a penalised one would claim to know where in the gap the 
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,10 @@ from scipy.special import expit, logit
 from bregflow.arrays import Array
 from bregflow.stats.intervals import Z_95
 
+# The probabilities of success whose ρ is reported.
+LEVELS = (0.5, 0.1, 0.9)
+# The change in the log-odds from 10% to 90%.
+LOGITS_IN_A_WIDTH = 2 * float(np.log(9))
 # On ρ in [0, 1], these slopes range from a flat line to a step.
 _LOG_SLOPES = (-7.0, 18.0)
 # Newton's method needs about ten steps, or one for each factor of e in the likelihood under separation.
@@ -23,23 +28,32 @@ _NEGLIGIBLE_GAIN = 1e-10
 # With few trials on the slope, the χ² cut-off covers only 85 to 94%. Raising it by the factor
 # 1 + this/Σ trials·p(1 − p), in the manner of Bartlett's correction, gave 93 to 95% in simulation.
 _SMALL_SAMPLE_TERM = 0.5
+# A search that stops once its interval is narrow tends to stop when chance has made the curve look steep, and
+# then covers about 90%. This term in place of the other, adding at most this share, restores the coverage.
+_SEQUENTIAL = (7.0, 0.3)
 
 
-@dataclass(frozen=True)
-class Crossing:
-    """The ρ at which success has a given probability, with its 95% interval."""
+class Crossing(NamedTuple):
+    """A place or a distance along ρ, with its 95% interval."""
 
     estimate: float = np.nan
     lower: float = np.nan
     upper: float = np.nan
 
 
+UNKNOWN = Crossing()
+
+
 @dataclass(frozen=True)
 class Transition:
-    """The crossings by probability of success. They are NaN when `note` says why there are none."""
+    """The crossings by probability of success, and the distance in ρ from 90% to 10%.
+
+    They are NaN when `note` says why there are none.
+    """
 
     crossings: dict[float, Crossing]
     note: str = ""
+    width: Crossing = UNKNOWN
 
 
 @dataclass(frozen=True)
@@ -109,6 +123,17 @@ class _Counts:
         return lower, upper
 
 
+def _width(counts: _Counts, line: tuple[float, float]) -> Crossing:
+    """From the slope, with Wald's interval for its logarithm. Under separation it is only bounded above."""
+    p = expit(line[0] + line[1] * counts.rho)
+    weight = counts.trials * p * (1 - p)
+    information = weight @ (counts.rho - weight @ counts.rho / weight.sum()) ** 2
+    width = min(LOGITS_IN_A_WIDTH / -line[1], 1.0)
+    factor = np.exp(min(Z_95 / (-line[1] * np.sqrt(information)), _LOG_SLOPES[1]))
+    separated = counts.rho[counts.successes > 0].max() <= counts.rho[counts.successes < counts.trials].min()
+    return Crossing(width, 0.0 if separated else width / factor, min(width * factor, 1.0))
+
+
 def _why_no_crossing(counts: _Counts) -> str:
     ends = np.array([counts.rho.min(), counts.rho.max()])
     if 0 < counts.successes.sum() < counts.trials.sum():
@@ -126,9 +151,16 @@ def _why_no_crossing(counts: _Counts) -> str:
 
 
 def fit_transition(
-    rho: ArrayLike, successes: ArrayLike, trials: ArrayLike, levels: tuple[float, ...] = (0.5, 0.1, 0.9)
+    rho: ArrayLike,
+    successes: ArrayLike,
+    trials: ArrayLike,
+    levels: tuple[float, ...] = LEVELS,
+    sequential: bool = False,
 ) -> Transition:
-    """Fit independent counts at each ρ in [0, 1], and find where success has each probability in `levels`."""
+    """Fit independent counts at each ρ in [0, 1], and find where success has each probability in `levels`.
+
+    `sequential` says that the trials were chosen, and stopped, in view of earlier fits.
+    """
     used = np.asarray(trials) > 0
     counts = _Counts(*(np.asarray(column, dtype=float)[used] for column in (rho, successes, trials)))
     if note := _why_no_crossing(counts) if used.any() else "no trials yet":
@@ -136,8 +168,8 @@ def fit_transition(
     firth, plain = counts.fit(firth=True), counts.fit(firth=False)
     peak = counts.likelihood(plain[0] + plain[1] * counts.rho)
     p = expit(firth[0] + firth[1] * counts.rho)
-    information = max(float(counts.trials @ (p * (1 - p))), _SMALL_SAMPLE_TERM)
-    cutoff = peak - Z_95**2 / 2 * (1 + _SMALL_SAMPLE_TERM / information)
+    term, most = _SEQUENTIAL if sequential else (_SMALL_SAMPLE_TERM, 1.0)
+    cutoff = peak - Z_95**2 / 2 * (1 + term / max(float(counts.trials @ (p * (1 - p))), term / most))
     crossings = {}
     for probability in levels:
         level = float(logit(probability))
@@ -147,4 +179,26 @@ def fit_transition(
         )
         lower, upper = counts.interval(likeliest, level, cutoff)
         crossings[probability] = Crossing(estimate, min(lower, estimate), max(upper, estimate))
-    return Transition(crossings)
+    return Transition(crossings, width=_width(counts, firth))
+
+
+def fit_with_undecided(
+    rho: ArrayLike,
+    successes: ArrayLike,
+    undecided: ArrayLike,
+    trials: ArrayLike,
+    sequential: bool = False,
+    levels: tuple[float, ...] = LEVELS,
+) -> Transition:
+    """The fit with undecided trials as failures, whose intervals reach those with them as successes."""
+    fit = fit_transition(rho, successes, trials, levels, sequential)
+    if fit.note or not np.any(undecided):
+        return fit
+    hopeful = fit_transition(rho, np.add(successes, undecided), trials, levels, sequential)
+
+    def spanning(low: Crossing, high: Crossing) -> Crossing:
+        upper = 1.0 if hopeful.note else max(low.upper, high.upper)
+        return Crossing(low.estimate, float(np.fmin(low.lower, high.lower)), upper)
+
+    crossings = {level: spanning(fit.crossings[level], hopeful.crossings[level]) for level in levels}
+    return Transition(crossings, width=spanning(fit.width, hopeful.width))

@@ -62,16 +62,27 @@ def threshold_where(falling: Callable[[Array], Array], target: Array) -> Array:
     return low
 
 
+def best_threshold(epsilon: Array, domain: str) -> Array:
+    """The t that attains the minimum for ε = k/n."""
+    return threshold_where(lambda t: curve_point(t, domain)[0], epsilon)
+
+
+def fractions(values: ArrayLike, name: str, meaning: str) -> Array:
+    """`values` as an array, if they all lie in [0, 1]."""
+    array = np.asarray(values, dtype=float)
+    outside = ~((array >= 0) & (array <= 1))
+    if outside.any():
+        raise InputError(f"{name} is {array[outside][0]:g}, but it means {meaning} and must lie in [0, 1]")
+    return array
+
+
 def critical_rho(delta: ArrayLike, domain: str = "signed") -> Any:
     """The sparsity ρ = k/m below which basis pursuit recovers most signals, for large n and δ = m/n.
 
     `delta` is a number or an array in [0, 1], and the answer has its shape. `domain` is "signed",
     "nonnegative" or "complex".
     """
-    target = np.asarray(delta, dtype=float)
-    outside = ~((target >= 0) & (target <= 1))
-    if outside.any():
-        raise InputError(f"delta is {target[outside][0]:g}, but it means m/n and must lie in [0, 1]")
+    target = fractions(delta, "delta", "m/n")
     epsilon, reached = curve_point(threshold_where(lambda t: curve_point(t, domain)[1], target), domain)
     rho = np.select([target == 0, target == 1], [0.0, 1.0], epsilon / reached)
     return rho if rho.ndim else float(rho)

@@ -1,0 +1,35 @@
+"""The worst-case error of the best-tuned LASSO under white noise, for large n and Gaussian matrices.
+
+From Donoho, Maleki and Montanari, "The noise-sensitivity phase transition in compressed sensing". The
+columns of A have unit norm, σ² is the variance of each measurement's noise, and ψ is the statistical
+dimension over n at ε = δρ. The worst signals have all their non-zeros far above the noise.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bregflow.arrays import Array
+from bregflow.theory.transition import best_threshold, curve_point, fractions
+
+
+def _threshold_and_slack(delta: ArrayLike, rho: ArrayLike, domain: str) -> tuple[Array, Array, Array]:
+    """The best threshold, ψ, and 1 − ψ/δ, which is zero from the transition on."""
+    delta, rho = fractions(delta, "delta", "m/n"), fractions(rho, "rho", "k/m")
+    t = best_threshold(delta * rho, domain)
+    psi = curve_point(t, domain)[1]
+    return t, psi, 1 - psi / np.maximum(delta, psi)
+
+
+def noise_sensitivity(delta: ArrayLike, rho: ArrayLike, domain: str = "signed") -> Any:
+    """‖x − x₀‖²/(nσ²) = ψ/(1 − ψ/δ), which is infinite past the transition. It takes numbers or arrays."""
+    _, psi, slack = _threshold_and_slack(delta, rho, domain)
+    with np.errstate(divide="ignore"):
+        return psi / slack
+
+
+def lasso_penalty(delta: ArrayLike, rho: ArrayLike, domain: str = "signed") -> Any:
+    """The penalty of `bregflow.lasso` that attains it, over σ. It falls to zero at the transition."""
+    t, _, slack = _threshold_and_slack(delta, rho, domain)
+    return t * np.sqrt(slack)
