@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bregflow.arrays import Array
+from bregflow.solvers.exact.batch import quick_outcomes
 from bregflow.solvers.exact.engine import Outcome, Settings, default_iterations, pursue
 from bregflow.solvers.exact.scaling import scaled_system
 from bregflow.solvers.exact.task import Watch
@@ -36,4 +37,5 @@ def basis_pursuit_many(
     weights = np.ones(n) if weights is None else np.broadcast_to(np.asarray(weights, float), n)
     settings = Settings(weights, nonnegative, tol, max_iterations or default_iterations(m), watch)
     scaled = scaled_system(A, complex_)
-    return [pursue(scaled, b, settings) for b in B.T]
+    quick = quick_outcomes(scaled, B, settings)
+    return [outcome or pursue(scaled, b, settings) for outcome, b in zip(quick, B.T, strict=True)]

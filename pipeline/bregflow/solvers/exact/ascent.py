@@ -10,7 +10,7 @@ import numpy as np
 from bregflow.arrays import Array
 from bregflow.solvers.exact import ascent_kernels as kernels
 from bregflow.solvers.exact.systems import DenseSystem
-from bregflow.solvers.exact.task import Task
+from bregflow.solvers.exact.task import Task, norm
 
 # Pairs kept by L-BFGS. Beside a dense product they cost nothing; beside a fast transform they do.
 _DENSE_MEMORY = 8
@@ -24,13 +24,16 @@ def _pairs(vector: Array) -> Array:
 
 
 class Ascent:
-    """The state of the iteration. It works in the precision of the `y` that it is given."""
+    """The state of the iteration. It works in the precision of the `y` that it starts from, or roughly from zero."""
 
-    def __init__(self, task: Task, y: Array, v: Array) -> None:
-        self.task, self.y, self.v = task, y, v
+    def __init__(self, task: Task, y: Array | None) -> None:
         system = task.system
+        m, n = system.shape
+        v = np.zeros(n, system.rough_dtype) if y is None else system.adjoint(y)
+        y = np.zeros(m, system.rough_dtype) if y is None else y
+        self.task, self.y, self.v = task, y, v
         self._columns = None
-        if isinstance(system, DenseSystem) and y.dtype == np.float32 and y.size * v.size <= _COMPILED_ENTRIES:
+        if isinstance(system, DenseSystem) and y.dtype == np.float32 and m * n <= _COMPILED_ENTRIES:
             self._columns = system.rough_columns
         self.excess = np.empty_like(v)
         size = _DENSE_MEMORY if isinstance(system, DenseSystem) else _OPERATOR_MEMORY
@@ -48,7 +51,7 @@ class Ascent:
             self.lower[pinned] = self.upper[pinned] = 0
         v = _pairs(self.v)
         kernels.along(v, v, 0.0, self.lower, self.upper, _pairs(self.excess))
-        self.gradient = self.task.system.forward(self.excess) - self.pull if self.excess.any() else -self.pull
+        self.gradient = self.task.system.forward(self.excess) - self.pull if norm(self.excess) else -self.pull
 
     def recentre(self, centre: Array) -> None:
         """Add `centre` to Aᴴy inside the excess, in place of the centre before. `aim` must follow."""

@@ -49,17 +49,15 @@ def sparse_solution(task: Task, indices: Array) -> Fit | None:
 
 
 def _fit(task: Task, indices: Array, b: Array, floor: float) -> tuple[Fit, Array]:
-    support, size = support_of(task.system, indices, rough=floor > ROUNDING), norm(b)
-    values, residual = support.fit(b, floor * size)
-    return Fit(support, values, norm(residual) / size), residual
+    support = support_of(task.system, indices, rough=floor > ROUNDING)
+    values, residual = support.fit(b, floor * task.size)
+    return Fit(support, values, norm(residual) / task.size), residual
 
 
 def _standard_error(task: Task, residual: float, count: int) -> float:
     """Of a fitted value, if what the fit leaves were noise."""
     spare = max(task.system.shape[0] - count, 1)
-    return float(
-        residual * norm(task.b) / (spare**2 / task.system.shape[0] * task.system.column_energy) ** 0.5
-    )
+    return float(residual * task.size / (spare**2 / task.system.shape[0] * task.system.column_energy) ** 0.5)
 
 
 def _significant(task: Task, fit: Fit, floor: float) -> Array:
@@ -80,9 +78,9 @@ def _grow(task: Task, indices: Array, *, rough: bool) -> Fit | None:
             break
         best, indices = fit, fit.support.indices
         pressure = task.pressure(system.adjoint(system.rough(residual / fit.residual)))
-        chosen = pressure > _ENTER * norm(task.b) * (system.column_energy / m) ** 0.5
+        chosen = pressure > _ENTER * task.size * (system.column_energy / m) ** 0.5
         error = _standard_error(task, fit.residual, len(indices))
         chosen[indices] = task.pressure(fit.values) > _STAY * error
-        indices = np.flatnonzero(chosen)
+        indices = chosen.nonzero()[0]
     # Data rounded more coarsely than double precision has no exact sparse solution, but one within the tolerance.
     return best if best is not None and best.residual <= task.tol / 4 else None

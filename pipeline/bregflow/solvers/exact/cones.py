@@ -13,7 +13,10 @@ from bregflow.solvers.exact.task import ROUNDING, Pair, Task, norm
 _STEPS = 60
 # The share of the way to the boundary that a step goes.
 _DAMPING = 0.98
+# Below this gap the normal matrix is too ill-conditioned to form.
 _CAREFUL_GAP = 1e-6
+# An entry belongs at zero when its dual constraint has more than this share of room.
+_SLACK = 3e-4
 _MIRROR = np.array([[1.0], [-1.0], [-1.0]])
 
 
@@ -26,11 +29,20 @@ def finish_by_cones(task: Task, A: Array) -> tuple[Pair, bool]:
     left, scales, rows = _ranked_svd(rest, norm(A) / min(m, n) ** 0.5)
     reached = left.conj().T @ b
     x, y = np.zeros(n, complex), np.zeros(m, complex)
-    if norm(reached) > ROUNDING * norm(task.b):
+    if norm(reached) > ROUNDING * task.size:
         x[~free], dual = _interior_point(task, rows, reached / scales, task.weights[~free])
         y = left @ (dual / scales)
     x[free] = Vh.conj().T @ (U.conj().T @ (task.b - A @ x) / values)
-    return Pair(x, y), norm(b - left @ reached) > ROUNDING * norm(task.b)
+    return _with_zeros(task, A, Pair(x, y)), norm(b - left @ reached) > ROUNDING * task.size
+
+
+def _with_zeros(task: Task, A: Array, pair: Pair) -> Pair:
+    """An interior point has no exact zeros. Restore them where the result is as well certified."""
+    x, y = pair
+    kept = (np.abs(y.conj() @ A) >= task.weights * (1 - _SLACK)) & (np.abs(x) > _SLACK**2 * np.abs(x).max())
+    sparse = np.where(kept, x, 0)
+    sparse[kept] += np.linalg.lstsq(A[:, kept], task.b - A @ sparse)[0]
+    return Pair(sparse, y) if task.is_optimal(Pair(sparse, y)) else pair
 
 
 def _ranked_svd(A: Array, scale: float) -> tuple[Array, Array, Array]:
@@ -79,7 +91,6 @@ class _Newton:
         tail = _tail(self.w)
         turned = np.ascontiguousarray((A * (self.stretch * np.exp(1j * np.angle(tail)))).T)
         rows = np.vstack([turned * np.sqrt(1 + 2 * np.abs(tail) ** 2)[:, None], 1j * turned]).view(float)
-        # Near the end the normal matrix is too ill-conditioned to form.
         self.factor = (
             np.linalg.qr(rows, mode="r") if careful else np.linalg.cholesky(rows.T @ rows, upper=True)
         )

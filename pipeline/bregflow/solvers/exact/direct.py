@@ -28,5 +28,5 @@ def _without_rounding(task: Task, A: Array, x: Array) -> Array:
         return x
     sparse = np.where(kept, x, 0)
     sparse[kept] += np.linalg.lstsq(A[:, kept], task.b - A @ sparse)[0]
-    as_good = norm(task.b - A @ sparse) <= norm(task.b - A @ x) + ROUNDING / 10 * norm(task.b)
+    as_good = norm(task.b - A @ sparse) <= norm(task.b - A @ x) + ROUNDING / 10 * task.size
     return sparse if as_good else x

@@ -35,11 +35,8 @@ class DualSearch:
     def __init__(self, task: Task, indices: Array, signs: Array, y: Array | None = None) -> None:
         self.task, self.indices = task, indices
         self.target = task.weights[indices] * signs
-        system = task.system
-        start = np.zeros(system.shape[0], system.rough_dtype) if y is None else system.rough(y)
-        v = np.zeros(system.shape[1], system.rough_dtype) if y is None else system.adjoint(start)
-        v[indices] -= self.target
-        self.ascent = Ascent(task, start, v)
+        self.ascent = Ascent(task, None if y is None else task.system.rough(y))
+        self.ascent.v[indices] -= self.target
         self.margin = _FIRST_MARGIN
         """After a round, an estimate of the widest margin. It is negative where recovery fails."""
         self._outside_weights = task.weights.copy()

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from bregflow.solvers.exact.threads import transform_threads
 
 from bregflow.arrays import Array
 from bregflow.solvers.exact.cones import finish_by_cones
@@ -55,7 +56,9 @@ def pursue(scaled: Scaled, b: Array, settings: Settings) -> Outcome:
         task.watch = lambda iteration, products, residual, x: watch(
             iteration, products, residual, x_unit * columns * x
         )
-    (x, y), status = _solve(task)
+    # Where b is out of reach the rough stages may overflow. They only guess, and what they guess is checked.
+    with transform_threads(n), np.errstate(over="ignore", invalid="ignore"):
+        (x, y), status = _solve(task)
     products, system.products = system.products, 0
     return Outcome(x_unit * columns * x, y_unit * rows * y, status, task.iterations, products)
 
@@ -82,7 +85,7 @@ def _solve(task: Task) -> tuple[Pair, str]:
             return _judged(task, Pair(x, Q @ y), unreachable=status in ("converged", "inconsistent"))
     if pair := by_message_passing(task):
         return pair, "converged"
-    bregman = Bregman(task, np.zeros(m, system.rough_dtype))
+    bregman = Bregman(task)
     if pair := by_completion(task, bregman):
         return pair, "converged"
     if not task.remaining:
@@ -104,29 +107,15 @@ def _delegate(task: Task, scaled: Scaled, b: Array) -> tuple[Pair, str]:
 def _finish(task: Task, bregman: Bregman) -> tuple[Pair, bool]:
     system, n = task.system, task.system.shape[1]
     if system.dtype.kind == "c" and isinstance(system, DenseSystem):
-        pair, unreachable = finish_by_cones(task, system.columns(np.arange(n)).T)
-        return _sparsified(task, pair), unreachable
+        return finish_by_cones(task, system.columns(np.arange(n)).T)
     if not can_pivot(system):
         return finish_by_proximal_steps(task, bregman)
     return finish_by_pivots(task, approach_vertex(task, bregman))
 
 
-def _sparsified(task: Task, pair: Pair) -> Pair:
-    """An interior point has no exact zeros. Restore them where the result is as well certified."""
-    x, y = pair
-    indices = np.flatnonzero(
-        (task.pressure(task.system.adjoint(y)) >= task.weights * (1 - 1e-4))
-        & (np.abs(x) > 1e-7 * np.abs(x).max())
-    )
-    columns = task.system.columns(indices).T
-    sparse = np.zeros_like(x)
-    sparse[indices] = x[indices] + np.linalg.lstsq(columns, task.b - columns @ x[indices])[0]
-    return Pair(sparse, y) if task.is_optimal(Pair(sparse, y)) else pair
-
-
 def _judged(task: Task, pair: Pair, unreachable: bool) -> tuple[Pair, str]:
     if task.is_optimal(pair):
         return pair, "converged"
-    if unreachable and norm(task.b - task.system.forward(pair.x)) > task.tol * norm(task.b):
+    if unreachable and norm(task.b - task.system.forward(pair.x)) > task.tol * task.size:
         return pair, "inconsistent"
     return pair, "stalled" if task.remaining else "max_iterations"

@@ -13,7 +13,7 @@ from bregflow.solvers.exact.task import Task, norm
 
 _STEPS = 300
 # The relative residual to reach, as a share of the tolerance.
-_GOAL_SHARE = 1e-4
+_GOAL_SHARE = 1e-3
 # The residual is updated by rough products, and computed afresh each time it has fallen by this factor.
 _REFRESH = 1e-6
 # It has failed when the residual falls by less than this factor over so many steps.

@@ -152,7 +152,7 @@ def finish_by_pivots(task: Task, start: Pair) -> tuple[Pair, bool]:
         x, outside = active_set.least_squares(b)
         residual = norm(b - task.system.forward(x))
         task.report(x, residual)
-        error = max(residual / norm(task.b), replace(task, b=b).gap(x, y) * ROUNDING / _SLACK)
+        error = max(residual / task.size, replace(task, b=b).gap(x, y) * ROUNDING / _SLACK)
         stuck = error > smallest / 2
         if error < smallest:
             best, smallest = Pair(x, y), error

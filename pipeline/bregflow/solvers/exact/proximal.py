@@ -24,7 +24,7 @@ def finish_by_proximal_steps(task: Task, start: Bregman) -> tuple[Pair, bool]:
         idle = 0 if taken else idle + 1
         pair = bregman.pair
         residual = task.b - system.forward(pair.x)
-        size = norm(residual) / norm(task.b)
+        size = norm(residual) / task.size
         if size > task.tol and task.is_out_of_reach(residual, _ORTHOGONAL):
             return pair, True
         pressure = task.pressure(system.adjoint(pair.y))

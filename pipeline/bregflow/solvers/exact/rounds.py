@@ -18,14 +18,13 @@ _RUNAWAY = 1e4
 class Bregman:
     """Linearized Bregman iteration in rounds, between which α is raised or the quadratic term is recentred."""
 
-    def __init__(self, task: Task, y: Array, alpha: float | None = None) -> None:
+    def __init__(self, task: Task, y: Array | None = None, alpha: float | None = None) -> None:
         self.task, system = task, task.system
         if alpha is None:
             largest = float(np.abs(system.adjoint(system.rough(task.b))).max())
             alpha = _FIRST_ALPHA * (largest or 1.0) / system.column_energy
         self.alpha = alpha
-        v = system.adjoint(y) if y.any() else np.zeros(system.shape[1], y.dtype)
-        self.ascent = Ascent(task, y, v)
+        self.ascent = Ascent(task, y)
         self.ascent.aim(task.b / alpha, task.weights)
 
     @property
@@ -36,8 +35,14 @@ class Bregman:
     def run(self, iterations: int, residual: float) -> int:
         task, ascent = self.task, self.ascent
         taken = ascent.run(iterations, gradient=residual * norm(ascent.pull))
-        task.report(self.alpha * ascent.excess, self.alpha * norm(ascent.gradient))
+        if task.watch is not None:
+            task.report(self.pair.x, self.alpha * norm(ascent.gradient))
         return taken
+
+    def has_run_off(self) -> bool:
+        return not norm(self.ascent.y) * self.task.system.column_energy**0.5 < _RUNAWAY * norm(
+            self.task.weights
+        )
 
     def move_on(self, factor: float) -> None:
         """Multiply α, and measure the quadratic term from the present x: proximal steps are exact for any α."""
@@ -52,7 +57,4 @@ def approach_vertex(task: Task, bregman: Bregman) -> Pair:
     for _ in range(_APPROACH_ROUNDS):
         bregman.move_on(1.0)
         bregman.run(int(_APPROACH_SHARE * m) + 5, 1e-4)
-    x, y = bregman.pair
-    if norm(y) * task.system.column_energy**0.5 < _RUNAWAY * norm(task.weights):
-        return Pair(x, y)
-    return Pair(np.zeros(n), np.zeros(m))
+    return Pair(np.zeros(n), np.zeros(m)) if bregman.has_run_off() else bregman.pair

@@ -1,11 +1,14 @@
 """The quick way to a solution with fewer than m non-zeros: guess it, make it exact, and find its dual vector."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.solvers.exact.completion import CROWDED, Fit, sparse_solution
 from bregflow.solvers.exact.dual_search import DualSearch
 from bregflow.solvers.exact.message_passing import pass_messages
+from bregflow.solvers.exact.packed_dct import packed_form
 from bregflow.solvers.exact.rounds import Bregman
 from bregflow.solvers.exact.support import FactoredSupport, support_of
 from bregflow.solvers.exact.systems import DenseSystem
@@ -30,7 +33,7 @@ def certify(task: Task, fit: Fit, y: Array | None) -> Pair | None:
         # A column without a weight is an equality of the dual, on the support or off it.
         support = support_of(system, np.flatnonzero((x != 0) | (task.weights == 0)))
     # Conjugate gradients pay for each digit; a factorisation gives them all.
-    accuracy = min(task.tol / 5, 1e-12 if isinstance(support, FactoredSupport) else 1.0)
+    accuracy = min(task.tol / 2, 1e-12 if isinstance(support, FactoredSupport) else 1.0)
     search = DualSearch(task, support.indices, np.sign(x[support.indices]), y)
     for lead in search.leads(_DUAL_ROUNDS):
         if lead is False or (search.centred and search.margin < _HOPELESS):
@@ -44,21 +47,38 @@ def by_message_passing(task: Task) -> Pair | None:
     system = task.system
     if not system.orthonormal_rows or system.shape[0] == system.shape[1]:
         return None
+    packed = packed_form(system)
+    if packed is None:
+        return _pass_and_certify(task)
+    uniform = task.weights.min() == task.weights.max()
+    inner = replace(task, system=packed, weights=task.weights if uniform else task.weights[packed.order])
+    if (watch := task.watch) is not None:
+        inner.watch = lambda iteration, products, misfit, x: watch(
+            iteration, products, misfit, packed.restore(x)
+        )
+    pair = _pass_and_certify(inner)
+    task.iterations, system.products = inner.iterations, system.products + packed.products
+    return None if pair is None else Pair(packed.restore(pair.x), pair.y)
+
+
+def _pass_and_certify(task: Task) -> Pair | None:
     x = pass_messages(task)
     if x is None:
         return None
-    indices = np.flatnonzero(x)
-    return certify(task, Fit(support_of(system, indices), x[indices], 0.0), None)
+    indices = np.flatnonzero(x != 0)
+    return certify(task, Fit(support_of(task.system, indices), x[indices], 0.0), None)
 
 
 def by_completion(task: Task, bregman: Bregman) -> Pair | None:
     """Iterate until the support shows. None if it does not, or if the sparse solution is not the optimal one."""
     patience = 1 if isinstance(task.system, DenseSystem) else _OPERATOR_PATIENCE
     for number, (iterations, residual) in enumerate(_ROUNDS):
+        if number and bregman.has_run_off():
+            break
         if number:
             bregman.move_on(_ALPHA_FACTOR)
         bregman.run(patience * iterations, residual / patience)
-        indices = np.flatnonzero(bregman.ascent.excess)
+        indices = (bregman.ascent.excess != 0).nonzero()[0]
         if len(indices) <= CROWDED * task.system.shape[0] and task.remaining:
             fit = sparse_solution(task, indices)
             if fit is not None:

@@ -1,6 +1,8 @@
 """Least squares on a set of columns: by Cholesky where they are at hand, else by conjugate gradients."""
 
 from abc import ABC, abstractmethod
+from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
@@ -49,23 +51,31 @@ class Support(ABC):
         """The nearest vector to y with A_Sᴴy within `accuracy` of the target, or None if rounding prevents it."""
         for _ in range(_REFINEMENTS):
             misfit = target - self.correlate(y)
-            error = float(np.max(np.abs(misfit), initial=0))
+            error = float(np.abs(misfit).max(initial=0))
             if error <= accuracy:
                 return y
-            y = y + self.apply(self.solve_gram(misfit, accuracy / error / 2))
+            y = y + self.least_norm(misfit, accuracy / error / 1.3)
         return None
+
+    def least_norm(self, right: Array, gain: float) -> Array:
+        """The shortest y with A_Sᴴy = right, as accurately as `solve_gram`."""
+        return self.apply(self.solve_gram(right, gain))
+
+
+@cache
+def _lapack(dtype: np.dtype[Any]) -> tuple[Any, ...]:
+    return *get_lapack_funcs(("potrf", "pstrf", "potrs"), dtype=dtype), float(np.finfo(dtype).eps)
 
 
 class FactoredSupport(Support):
     """Explicit columns. Those that depend on the others are left out of `indices`."""
 
     def __init__(self, indices: Array, columns: Array) -> None:
-        gram = (columns.conj() @ columns.T).T.conj()
-        potrf, self._potrs = get_lapack_funcs(("potrf", "potrs"), dtype=columns.dtype)
+        gram = (columns @ columns.conj().T).T
+        potrf, pstrf, self._potrs, epsilon = _lapack(columns.dtype)
         self._factor, failed = potrf(gram, lower=True, clean=False)
-        floor = _DEPENDENT * np.finfo(columns.dtype).eps * gram.diagonal().real
-        if failed or (self._factor.diagonal().real ** 2 <= floor).any():
-            pstrf = get_lapack_funcs("pstrf", dtype=columns.dtype)
+        floor = _DEPENDENT * epsilon * gram.diagonal().real
+        if failed or np.count_nonzero(self._factor.diagonal().real ** 2 <= floor):
             factor, order, rank, _ = pstrf(gram, tol=floor.max(), lower=True)
             kept = order[:rank] - 1
             indices, columns, self._factor = indices[kept], columns[kept], factor[:rank, :rank]
@@ -89,9 +99,12 @@ class IterativeSupport(Support):
 
     def __init__(self, indices: Array, system: System) -> None:
         self.indices, self._system = indices, system
+        self._spread = np.zeros(system.shape[1], system.rough_dtype)
 
     def apply(self, values: Array) -> Array:
-        x = np.zeros(self._system.shape[1], values.dtype)
+        if values.dtype != self._spread.dtype:
+            self._spread = np.zeros(self._system.shape[1], values.dtype)
+        x = self._spread
         x[self.indices] = values
         return self._system.forward(x)
 
@@ -99,22 +112,31 @@ class IterativeSupport(Support):
         return self._system.adjoint(y).take(self.indices)
 
     def solve_gram(self, right: Array, gain: float) -> Array:
+        return self._conjugate_gradients(right, gain)[0]
+
+    def least_norm(self, right: Array, gain: float) -> Array:
+        return self._conjugate_gradients(right, gain)[1]
+
+    def _conjugate_gradients(self, right: Array, gain: float) -> tuple[Array, Array]:
+        """The solution z, and A_S·z."""
         scale = norm(right) or 1.0
         residual = self._system.rough(right / scale)
         goal = max(gain, _CG_GAIN[residual.dtype.char]) ** 2
         solution, d, energy = np.zeros_like(residual), residual, norm(residual) ** 2
+        total = np.zeros(self._system.shape[0], residual.dtype)
         for _ in range(_CG_STEPS):
             image = self.apply(d)
             curvature = norm(image) ** 2
             if curvature <= ROUNDING * self._system.column_energy * energy:
                 break
             solution += energy / curvature * d
+            total += energy / curvature * image
             residual = residual - energy / curvature * self.correlate(image)
             before, energy = energy, norm(residual) ** 2
             if energy <= goal:
                 break
             d = residual + energy / before * d
-        return solution.astype(right.dtype) * scale
+        return solution.astype(right.dtype) * scale, total.astype(right.dtype) * scale
 
 
 def support_of(system: System, indices: Array, *, rough: bool = False) -> Support:

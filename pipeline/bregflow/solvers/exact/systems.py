@@ -32,9 +32,15 @@ class System(ABC):
     def adjoint(self, y: Array) -> Array:
         """Aᴴy, in the precision of y."""
 
-    @abstractmethod
     def columns(self, indices: Array) -> Array:
         """The chosen columns in double precision, one to a row."""
+        m, n = self.shape
+        chosen, unit = np.empty((len(indices), m), self.dtype), np.zeros(n, self.dtype)
+        for row, index in zip(chosen, indices, strict=True):
+            unit[index] = 1
+            row[:] = self.forward(unit)
+            unit[index] = 0
+        return chosen
 
     def rough(self, vector: Array) -> Array:
         return vector.astype(self.rough_dtype)
@@ -49,19 +55,18 @@ class DenseSystem(System):
         self.dtype = np.dtype(np.complex128 if A.dtype.kind == "c" else np.float64)
         self.rough_dtype = single(self.dtype)
         self.by_column = np.empty(n, np.float32)
+        by_part = np.zeros(m if A.dtype.kind == "f" else 2 * m, np.float32)
         if A.dtype.kind == "f" and A.flags.c_contiguous:
             self.rough_columns = np.empty((n, m), np.float32)
             view = A.view()
             view.flags.writeable = False  # one compiled signature serves writable and read-only input
-            transpose_into(view, self.rough_columns)
+            transpose_into(view, self.rough_columns, self.by_column, by_part)
         else:
             with np.errstate(over="ignore"):  # shows in the energies, and leads to scaling
                 self.rough_columns = np.require(A.T, self.rough_dtype, "CW")
-        parts = self.rough_columns.view(np.float32)
-        by_part = np.zeros(parts.shape[1], np.float32)
-        energies(parts, self.by_column, by_part)
+            energies(self.rough_columns.view(np.float32), self.by_column, by_part)
         self.by_row = by_part if A.dtype.kind == "f" else by_part[::2] + by_part[1::2]
-        self.column_energy = float(self.by_column.sum()) / n
+        self.column_energy = float(self.by_column.sum(dtype=float)) / n
 
     def _double(self) -> Array:
         self.A = self.A.astype(self.dtype, copy=False)
@@ -116,15 +121,6 @@ class OperatorSystem(System):
 
     def adjoint(self, y: Array) -> Array:
         return self._apply(self.A.rmatvec, y)
-
-    def columns(self, indices: Array) -> Array:
-        m, n = self.shape
-        chosen, unit = np.empty((len(indices), m), self.dtype), np.zeros(n, self.dtype)
-        for row, index in zip(chosen, indices, strict=True):
-            unit[index] = 1
-            row[:] = self.forward(unit)
-            unit[index] = 0
-        return chosen
 
     def toarray(self) -> Array:
         return self._apply(self.A.rmatmat, np.eye(self.shape[0], dtype=self.dtype)).conj().T

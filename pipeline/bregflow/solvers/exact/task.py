@@ -1,7 +1,9 @@
 """What the stages of an exact solve share: the problem in scaled units, and the account of its cost."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -27,7 +29,7 @@ class Pair(NamedTuple):
 
 def norm(vector: Array) -> float:
     """The Euclidean norm, without the overhead of `numpy.linalg.norm`."""
-    return float(np.vdot(vector, vector).real) ** 0.5
+    return math.sqrt(np.vdot(vector, vector).real)
 
 
 @dataclass
@@ -43,6 +45,11 @@ class Task:
     watch: Watch | None = None
     iterations: int = 0
 
+    @cached_property
+    def size(self) -> float:
+        """‖b‖."""
+        return norm(self.b)
+
     @property
     def remaining(self) -> int:
         return max(self.max_iterations - self.iterations, 0)
@@ -53,7 +60,7 @@ class Task:
 
     def report(self, x: Array, residual: float) -> None:
         if self.watch is not None:
-            self.watch(self.iterations, self.system.products, residual / norm(self.b), x)
+            self.watch(self.iterations, self.system.products, residual / self.size, x)
 
     def gap(self, x: Array, y: Array) -> float:
         objective = float(self.weights @ np.abs(x))
@@ -63,7 +70,7 @@ class Task:
         """Whether the residual, the dual feasibility and the gap are all safely within the tolerance."""
         x, y = pair
         margin = self.tol / 2
-        if norm(self.b - self.system.forward(x)) > margin * norm(self.b):
+        if norm(self.b - self.system.forward(x)) > margin * self.size:
             return False
         allowed = self.weights + margin * np.where(self.weights > 0, self.weights, 1.0)
         return self.gap(x, y) <= margin and bool((self.pressure(self.system.adjoint(y)) <= allowed).all())

@@ -6,12 +6,12 @@ If a support is recovered then so is each part of it, so success is monotone in 
 from typing import NamedTuple
 
 import numpy as np
-from bregflow.solvers.proof.reduction import Reduction
 
 from bregflow.arrays import Array
 from bregflow.solvers.exact.dual_search import DualSearch
 from bregflow.solvers.exact.systems import DenseSystem
 from bregflow.solvers.proof.prover import Decision, Prover, Verdict
+from bregflow.solvers.proof.reduction import Reduction
 
 # Rounds of a search that give its margin closely enough to steer by.
 _STEERING_ROUNDS = 3

@@ -1,0 +1,180 @@
+"""Compiled greedy fits on a tabulated Gram matrix.
+
+Row i of `basis` holds the products of every column with the i-th orthonormalised chosen one. Its entries at the chosen
+columns are therefore a Cholesky factor of their Gram matrix, which `factor` repeats compactly.
+"""
+
+import numpy as np
+
+from bregflow.arrays import Array
+from bregflow.compiler import kernel
+
+# A single-precision fit is exact once no correlation exceeds this share of the first.
+_FITTED = 4e-6
+# Chosen columns may fill this share of the rows.
+_CROWDED = 0.6
+# A column is dependent when less than this share of its energy is new.
+_DEPENDENT = 1e-3
+# A column is violated above the first share of its weight, and is then held at the second.
+_VIOLATED, _CLAMPED = 0.995, 0.9
+_ROUNDING = 1e-13
+
+
+@kernel
+def _largest(values: Array, scales: Array, one_sided: bool) -> tuple[int, float]:
+    """Where values·scales is largest. Positive floats order as their bits do, and integer maxima vectorise."""
+    sizes = np.empty(values.size, np.float32)
+    for j in range(values.size):
+        size = values[j] * scales[j]
+        sizes[j] = (size if size > 0 else np.float32(0)) if one_sided else abs(size)
+    bits, best = sizes.view(np.int32), np.int64(0)
+    for j in range(bits.size):
+        best = max(best, (np.int64(bits[j] & 0x7FFFFFFF) << 32) | j)
+    place = best & 0xFFFFFFFF
+    return place, float(sizes[place])
+
+
+@kernel
+def _enter(gram: Array, basis: Array, factor: Array, k: int, j: int) -> bool:
+    """Make column j the k-th chosen one, unless it depends on those before."""
+    row, rest = basis[k], gram[j, j]
+    for i in range(k):
+        factor[k, i] = basis[i, j]
+        rest -= basis[i, j] * basis[i, j]
+    if not rest > _DEPENDENT * gram[j, j]:
+        return False
+    factor[k, k] = np.sqrt(rest)
+    scale, source = np.float32(1 / factor[k, k]), gram[j]
+    for p in range(row.size):
+        row[p] = scale * source[p]
+    for i in range(0, k - 3, 4):
+        first, second, third, fourth = basis[i], basis[i + 1], basis[i + 2], basis[i + 3]
+        a, b, c, d = scale * first[j], scale * second[j], scale * third[j], scale * fourth[j]
+        for p in range(row.size):
+            row[p] -= a * first[p] + b * second[p] + c * third[p] + d * fourth[p]
+    for i in range(k - k % 4, k):
+        _add(row, -float(scale * basis[i, j]), basis[i])
+    return True
+
+
+@kernel
+def _add(target: Array, factor: float, source: Array) -> None:
+    scale = target.dtype.type(factor)
+    for i in range(target.size):
+        target[i] += scale * source[i]
+
+
+@kernel
+def _dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(a.size):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def _solve(factor: Array, z: Array) -> None:
+    """Replace z by (LLᵀ)⁻¹z."""
+    for i in range(z.size):
+        z[i] = (z[i] - _dot(factor[i, :i], z[:i])) / factor[i, i]
+    for i in range(z.size - 1, -1, -1):
+        z[i] /= factor[i, i]
+        _add(z[:i], -z[i], factor[i, :i])
+
+
+@kernel
+def _fit(columns: Array, factor: Array, chosen: Array, b: Array, values: Array) -> float:
+    """Least squares in double precision, by refinement on the single-precision factor. Return ‖residual‖/‖b‖."""
+    residual, change = b.copy(), np.empty(chosen.size)
+    values[:] = 0
+    for _ in range(3):
+        for i in range(chosen.size):
+            change[i] = _dot(columns[chosen[i]], residual)
+        _solve(factor, change)
+        for i in range(chosen.size):
+            values[i] += change[i]
+            _add(residual, -change[i], columns[chosen[i]])
+    return float(np.sqrt(_dot(residual, residual) / _dot(b, b)))
+
+
+@kernel
+def _pin(columns: Array, factor: Array, chosen: Array, targets: Array, y: Array) -> bool:
+    """Refine y until its products with the chosen columns are the targets."""
+    change = np.empty(chosen.size)
+    for _ in range(4):
+        for i in range(chosen.size):
+            change[i] = targets[i] - _dot(columns[chosen[i]], y)
+        if _dot(change, change) <= 1e-22 * _dot(targets, targets):
+            return True
+        _solve(factor, change)
+        for i in range(chosen.size):
+            _add(y, change[i], columns[chosen[i]])
+    return False
+
+
+@kernel
+def _hold(v: Array, basis: Array, factor: Array, k: int, j: int, target: float) -> None:
+    """Move v = Aᵀy so that it meets the target at the k-th chosen column j, and stays at the earlier ones."""
+    _add(v, (target - v[j]) / factor[k, k], basis[k])
+
+
+@kernel
+def solve_each(
+    columns: Array,
+    gram: Array,
+    weights: Array,
+    nonnegative: bool,
+    tol: float,
+    B: Array,
+    correlations: Array,
+    X: Array,
+    Y: Array,
+    steps: Array,
+) -> None:
+    """Fill row r of X and Y, and set steps[r] above zero, for each row r of B that is settled."""
+    n, m = columns.shape
+    most = int(_CROWDED * m)
+    basis, factor = np.empty((most, n), np.float32), np.empty((most, most))
+    chosen, values, targets = np.empty(most, np.int64), np.empty(most), np.empty(most)
+    inverse_lengths, inverse_weights, v = (
+        np.empty(n, np.float32),
+        np.empty(n, np.float32),
+        np.empty(n, np.float32),
+    )
+    for j in range(n):
+        inverse_lengths[j] = 1 / np.sqrt(gram[j, j]) if gram[j, j] > 0 else 0
+    for r in range(len(B)):
+        c, k = correlations[r], 0
+        j, first = _largest(c, inverse_lengths, nonnegative)
+        size = first
+        while size > _FITTED * first and k < most and _enter(gram, basis, factor, k, j):
+            _hold(c, basis, factor, k, j, 0.0)
+            chosen[k], k = j, k + 1
+            j, size = _largest(c, inverse_lengths, nonnegative)
+        if k == 0 or size > _FITTED * first:
+            continue
+        misfit = _fit(columns, factor, chosen[:k], B[r], values[:k])
+        if not misfit <= max(_ROUNDING, tol if tol > 1e-7 else 0.0) / 4:
+            continue
+        v[:] = 0
+        for j in range(n):
+            inverse_weights[j] = 1 / weights[j]
+        # Columns that were chosen on the way and are not needed only have to stay inside their bounds.
+        needed = np.abs(values[:k]) > _ROUNDING * first / 10
+        for i in range(k):
+            j = chosen[i]
+            if needed[i]:
+                X[r, j], targets[i], inverse_weights[j] = values[i], np.sign(values[i]) * weights[j], 0
+            else:
+                targets[i] = min(max(v[j], -_CLAMPED * weights[j]), _CLAMPED * weights[j])
+            _hold(v, basis, factor, i, j, targets[i])
+        if nonnegative and X[r].min() < 0:
+            continue
+        j, size = _largest(v, inverse_weights, nonnegative)
+        while size > _VIOLATED and k < most and _enter(gram, basis, factor, k, j):
+            chosen[k], targets[k] = j, np.sign(v[j]) * _CLAMPED * weights[j]
+            _hold(v, basis, factor, k, j, targets[k])
+            k += 1
+            j, size = _largest(v, inverse_weights, nonnegative)
+        if size <= _VIOLATED and _pin(columns, factor, chosen[:k], targets[:k], Y[r]):
+            steps[r] = k
