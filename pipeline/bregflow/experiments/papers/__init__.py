@@ -22,8 +22,9 @@ NAMES = (
     "yin-figure",
     "yin-4.1",
 )
-# Enough for a deviation, in a second or so.
-_QUICK_TRIALS = 3
+# A quick run has one trial in this many, but enough for a deviation.
+_QUICK_THINNING = 5
+_QUICK_FEWEST = 3
 
 
 def select(name: str | None) -> list[str]:
@@ -55,7 +56,7 @@ def spec(name: str, quick: bool = False, trials: int | None = None) -> Json:
                 if other.get("matrix") == full.get("matrix")
             )
         ]
-        keys["trials"] = min(keys["trials"], _QUICK_TRIALS)
+        keys["trials"] = min(keys["trials"], max(_QUICK_FEWEST, keys["trials"] // _QUICK_THINNING))
     # Where the paper has one instance without chance in it, more trials would only repeat it.
     if trials is not None and keys["problem"].get("family") != "yin_example":
         keys["trials"] = trials

@@ -14,7 +14,7 @@ from bregflow.experiments.table.families import FAMILIES
 from bregflow.experiments.table.spec import METHOD_MEASURES, TableSpec, with_options
 from bregflow.experiments.trial import ERROR
 from bregflow.instances.instance import Instance, scatter
-from bregflow.store.blocks import Block, Row
+from bregflow.store.blocks import Row
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import Json
 from bregflow.store.summary import Tables
@@ -33,8 +33,7 @@ class Table(Sweep[TableSpec]):
     keys = aggregates.KEYS
 
     def cells(self, spec: TableSpec) -> Iterator[Json]:
-        """Those drawn from an ensemble. A worked example has no cost to estimate, and nothing to check."""
-        return (cell for _, cell in spec.cells() if not FAMILIES[cell["family"]].exact)
+        return (cell for _, cell in spec.cells())
 
     def prepare(self, spec: TableSpec, ledger: Ledger) -> None:
         """A new title or published value needs no trial, but must reach the store and its summary."""
@@ -42,20 +41,9 @@ class Table(Sweep[TableSpec]):
             ledger.extend(spec.as_json(), [])
             ledger.attributes = {**ledger.attributes, "summarised": None}
 
-    def plan(self, spec: TableSpec, ledger: Ledger) -> Sequence[Block]:
+    def missing(self, spec: TableSpec, ledger: Ledger) -> Iterator[Json]:
         wanted = (({"seed": spec.seed, **cell}, size.trials or spec.trials) for size, cell in spec.cells())
-        absent = list(segments.missing(wanted, [entry.label for entry in spec.solver], ledger))
-        examples = [part for part in absent if FAMILIES[part["cell"]["family"]].exact]
-        drawn = (part for part in absent if part not in examples)
-        return segments.pack(drawn, with_matrices=spec.store_matrices) + [
-            Block({"segments": [part]}, (part["stop"] - part["start"]) * len(part["solvers"]))
-            for part in examples
-        ]
-
-    def warm_up(self, spec: TableSpec) -> None:
-        # Only `auto` has kernels, and the papers' methods can take seconds over a hard warm-up problem.
-        if compiled := [entry for entry in spec.solver if entry.method == "auto"]:
-            super().warm_up(spec.model_copy(update={"solver": compiled}))
+        return segments.missing(wanted, [entry.label for entry in spec.solver], ledger)
 
     def draw(self, spec: TableSpec, row: Row) -> Instance:
         return families.draw_instance(row)
@@ -77,7 +65,7 @@ class Table(Sweep[TableSpec]):
             return outcome
         if spec.history:
             outcome |= trace.outcome(with_curve=row["trial"] == 0)
-        x = scatter(row["n"], outcome["x_support"], outcome["x_values"])
+        x = scatter(len(instance.x0), outcome["x_support"], outcome["x_values"])
         return outcome | family.score(instance, x, entry.options)
 
     def tables(self, spec: TableSpec, ledger: Ledger) -> Tables:

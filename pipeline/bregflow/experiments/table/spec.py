@@ -118,7 +118,7 @@ class TableSpec(SweepSpec):
 
     def cell(self, size: Size) -> Json:
         given = self.problem.given() | size.given()
-        family = given.get("family", DEFAULTS["family"])
+        family: str = (DEFAULTS | given)["family"]
         for name in FAMILIES[family].fixed:
             if name in given:
                 raise KeyProblem(name, f"the family {family!r} settles this; leave it out")
