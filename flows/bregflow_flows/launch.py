@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bregflow.errors import RunError
+from bregflow.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from bregflow.execution.runner import Job
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 # The shell's status for a command ended by Ctrl-C.
 _INTERRUPTED = 130
+# How long to offer the last events to a server that may be gone.
+_DRAIN_SECONDS = 20
 
 
 @contextmanager
@@ -51,6 +53,7 @@ def _prefect() -> Iterator[Callable[[], str]]:
 def _tracked(job: "Job", await_url: Callable[[], str]) -> tuple["Run", Path | None]:
     if job.has_work():
         job.connect()
+    import httpx
     from prefect.events.worker import EventsWorker
     from prefect.exceptions import TerminationSignal
     from prefect.settings import PREFECT_API_URL, temporary_settings
@@ -58,25 +61,41 @@ def _tracked(job: "Job", await_url: Callable[[], str]) -> tuple["Run", Path | No
     from bregflow_flows.experiment import track
 
     with temporary_settings({PREFECT_API_URL: await_url()}):
-        _require_api()
+        if failure := _api_failure():
+            raise RunError(f"{failure}; start it, unset PREFECT_API_URL, or use --untracked")
         try:
             return track(job)
         except TerminationSignal:
             raise KeyboardInterrupt from None
+        except (InputError, RunError):
+            raise
+        except Exception as error:
+            if not isinstance(error, httpx.HTTPError) and not _api_failure():
+                raise
         finally:
             # The states of tasks travel as events, which must arrive before the server stops.
-            EventsWorker.drain_all()
+            EventsWorker.drain_all(timeout=_DRAIN_SECONDS)
+    print("Prefect's server was lost, so this run is finished without it.", file=sys.stderr)
+    return _untracked(job)
 
 
-def _require_api() -> None:
+def _untracked(job: "Job") -> tuple["Run", Path | None]:
+    from bregflow.dashboard.static import write_figure
+
+    run = job.run()
+    return run, write_figure(run)
+
+
+def _api_failure() -> str | None:
     from prefect import get_client
 
     with get_client(sync_client=True) as client:
-        if error := client.api_healthcheck():
-            raise RunError(
-                f"no Prefect server answers at {client.api_url.copy_with(userinfo=b'')} ({error}); "
-                "start it, unset PREFECT_API_URL, or use --untracked"
-            )
+        error = client.api_healthcheck()
+        return (
+            f"no Prefect server answers at {client.api_url.copy_with(userinfo=b'')} ({error})"
+            if error
+            else None
+        )
 
 
 def launch(job: "Job", untracked: bool) -> "Run":
@@ -91,15 +110,10 @@ def launch_all(jobs: Iterable["Job"], untracked: bool) -> list["Run"]:
 
 
 def _launch(job: "Job", await_url: Callable[[], str] | None) -> "Run":
-    from bregflow.dashboard.static import write_figure
     from bregflow.dashboard.text import summary
 
     with job:
-        if await_url is None:
-            run = job.run()
-            figure = write_figure(run)
-        else:
-            run, figure = _tracked(job, await_url)
+        run, figure = _untracked(job) if await_url is None else _tracked(job, await_url)
     print(summary(run), end="\n\n")
     kept = run.progress.done - job.computed
     print(

@@ -11,7 +11,6 @@ from bregflow import InputError
 from bregflow.store.blocks import Block, read_rows, split_rows, write_block
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import DamageError
-from bregflow.store.objects import Objects
 
 SPEC = {"kind": "test"}
 BLOCK = Block({"name": "a"}, rows=2)
@@ -118,6 +117,13 @@ def test_of_two_drivers_extending_at_once_the_first_stands(ledger):
     ledger.extend(SPEC, [Block({"name": "b"}, 1)])
     other.extend(SPEC, [Block({"name": "c"}, 1)])
     assert other.planned == ledger.planned
+
+
+def test_a_store_that_appears_just_after_opening_is_not_taken_for_other_things(tmp_path):
+    early = Ledger(tmp_path)
+    start(tmp_path)
+    early.check_writable()
+    assert early.rows_done == 2
 
 
 def test_a_damaged_root_is_rebuilt_from_the_plan(ledger):

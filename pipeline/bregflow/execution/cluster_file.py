@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from dask.utils import parse_bytes, parse_timedelta
-from pydantic import ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from bregflow.errors import InputError
 from bregflow.experiments.validation import Table, explain
@@ -26,7 +26,7 @@ class Tls(Table):
     key: str | None = None
 
 
-class Queue(Table):
+class Queue(BaseModel):
     """`[slurm]` or `[pbs]`. Other keys go to dask-jobqueue as they are."""
 
     model_config = ConfigDict(extra="allow")

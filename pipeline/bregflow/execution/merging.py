@@ -19,7 +19,7 @@ from bregflow.store.objects import Location, Objects
 def merge(sources: Sequence[Location], target: Location) -> tuple[Run, int]:
     """Add the runs at `sources` to a new or existing store. Returns it, and the number of rows added.
 
-    Blocks are written before the piece of the plan that names them, so a merge that is cut short can be repeated.
+    Blocks go in before the piece of the plan that names them, so a merge that is cut short can be repeated.
     """
     runs, ledger = [open_run(source) for source in sources], Ledger(target)
     ledger.check_writable()
@@ -49,7 +49,8 @@ def _refuse_nesting(source: Objects, target: Objects) -> None:
     one, other = (Path(s.location).resolve() if s.is_local else Path(s.location) for s in (source, target))
     if one.is_relative_to(other) or other.is_relative_to(one):
         raise InputError(
-            f"the output {target.name} overlaps the input {source.name}; to add to a run, give it as the output only"
+            f"the output {target.name} overlaps the input {source.name}; "
+            "to add to a run, give it as the output only"
         )
 
 

@@ -1,4 +1,4 @@
-"""What is asked of a cluster before it gets work: the driver's version, the driver's store, and enough memory."""
+"""What is asked of a cluster before it gets work: the driver's version and store, and enough memory."""
 
 import pickle
 from functools import partial
@@ -22,7 +22,7 @@ def require_memory(needed: int, available: float, whose: str, advice: str) -> No
     if needed + IDLE_WORKER_BYTES > available:
         raise InputError(
             f"this spec needs about {(needed + IDLE_WORKER_BYTES) / 1e9:,.1f} GB for each task, and {whose} "
-            f"has {available / 1e9:,.1f} GB; {advice}, or use smaller problems or a fast transform as the matrix"
+            f"has {available / 1e9:,.1f} GB; {advice}, or use a smaller n or a fast transform"
         )
 
 

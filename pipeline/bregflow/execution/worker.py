@@ -20,7 +20,7 @@ class UnfitError(RunError):
 
 @dataclass(frozen=True)
 class Driver:
-    """What a worker must share with its driver. Only the very same store has the key of the driver's lease."""
+    """What a worker must share with its driver. Only the very same store has the key of its lease."""
 
     version: str
     location: str
@@ -33,7 +33,7 @@ def other_version(who: str, theirs: str, ours: str) -> UnfitError:
 
 @lru_cache(maxsize=16)
 def check_worker(driver: Driver, patiently: bool = False) -> None:
-    """Raise unless this process can work for the driver. Each block asks, since a worker may have just joined."""
+    """Raise unless this process can work for the driver. Each block asks, since workers join late."""
     who = f"a worker on {socket.gethostname()}"
     if bregflow.__version__ != driver.version:
         raise other_version(who, bregflow.__version__, driver.version)

@@ -1,4 +1,4 @@
-"""Who computes a job's blocks: this process, a local cluster or another, and what is done when a task fails."""
+"""Who computes a job's blocks: this process, a local cluster or another; and what a failed task means."""
 
 import os
 from collections.abc import Generator, Sequence

@@ -1,7 +1,7 @@
 """Blocks: the unit of work and of storage.
 
-Each writer puts a block's arrays in a group of its own, so two writers never mix. The block's header names one
-of those groups. It is written last and only once, and until then the block does not exist.
+Each writer puts a block's arrays in a group of its own, so two writers never mix. The block's header names
+one of those groups. It is written last and only once, and until then the block does not exist.
 """
 
 import uuid

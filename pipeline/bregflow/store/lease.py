@@ -18,6 +18,7 @@ from typing import Any, Self
 
 import psutil
 
+from bregflow.errors import RunError
 from bregflow.store.objects import Objects, StoreError
 
 PREFIX = ".driver-"
@@ -29,7 +30,7 @@ _POLL_SECONDS = 0.5
 
 
 def _machine() -> str:
-    """Equal only where process ids mean the same: containers can share a host's name and not its processes."""
+    """Equal only where process ids mean the same: containers can share a host's name alone."""
     with suppress(OSError):
         boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
         return f"{boot} {Path('/proc/self/ns/pid').readlink()}"
@@ -43,10 +44,15 @@ def _runs(pid: int) -> bool:
         return bool(psutil.pid_exists(pid))
 
 
-class Lease:
-    """The turn to drive a store. One thread may hold several, one inside another."""
+class BusyError(RunError):
+    """Another driver has the store, and kept it for longer than the caller would wait."""
 
-    def __init__(self, store: Objects) -> None:
+
+class Lease:
+    """The turn to drive a store, waited for `patience` seconds or for ever. One thread may nest several."""
+
+    def __init__(self, store: Objects, patience: float | None = None) -> None:
+        self._patience = patience
         self.key = PREFIX + uuid.uuid4().hex
         self._store = store
         self._holder: dict[str, Any] = {}
@@ -62,12 +68,14 @@ class Lease:
         self.release()
 
     def acquire(self) -> bool:
-        """Wait for the turn. Returns False if this lease had it all along, so that nobody else has written."""
+        """Wait for the turn. Returns False if this lease had it all along, so nobody else has written."""
         if self._heart is not None and self._heart.is_alive():
             return False
         self._holder = {"machine": _machine(), "pid": os.getpid(), "thread": threading.get_ident()}
-        told = False
+        told, start = False, time.monotonic()
         while (rival := self._rival() or self._claim()) is not None:
+            if self._patience is not None and time.monotonic() - start >= self._patience:
+                raise BusyError(f"another driver ({rival}) is working on {self._store.name}; try again later")
             if not told:
                 logging.getLogger(__name__).warning(
                     "Another driver (%s) is working on %s; waiting until it ends or is silent for %.0f s.",

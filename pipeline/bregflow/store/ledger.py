@@ -92,7 +92,12 @@ class Ledger:
     def check_writable(self) -> None:
         """Refuse a place that is neither a store nor unused."""
         if self.attributes is None:
-            root.require_unused(self.store)
+            try:
+                root.require_unused(self.store)
+            except InputError:
+                self.refresh()  # another driver may have just made the store
+                if self.attributes is None:
+                    raise
 
     def create(self, spec: Json) -> None:
         """Make the place a store, unless it is one, and mend its root and its plan."""

@@ -1,0 +1,110 @@
+"""Cluster files. The queue's commands are stand-ins that run the job script on this machine."""
+
+import os
+import sys
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+from distributed import LocalCluster
+
+import bregflow
+
+SPEC = {"trials": 2, "problem": {"n": 32, "delta": 0.5, "rho": [0.1, 0.8]}}
+QUEUE = """
+cores = 1
+memory = "2GB"
+walltime = "00:10:00"
+shared_temp_directory = "."
+scheduler_options = { host = "127.0.0.1" }
+worker_extra_args = ["--host", "127.0.0.1"]
+nanny = false
+"""
+
+
+@pytest.fixture
+def run_on(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+
+    def run_on(text, spec=SPEC, **commands):
+        for name, script in commands.items():
+            (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+            (tmp_path / name).chmod(0o755)
+        (tmp_path / "cluster.toml").write_text(text)
+        return bregflow.run(spec, "run.zarr", scheduler="cluster.toml")
+
+    return run_on
+
+
+@pytest.mark.parametrize(
+    ("queue", "submit", "cancel", "directive"),
+    [
+        ("slurm", "sbatch", "scancel", "#SBATCH -t 00:10:00"),
+        ("pbs", "qsub", "qdel", "#PBS -l walltime=00:10:00"),
+    ],
+)
+def test_a_queue_runs_the_spec_over_tls_and_its_jobs_end(run_on, tmp_path, queue, submit, cancel, directive):
+    start = 'cp "$1" job.sh; setsid sh job.sh >job.log 2>&1 & echo $! | tee -a submitted'
+    run = run_on(f"[{queue}]{QUEUE}", **{submit: start, cancel: "echo $1 >>cancelled; kill -9 -$1"})
+    local = bregflow.run(SPEC, "local.zarr", workers=0)
+    pd.testing.assert_frame_equal(run.trials.drop(columns="seconds"), local.trials.drop(columns="seconds"))
+    script = (tmp_path / "job.sh").read_text()
+    assert directive in script
+    assert "tls://127.0.0.1" in script
+    (job,) = (tmp_path / "submitted").read_text().split()
+    assert job in (tmp_path / "cancelled").read_text().split()
+
+
+def test_a_job_that_the_queue_refuses_is_reported(run_on):
+    with pytest.raises(bregflow.RunError, match="refused the workers' job: invalid account"):
+        run_on(f"[slurm]{QUEUE}", sbatch="echo invalid account >&2; exit 1")
+
+
+def test_jobs_that_never_start_are_waited_for_as_long_as_the_file_says(run_on):
+    with pytest.raises(bregflow.RunError, match="no worker for 1 s"):
+        run_on(f'wait = "1 second"\n[slurm]{QUEUE}', sbatch="echo 1", scancel="")
+
+
+def test_kubernetes_gets_the_files_keys_and_is_closed(run_on, monkeypatch):
+    made = []
+
+    def kube_cluster(**options):
+        made.extend([options, LocalCluster(1, 1, False, host="127.0.0.1", dashboard_address="127.0.0.1:0")])
+        return made[-1]
+
+    monkeypatch.setitem(sys.modules, "dask_kubernetes.operator", SimpleNamespace(KubeCluster=kube_cluster))
+    assert len(run_on('[kubernetes]\nimage = "bregflow:1"\nn_workers = 3').trials) == 4
+    assert made[0] == {"image": "bregflow:1", "n_workers": 3, "idle_timeout": 900, "quiet": True}
+    assert made[1].status.name == "closed"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "exactly one of"),
+        ("[slrum]", "did you mean 'slurm'"),
+        ("[slurm]\ncores = 2", "slurm.memory: is required"),
+        ('[slurm]\ncores = 2\nmemory = "lots"', "slurm.memory"),
+        (f'[slurm]{QUEUE}job_script_prologue = ["export A=hunter2"]\nqeue = "a"', "argument 'qeue'.$"),
+        (f"[pbs]{QUEUE}", "qsub is not on the PATH"),
+        (f'wait = "a while"\n[pbs]{QUEUE}', "not a duration"),
+        ("[kubernetes]\nn_workers = 2", "needs an image"),
+        ('scheduler = "$BREGFLOW_UNSET"', "BREGFLOW_UNSET, which is not set"),
+        (
+            'scheduler = "tls://127.0.0.1:1"\ntls = {ca_file = "ca.pem", cert = "sbatch"}',
+            "ca.pem, and there is no",
+        ),
+        ('scheduler = "127.0.0.1:1"\ntls = {ca_file = "sbatch", cert = "sbatch"}', "must start with tls://"),
+    ],
+)
+def test_a_bad_cluster_file_is_explained(run_on, tmp_path, monkeypatch, text, message):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(bregflow.InputError, match=message):
+        run_on(text, sbatch="exit 1")
+
+
+def test_a_spec_too_large_for_a_job_is_refused_before_any_is_submitted(run_on, tmp_path):
+    with pytest.raises(bregflow.InputError, match=r"each core of a job has 2\.0 GB"):
+        run_on(f"[slurm]{QUEUE}", {"problem": {"n": 20_000, "delta": 0.5, "rho": 0.1}})
+    assert not (tmp_path / "run.zarr").exists()
