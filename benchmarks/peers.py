@@ -1,7 +1,7 @@
 """Other basis-pursuit solvers, each as a ladder of settings from quick to careful.
 
-A benchmark times a peer on the first rung that is accurate enough for the instance, so the peer is tuned with a
-knowledge of the answer that no user has.
+A benchmark times a peer on the first rung that is accurate enough for the instance, so the peer is tuned with
+a knowledge of the answer that no user has.
 """
 
 import logging

@@ -20,7 +20,8 @@ from benchmarks.peers import LADDERS, NEEDS_ARRAY, Solver
 from bregflow.arrays import Array
 
 ACCURACY = 1e-6
-# A peer's setting is given up after this many seconds, or this multiple of the best peer's time if that is longer.
+# A peer's setting is given up after this many seconds, or this multiple of the best peer's time if that is
+# longer.
 PATIENCE, PATIENCE_FACTOR = 2.0, 3.0
 
 
@@ -51,7 +52,9 @@ def ours(A: Any, b: Array) -> tuple[Array, int]:
 
 
 def shortfall(x: Array, instance: Instance, optimum: Array) -> float:
-    """The error against the truth, or against the optimal ℓ1 norm and Ax = b where the truth is not the optimum."""
+    """The error against the truth, or against the optimal ℓ1 norm and Ax = b
+    where the truth is not the optimum.
+    """
     if error(optimum, instance.x) < ACCURACY:
         return error(x, instance.x)
     return max(abs(np.abs(x).sum() / np.abs(optimum).sum() - 1), error(instance.A @ x, instance.b))
@@ -115,9 +118,8 @@ def compare(case: Case) -> float:
         ratios.append(
             min(rows[name][-1][0] for name in solvers if name != "bregflow") / rows["bregflow"][-1][0]
         )
-    print(
-        f"\n{case.make.__name__} (n, m, k) = {case.sizes}: {np.median(ratios):.1f}× ({min(ratios):.1f}–{max(ratios):.1f})"
-    )
+    spread = f"{np.median(ratios):.1f}× ({min(ratios):.1f}–{max(ratios):.1f})"
+    print(f"\n{case.make.__name__} (n, m, k) = {case.sizes}: {spread}")
     for name, row in rows.items():
         if row or tried[name]:
             print(f"  {name:9}{describe(row, tried[name] or case.instances)}", flush=True)
@@ -157,8 +159,9 @@ def many(count: int = 1000) -> None:
 
 def compile_time() -> None:
     script = (
-        "import time, bregflow; from benchmarks.instances import gaussian; A, _, b = gaussian(100, 30, 20, 0); "
-        "start = time.perf_counter(); bregflow.solve(A, b); print(f'{time.perf_counter() - start:.1f} s', end='')"
+        "import time; start = time.perf_counter(); import bregflow, benchmarks.instances as instances; "
+        "A, _, b = instances.gaussian(100, 30, 20, 0); bregflow.solve(A, b); "
+        "print(f'{time.perf_counter() - start:.1f} s', end='')"
     )
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}

@@ -26,6 +26,7 @@ _HOMES = {
     "run": "execution.runner",
     "open_run": "experiments.run",
     "recover": "execution.recovery",
+    "Recovery": "signals.report",
 }
 _SUBPACKAGES = ("operators", "theory")
 

@@ -137,9 +137,10 @@ def test_an_inconsistent_system_says_so_and_points_to_noise_std(kind, domain):
 
 
 @pytest.mark.parametrize("complex_", [False, True])
-@pytest.mark.parametrize("limit", [1, 20, 118])
-def test_a_limit_on_iterations_is_kept_and_reported(planted, limit, complex_):
+@pytest.mark.parametrize("share", [0.02, 0.3, 0.97])
+def test_a_limit_on_iterations_is_kept_and_reported(planted, share, complex_):
     A, _, b = planted(100, 300, 70, complex_=complex_)
+    limit = int(share * bregflow.solve(A, b).iterations)
     with pytest.warns(bregflow.ConvergenceWarning):
         result = bregflow.solve(A, b, max_iterations=limit)
     assert result.status == "max_iterations"

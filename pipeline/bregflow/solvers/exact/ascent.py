@@ -1,8 +1,9 @@
 """Linearized Bregman iteration, as L-BFGS on its dual.
 
 Yin ("Analysis and generalizations of the linearized Bregman method", Theorem 2.1) shows that the iteration is
-gradient descent on f(y) = ½‖shrink(Aᴴy)‖² − Re⟨b/α, y⟩, with x = α·shrink(Aᴴy). Keeping v = Aᴴy beside y makes
-the line search free of products. The same loop with another box and no pull looks for a dual certificate.
+gradient descent on f(y) = ½‖shrink(Aᴴy)‖² − Re⟨b/α, y⟩, with x = α·shrink(Aᴴy). Keeping v = Aᴴy beside y
+makes the line search free of products. The same loop with another box and no pull looks for a dual
+certificate.
 """
 
 import numpy as np
@@ -24,7 +25,10 @@ def _pairs(vector: Array) -> Array:
 
 
 class Ascent:
-    """The state of the iteration. It works in the precision of the `y` that it starts from, or roughly from zero."""
+    """The state of the iteration.
+
+    It works in the precision of the `y` that it starts from, or roughly from zero.
+    """
 
     def __init__(self, task: Task, y: Array | None) -> None:
         system = task.system
@@ -43,7 +47,10 @@ class Ascent:
         self.centre: Array | float = 0.0
 
     def aim(self, pull: Array, radii: Array, pinned: Array | None = None) -> None:
-        """Set the linear term and the box. A change to `v` takes effect here too; `pinned` entries aim at zero."""
+        """Set the linear term and the box.
+
+        A change to `v` takes effect here too; `pinned` entries aim at zero.
+        """
         self.pull = pull.astype(self.y.dtype)
         self.upper = radii.astype(self.y.real.dtype)
         self.lower = np.full_like(self.upper, -np.inf) if self.task.nonnegative else -self.upper
@@ -59,7 +66,10 @@ class Ascent:
         self.centre = centre
 
     def run(self, limit: int, gradient: float = 0.0, excess: float = 0.0) -> int:
-        """Iterate until ‖∇f‖ ≤ `gradient` or no entry of the excess is above `excess`. Return the iterations taken."""
+        """Iterate until ‖∇f‖ ≤ `gradient` or no entry of the excess is above `excess`.
+
+        Return the iterations taken.
+        """
         task, goals = self.task, (gradient, excess)
         limit = min(limit, task.remaining)
         if self._columns is None:

@@ -97,7 +97,10 @@ def along(v: Array, u: Array, t: float, lower: Array, upper: Array, excess: Arra
 def advance(
     v: Array, u: Array, lower: Array, upper: Array, excess: Array, pull: float, first_slope: float
 ) -> float:
-    """Move v to the minimum along u = Aᵀd by safeguarded Newton steps. Return the step, or 0 if there is none."""
+    """Move v to the minimum along u = Aᵀd by safeguarded Newton steps.
+
+    Return the step, or 0 if there is none.
+    """
     low, high, t = 0.0, np.inf, 1.0
     if first_slope < 0:
         for _ in range(_SEARCH_STEPS):

@@ -1,8 +1,8 @@
 """A quick start for many right-hand sides on one real matrix, paid for by tabulating its Gram matrix once.
 
-With the rows made orthonormal and the Gram matrix at hand, a column enters a fit for the price of one pass over the
-columns already in it, with no product. Greedy entry finds a sparse solution, and going on to clamp each violated
-column finds a dual vector. What this does not settle goes to the ordinary solver.
+With the rows made orthonormal and the Gram matrix at hand, a column enters a fit for the price of one pass
+over the columns already in it, with no product. Greedy entry finds a sparse solution, and going on to clamp
+each violated column finds a dual vector. What this does not settle goes to the ordinary solver.
 """
 
 import numpy as np

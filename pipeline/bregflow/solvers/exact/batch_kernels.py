@@ -1,7 +1,7 @@
 """Compiled greedy fits on a tabulated Gram matrix.
 
-Row i of `basis` holds the products of every column with the i-th orthonormalised chosen one. Its entries at the chosen
-columns are therefore a Cholesky factor of their Gram matrix, which `factor` repeats compactly.
+Row i of `basis` holds the products of every column with the i-th orthonormalised chosen one. Its entries at
+the chosen columns are therefore a Cholesky factor of their Gram matrix, which `factor` repeats compactly.
 """
 
 import numpy as np
@@ -22,7 +22,10 @@ _ROUNDING = 1e-13
 
 @kernel
 def _largest(values: Array, scales: Array, one_sided: bool) -> tuple[int, float]:
-    """Where values·scales is largest. Positive floats order as their bits do, and integer maxima vectorise."""
+    """Where values·scales is largest.
+
+    Positive floats order as their bits do, and integer maxima vectorise.
+    """
     sizes = np.empty(values.size, np.float32)
     for j in range(values.size):
         size = values[j] * scales[j]
@@ -30,7 +33,7 @@ def _largest(values: Array, scales: Array, one_sided: bool) -> tuple[int, float]
     bits, best = sizes.view(np.int32), np.int64(0)
     for j in range(bits.size):
         best = max(best, (np.int64(bits[j] & 0x7FFFFFFF) << 32) | j)
-    place = best & 0xFFFFFFFF
+    place = int(best & 0xFFFFFFFF)
     return place, float(sizes[place])
 
 
@@ -84,7 +87,10 @@ def _solve(factor: Array, z: Array) -> None:
 
 @kernel
 def _fit(columns: Array, factor: Array, chosen: Array, b: Array, values: Array) -> float:
-    """Least squares in double precision, by refinement on the single-precision factor. Return ‖residual‖/‖b‖."""
+    """Least squares in double precision, by refinement on the single-precision factor.
+
+    Return ‖residual‖/‖b‖.
+    """
     residual, change = b.copy(), np.empty(chosen.size)
     values[:] = 0
     for _ in range(3):

@@ -1,7 +1,8 @@
 """From most of a support to a sparse vector that solves Ax = b to rounding.
 
-The Bregman iteration finds large entries quickly and stagnates on small ones. Once the large ones are fitted, the
-small ones stand out in the residual. Nothing here is trusted: a dual vector must still show that the result is optimal.
+The Bregman iteration finds large entries quickly and stagnates on small ones. Once the large ones are fitted,
+the small ones stand out in the residual. Nothing here is trusted: a dual vector must still show that the
+result is optimal.
 """
 
 from typing import NamedTuple
@@ -82,5 +83,6 @@ def _grow(task: Task, indices: Array, *, rough: bool) -> Fit | None:
         error = _standard_error(task, fit.residual, len(indices))
         chosen[indices] = task.pressure(fit.values) > _STAY * error
         indices = chosen.nonzero()[0]
-    # Data rounded more coarsely than double precision has no exact sparse solution, but one within the tolerance.
+    # Data rounded more coarsely than double precision has no exact sparse solution, but one within the
+    # tolerance.
     return best if best is not None and best.residual <= task.tol / 4 else None

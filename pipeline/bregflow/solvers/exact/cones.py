@@ -1,7 +1,7 @@
 """The exact finish for complex problems, which are cone programmes and have no vertices to pivot between.
 
-A primal-dual interior-point method with Nesterov–Todd scaling and Mehrotra's correction. A point of the n cones
-|xⱼ| ≤ tⱼ is a 3 × n array with the rows t, Re x and Im x.
+A primal-dual interior-point method with Nesterov–Todd scaling and Mehrotra's correction. A point of the n
+cones |xⱼ| ≤ tⱼ is a 3 × n array with the rows t, Re x and Im x.
 """
 
 import numpy as np
@@ -21,7 +21,9 @@ _MIRROR = np.array([[1.0], [-1.0], [-1.0]])
 
 
 def finish_by_cones(task: Task, A: Array) -> tuple[Pair, bool]:
-    """The solution, or the best pair found; and whether part of b is beyond every combination of the columns."""
+    """The solution, or the best pair found; and whether part of b is
+    beyond every combination of the columns.
+    """
     (m, n), free = A.shape, task.weights == 0
     # Columns without a weight cost nothing, so only what lies outside their span is a constraint.
     U, values, Vh = _ranked_svd(A[:, free], 0.0)
@@ -100,7 +102,9 @@ class _Newton:
         return scaled
 
     def solve(self, wanted: Array, residual: Array) -> tuple[Array, Array, Array]:
-        """The scaled primal and dual changes that sum to `wanted` and remove the residual, and the change of y."""
+        """The scaled primal and dual changes that sum to `wanted` and
+        remove the residual, and the change of y.
+        """
         y, primal = np.zeros_like(residual), wanted
         for _ in range(3):  # the later passes are iterative refinement
             misfit = residual - self.A @ _tail(self.scale(primal))

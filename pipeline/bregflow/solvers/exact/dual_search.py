@@ -1,11 +1,12 @@
 """The search for a dual vector of a given support: A_Sᴴy = w·sign(x), and |Aᴴy| < w elsewhere.
 
-L-BFGS minimises the distance from Aᴴy to that box, tightened by a margin so that the search ends strictly inside.
-Where there is no such vector, the excess tends to a null vector h of A along which the objective falls.
+L-BFGS minimises the distance from Aᴴy to that box, tightened by a margin so that the search ends strictly
+inside. Where there is no such vector, the excess tends to a null vector h of A along which the objective
+falls.
 
-Close to the transition both come slowly. The search then seeks the widest margin that any y has, which by duality is
-the least slope of the objective along a null vector, per unit of ‖h off S‖₁. Each round recentres on the present h and
-takes its slope as the next margin, as in Dinkelbach's method for fractions.
+Close to the transition both come slowly. The search then seeks the widest margin that any y has, which by
+duality is the least slope of the objective along a null vector, per unit of ‖h off S‖₁. Each round recentres
+on the present h and takes its slope as the next margin, as in Dinkelbach's method for fractions.
 """
 
 from collections.abc import Iterator
@@ -51,7 +52,9 @@ class DualSearch:
             self.ascent.excess[:] = other.ascent.excess
 
     def leads(self, rounds: int) -> Iterator[bool | None]:
-        """After each round: True if y looks like a dual vector, False if the excess looks like a descent, else None."""
+        """After each round: True if y looks like a dual vector, False if the
+        excess looks like a descent, else None.
+        """
         task, ascent = self.task, self.ascent
         closeness = _CLOSENESS
         for _ in range(rounds):
@@ -81,7 +84,9 @@ class DualSearch:
         return float(self._outside_weights @ np.abs(h) + np.vdot(self.target, h[self.indices]).real)
 
     def dual_vector(self, support: Support, accuracy: float) -> Array | None:
-        """The present y with its equalities made true in double precision, if its inequalities survive that."""
+        """The present y with its equalities made true in double
+        precision, if its inequalities survive that.
+        """
         task, system = self.task, self.task.system
         y = support.pin(self.ascent.y.astype(system.dtype), self.target, accuracy)
         if y is None:

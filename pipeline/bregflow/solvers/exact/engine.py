@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from bregflow.solvers.exact.threads import transform_threads
 
 from bregflow.arrays import Array
 from bregflow.solvers.exact.cones import finish_by_cones
@@ -15,6 +14,7 @@ from bregflow.solvers.exact.scaling import Scaled, densified, power_of_two
 from bregflow.solvers.exact.sparse_path import by_completion, by_message_passing
 from bregflow.solvers.exact.systems import DenseSystem, OperatorSystem
 from bregflow.solvers.exact.task import Pair, Task, Watch, norm
+from bregflow.solvers.exact.threads import transform_threads
 
 # An operator with up to this many entries is written out when iteration alone does not solve it.
 _WRITABLE = 30_000_000

@@ -1,8 +1,8 @@
 """A quick start for operators with orthonormal rows: orthogonal approximate message passing.
 
-Ma and Ping, "Orthogonal AMP". Removing the denoiser's mean derivative keeps its error uncorrelated with the next
-residual, so the error falls geometrically however small the entries are, where the Bregman iteration stagnates.
-It is a heuristic: a dual vector must confirm its result.
+Ma and Ping, "Orthogonal AMP". Removing the denoiser's mean derivative keeps its error uncorrelated with the
+next residual, so the error falls geometrically however small the entries are, where the Bregman iteration
+stagnates. It is a heuristic: a dual vector must confirm its result.
 """
 
 import numpy as np

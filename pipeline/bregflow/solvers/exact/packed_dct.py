@@ -1,12 +1,13 @@
 """A partial DCT with its columns reordered, so that it runs as a half-length, two-dimensional complex FFT.
 
-The DCT of length n is a complex FFT of length n/2 between a reordering and a short recombination (Makhoul, "A fast
-cosine transform in one and two dimensions"). A solver can leave x in that order, and only the sampled rows need
-recombining. Splitting the FFT over a grid lets SciPy vectorise it and spread it over the cores, which it does not do
-for one long transform.
+The DCT of length n is a complex FFT of length n/2 between a reordering and a short recombination (Makhoul, "A
+fast cosine transform in one and two dimensions"). A solver can leave x in that order, and only the sampled
+rows need recombining. Splitting the FFT over a grid lets SciPy vectorise it and spread it over the cores,
+which it does not do for one long transform.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -87,7 +88,7 @@ class PackedDCT(System):
         self._places = np.empty((len(rows), 2), np.uint32)
         _prepare(rows.astype(np.int64), roots[0], roots[1], factors, self._places, twiddles)
         single = twiddles.astype(np.complex64)
-        self._tables = {
+        self._tables: dict[np.dtype[Any], tuple[Array, Array, Array]] = {
             self.dtype: (factors, twiddles, twiddles.conj()),
             self.rough_dtype: (factors.astype(np.float32), single, single.conj()),
         }

@@ -1,7 +1,7 @@
 """Compiled active-set steps for one Bregman subproblem, min Σ wⱼ|xⱼ| + ½‖Ax − target‖².
 
-The active columns are kept as QᵀR, with Q square and stored by rows. Beside them go y, the residual of the minimum
-over the active columns with their signs fixed, and `load`, which is R times that minimum.
+The active columns are kept as QᵀR, with Q square and stored by rows. Beside them go y, the residual of the
+minimum over the active columns with their signs fixed, and `load`, which is R times that minimum.
 """
 
 import numpy as np
@@ -118,7 +118,9 @@ def _first_zero(x: Array, signs: Array, change: Array, k: int, longest: float) -
 
 @kernel
 def _settle(state: tuple[Array, ...], active: Array, k: int, change: Array, scratch: Array) -> int:
-    """Move x to the minimum over the active columns, dropping each one whose entry reaches zero on the way."""
+    """Move x to the minimum over the active columns, dropping each one
+    whose entry reaches zero on the way.
+    """
     R, load, x, signs = state[1], state[3], state[4], state[5]
     while True:
         back_substitute(R, k, load, change)
@@ -143,7 +145,10 @@ def pivot(
     slack: float,
     limit: int,
 ) -> tuple[int, int]:
-    """Let in the most violated column until none is violated. Return the active count and the pivots taken."""
+    """Let in the most violated column until none is violated.
+
+    Return the active count and the pivots taken.
+    """
     Q, R, y, _, x, signs = state
     m = y.size
     v, coordinates, change, scratch = np.empty(len(columns)), np.zeros(m), np.empty(m), np.zeros(m)

@@ -2,8 +2,9 @@
 
 A step solves min Σ wⱼ|xⱼ| + ‖Ax − b − εy‖²/(2ε) and replaces y by that problem's dual vector. For a linear
 programme finitely many steps are exact (Yin, Osher, Goldfarb and Darbon, "Bregman iterative algorithms for
-ℓ1-minimization with applications to compressed sensing"). Every pivot lowers the subproblem's objective, so ties and
-dependent columns cannot make it cycle. Pivots see a working set of columns, which grows until no other is violated.
+ℓ1-minimization with applications to compressed sensing"). Every pivot lowers the subproblem's objective, so
+ties and dependent columns cannot make it cycle. Pivots see a working set of columns, which grows until no
+other is violated.
 """
 
 from dataclasses import replace
@@ -18,7 +19,8 @@ from bregflow.solvers.exact.task import ROUNDING, Pair, Task, norm
 
 # Pivots keep two m × m arrays.
 MAX_ROWS = 6000
-# The first ε, as a share of ‖b‖/‖y‖, the factor between steps, and their number: the last ε is below rounding.
+# The first ε, as a share of ‖b‖/‖y‖, the factor between steps, and their number: the last ε is below
+# rounding.
 _FIRST_SHARE = 1e-3
 _SHARE_FACTOR = 1e-2
 _STEPS = 10
@@ -28,7 +30,8 @@ _SLACK = 1e-11
 _FRESH_STARTS = 6
 # The first working set holds this many columns for each row.
 _WORKING_SHARE = 1.3
-# A starting column is left out when less than this share of its length lies outside the span of those before it.
+# A starting column is left out when less than this share of its length lies outside the span of those before
+# it.
 _WELL_SEPARATED = 1e-7
 # b is outside the range of A when the residual's cosine with every column is below this.
 _ORTHOGONAL = 1e-13
@@ -82,7 +85,9 @@ class _ActiveSet:
         return solution
 
     def _dual(self, outside: Array) -> tuple[Array, Array]:
-        """The y that meets the active equalities and has these coordinates outside their span; and those inside."""
+        """The y that meets the active equalities and has these coordinates
+        outside their span; and those inside.
+        """
         active = self.active[: self.k]
         bounds = self.signs[: self.k] * self.task.weights[self.members[active]]
         inside = self._solve_transposed(bounds)
@@ -128,7 +133,9 @@ class _ActiveSet:
         return bool(violated.size)
 
     def least_squares(self, b: Array) -> tuple[Array, Array]:
-        """The fit on the active columns without its wrongly signed or rounding-sized entries; b outside their span."""
+        """The fit on the active columns without its wrongly signed or
+        rounding-sized entries; b outside their span.
+        """
         k, active = self.k, self.active[: self.k]
         coordinates = self.Q @ b
         working = np.zeros(len(self.members))
@@ -142,7 +149,9 @@ class _ActiveSet:
 
 
 def finish_by_pivots(task: Task, start: Pair) -> tuple[Pair, bool]:
-    """The solution, or the best pair found; and whether part of b is beyond every combination of the columns."""
+    """The solution, or the best pair found; and whether part of b is
+    beyond every combination of the columns.
+    """
     active_set, b, y = _ActiveSet(task, start), task.b, start.y
     first = epsilon = _FIRST_SHARE * norm(b) / max(norm(y), task.system.column_energy**-0.5)
     active_set.x /= epsilon

@@ -1,4 +1,6 @@
-"""The finish for problems too large to factorise: recentred linearized Bregman iteration in double precision."""
+"""The finish for problems too large to factorise: recentred linearized
+Bregman iteration in double precision.
+"""
 
 import numpy as np
 

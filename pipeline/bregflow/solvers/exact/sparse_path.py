@@ -1,4 +1,6 @@
-"""The quick way to a solution with fewer than m non-zeros: guess it, make it exact, and find its dual vector."""
+"""The quick way to a solution with fewer than m non-zeros: guess it, make
+it exact, and find its dual vector.
+"""
 
 from dataclasses import replace
 
@@ -70,7 +72,10 @@ def _pass_and_certify(task: Task) -> Pair | None:
 
 
 def by_completion(task: Task, bregman: Bregman) -> Pair | None:
-    """Iterate until the support shows. None if it does not, or if the sparse solution is not the optimal one."""
+    """Iterate until the support shows.
+
+    None if it does not, or if the sparse solution is not the optimal one.
+    """
     patience = 1 if isinstance(task.system, DenseSystem) else _OPERATOR_PATIENCE
     for number, (iterations, residual) in enumerate(_ROUNDS):
         if number and bregman.has_run_off():

@@ -63,7 +63,7 @@ class DenseSystem(System):
             transpose_into(view, self.rough_columns, self.by_column, by_part)
         else:
             with np.errstate(over="ignore"):  # shows in the energies, and leads to scaling
-                self.rough_columns = np.require(A.T, self.rough_dtype, "CW")
+                self.rough_columns = np.require(A.T, self.rough_dtype, ("C", "W"))
             energies(self.rough_columns.view(np.float32), self.by_column, by_part)
         self.by_row = by_part if A.dtype.kind == "f" else by_part[::2] + by_part[1::2]
         self.column_energy = float(self.by_column.sum(dtype=float)) / n
@@ -114,7 +114,11 @@ class OperatorSystem(System):
         else:
             result = product(vector)
         result = np.asarray(result, dtype=vector.dtype)
-        return result.copy() if np.may_share_memory(result, vector) else np.require(result, requirements="CW")
+        return (
+            result.copy()
+            if np.may_share_memory(result, vector)
+            else np.require(result, requirements=("C", "W"))
+        )
 
     def forward(self, x: Array) -> Array:
         return self._apply(self.A.matvec, x)

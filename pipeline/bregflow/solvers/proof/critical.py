@@ -1,6 +1,7 @@
 """The largest k at which the first k entries of one ordered signal are recovered.
 
-If a support is recovered then so is each part of it, so success is monotone in k and a bracket can be narrowed.
+If a support is recovered then so is each part of it, so success is monotone in k and a bracket can be
+narrowed.
 """
 
 from typing import NamedTuple
@@ -23,8 +24,8 @@ _FEWEST_SHARED = 25
 class Critical(NamedTuple):
     """Every k up to `recovered` succeeds, every k from `failed` on fails, and any between are undecided.
 
-    `recovered` is 0 where none succeeds, and `failed` is one past the signal's length where none fails. Those have no
-    certificate.
+    `recovered` is 0 where none succeeds, and `failed` is one past the signal's length where none fails. Those
+    have no certificate.
     """
 
     recovered: int
@@ -34,14 +35,19 @@ class Critical(NamedTuple):
 
 
 def critical_sparsity(prover: Prover, order: Array, signs: Array, guess: int | None = None) -> Critical:
-    """`guess`, the k at which the step is expected, makes this much quicker and does not change its result."""
+    """`guess`, the k at which the step is expected, makes this much
+    quicker and does not change its result.
+    """
     return (guess and _on_reduced_matrix(prover, order, signs, guess)) or _bracketed(
         prover, order, signs, guess
     )
 
 
 def _on_reduced_matrix(prover: Prover, order: Array, signs: Array, guess: int) -> Critical | None:
-    """Take the entries well below the guess as given. None where that is no help, or they turn out to fail."""
+    """Take the entries well below the guess as given.
+
+    None where that is no help, or they turn out to fail.
+    """
     task, system = prover.task, prover.task.system
     m, n = system.shape
     shared = min(int(guess - _SAFETY * guess**0.5), len(order) - 1, m - 1)

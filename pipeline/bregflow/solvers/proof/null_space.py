@@ -15,8 +15,8 @@ _REFINEMENTS = 12
 class NullSpace:
     """Iterative refinement on a single-precision factorisation of AAᴴ, which orthonormal rows do not need.
 
-    With `freedom`, entry j moves in proportion to freedom[j]², so that zeros stay zeros and small entries keep their
-    sign. That needs an array.
+    With `freedom`, entry j moves in proportion to freedom[j]², so that zeros stay zeros and small entries
+    keep their sign. That needs an array.
     """
 
     def __init__(self, system: System, freedom: Array | None = None) -> None:

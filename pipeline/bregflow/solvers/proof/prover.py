@@ -1,6 +1,7 @@
 """One decision. For a signal with support S and signs s:
 
-- success: A_S has full column rank, and some y has A_Sᴴy = s and |Aᴴy| < 1 off S (Aᴴy < 1 for non-negative signals);
+- success: A_S has full column rank, and some y has A_Sᴴy = s and |Aᴴy| < 1 off S (Aᴴy < 1 for non-negative
+  signals);
 - failure: some h with Ah = 0 (and h ≥ 0 off S for non-negative signals) has Re⟨s, h_S⟩ + ‖h off S‖₁ < 0.
 
 Where the minimum is tied there is neither.
@@ -136,7 +137,8 @@ class Prover:
         return Decision(Verdict.FAILURE, h / norm(h))
 
     def _solve_discounted(self, search: DualSearch) -> Pair:
-        """How far the solution moves from the signal when the other columns are a little cheaper, and its dual vector.
+        """How far the solution moves from the signal when the other columns are a little cheaper, and its
+        dual vector.
 
         The signal stays optimal only if it is strictly so.
         """

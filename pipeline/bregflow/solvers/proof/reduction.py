@@ -1,8 +1,8 @@
 """A smaller, better conditioned matrix for the supports that all begin with the same entries.
 
-With QᴴA = [[R, T], [0, B]] for those entries and the rest, their equalities fix the first part u of Qᴴy, and the rest
-of Aᴴy is Tᴴu + Bᴴz. So the reduced matrix has orthonormal rows that span those of B, and one more row for Tᴴu. Its
-first column stands for all the shared entries, and holds that row's multiplier fixed.
+With QᴴA = [[R, T], [0, B]] for those entries and the rest, their equalities fix the first part u of Qᴴy, and
+the rest of Aᴴy is Tᴴu + Bᴴz. So the reduced matrix has orthonormal rows that span those of B, and one more
+row for Tᴴu. Its first column stands for all the shared entries, and holds that row's multiplier fixed.
 """
 
 import numpy as np
@@ -17,7 +17,10 @@ _DEPENDENT = 1e-6
 
 class Reduction:
     def __init__(self, columns: Array, count: int, target: Array) -> None:
-        """`columns` holds all of A, a column to a row, the `count` shared ones first. Raises `LinAlgError`."""
+        """`columns` holds all of A, a column to a row, the `count` shared ones first.
+
+        Raises `LinAlgError`.
+        """
         geqrt, self._gemqrt = get_lapack_funcs(("geqrt", "gemqrt"), dtype=columns.dtype)
         packed, block, _ = geqrt(min(count, 32), columns[:count].T)
         self._reflectors, self._R = (packed, block), np.asfortranarray(packed[:count])
