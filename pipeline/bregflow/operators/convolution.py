@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,8 +34,8 @@ class Convolution(GridOperator):
         spans = [_span(size, length, mode) for size, length in zip(grid, taps.shape, strict=True)]
         self._output = tuple(span.stop - span.start for span in spans)
         super().__init__(grid, math.prod(self._output), taps.dtype)
-        self._window = (..., *spans)
-        self._signal = (..., *(slice(size) for size in grid))
+        self._window: Any = (..., *spans)
+        self._signal: Any = (..., *(slice(size) for size in grid))
         full = np.add(grid, taps.shape) - 1
         self._padded = grid if mode == "circular" else tuple(fft.next_fast_len(s, real=True) for s in full)
         self._response = fft.fftn(taps, self._padded)

@@ -18,7 +18,9 @@ class Differences(GridOperator):
         grid = signal_shape(n)
         super().__init__(grid, len(grid) * math.prod(grid))
         tails = [(slice(None),) * (-axis - 1) for axis in self._axes]
-        self._pairs = [((..., slice(None, -1), *tail), (..., slice(1, None), *tail)) for tail in tails]
+        self._pairs: list[Any] = [
+            ((..., slice(None, -1), *tail), (..., slice(1, None), *tail)) for tail in tails
+        ]
         waves = np.ix_(*(4 * np.sin(np.pi * np.arange(side) / (2 * side)) ** 2 for side in grid))
         self.eigenvalues = np.asarray(sum(waves))
         """The eigenvalues of DᴴD, whose eigenvectors are the DCT's."""

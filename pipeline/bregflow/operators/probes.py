@@ -18,8 +18,9 @@ _LANCZOS_GAIN = 1e-4
 def adjoint_test(A: Any, *, tol: float | None = None, seed: int = 0) -> bool:
     """Check ⟨Ax, y⟩ = ⟨x, Aᴴy⟩ on random vectors, real and complex.
 
-    Returns True, or raises `InputError` with the mismatch. `tol` is relative, and by default the square root of
-    the precision of A's type. Another library's real operator gets real and imaginary parts apart, as in a solve.
+    Returns True, or raises `InputError` with the mismatch. `tol` is relative, and by default the square root
+    of the precision of A's type. Another library's real operator gets real and imaginary parts apart, as in a
+    solve.
     """
     A = as_operator(A)
     tol = float(np.sqrt(np.finfo(A.dtype).eps)) if tol is None else tol

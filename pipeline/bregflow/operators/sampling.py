@@ -63,7 +63,7 @@ def _row_indices(rows: ArrayLike | None, grid: tuple[int, ...]) -> Array:
         raise InputError("no rows are chosen; an operator needs at least one")
     if chosen.ndim != 1 or chosen.dtype.kind not in "iu":
         raise InputError(
-            f"rows has shape {chosen.shape} and type {chosen.dtype}; give a list of integers or a Boolean mask"
+            f"rows has shape {chosen.shape} and type {chosen.dtype}; give integers or a Boolean mask"
         )
     if (outside := chosen[(chosen < 0) | (chosen >= n)]).size:
         raise InputError(f"row {outside[0]} does not exist; rows run from 0 to {n - 1}")

@@ -1,7 +1,7 @@
 """Rows of the orthonormal cosine, Fourier and Hadamard transforms.
 
-`n` is a length, or the shape of an image. `rows` lists indices into the flattened coefficients, or is a Boolean
-mask; left out, it is every row. SciPy's `fft.set_workers` applies.
+`n` is a length, or the shape of an image. `rows` lists indices into the flattened coefficients, or is a
+Boolean mask; left out, it is every row. SciPy's `fft.set_workers` applies.
 """
 
 from collections.abc import Sequence

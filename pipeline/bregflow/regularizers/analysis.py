@@ -13,7 +13,7 @@ from bregflow.operators.probes import frame_bound
 from bregflow.regularizers.base import DualNorm, Regularizer
 from bregflow.regularizers.l1 import L1
 
-# An iterative prox stops when its steps are this small against v, which is near the rounding in x = v − t·Φᴴp.
+# An iterative prox stops when its steps are this small against v: near the rounding in x = v − t·Φᴴp.
 _PROX_ACCURACY = 1e-13
 # A solve calls the prox at nearby points and each call goes on from the last, so one call need not finish.
 _PROX_STEPS_IN_A_SOLVE = 100

@@ -35,7 +35,7 @@ class Regularizer(ABC):
         return self
 
     def dual_norm(self, v: Array, p: Array | None = None) -> DualNorm | None:
-        """The dual norm of v, or None if it is not known. For J(x) = ‖Φx‖, p suggests a solution of Φᴴp = v."""
+        """The dual norm of v, or None if unknown. For J(x) = ‖Φx‖, p suggests a solution of Φᴴp = v."""
         return None
 
     def unpenalized(self, x: Array) -> float:

@@ -21,9 +21,9 @@ from bregflow.regularizers.base import (
 class GroupL1(Regularizer):
     """J(x) = Σ w_g‖x_g‖₂ over groups that do not overlap.
 
-    `groups` is a block length, one label for each entry, or a list of index lists. Weights follow the blocks, the
-    sorted labels or the list. With `joint=True` the right-hand sides in the columns of b share their groups, and
-    without `groups` each row of x is one.
+    `groups` is a block length, one label for each entry, or a list of index lists. Weights follow the blocks,
+    the sorted labels or the list. With `joint=True` the right-hand sides in the columns of b share their
+    groups, and without `groups` each row of x is one.
     """
 
     def __init__(

@@ -16,8 +16,8 @@ from bregflow.regularizers.l1 import L1
 class TotalVariation(Regularizer):
     """J(x) = Σ‖∇x‖ for a signal, or for an image of the given shape flattened row by row.
 
-    ∇ takes forward differences and nothing across the edges. Each pixel's gradient is measured by its length, or
-    with `isotropic=False` by the sum of its absolute values.
+    ∇ takes forward differences and nothing across the edges. Each pixel's gradient is measured by its length,
+    or with `isotropic=False` by the sum of its absolute values.
     """
 
     def __init__(self, shape: int | Sequence[int] | None = None, *, isotropic: bool = True) -> None:

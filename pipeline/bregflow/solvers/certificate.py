@@ -11,6 +11,8 @@ from bregflow.solvers.problem import Problem
 
 # J is zero to rounding when it is tol times this share of the part of x that it ignores.
 _IGNORED_SHARE = 1e-4
+# Solvers aim at this share of the tolerance: the final check recomputes Aᴴy, and may move x onto the ball.
+MARGIN = 0.5
 
 
 class Certificate(NamedTuple):

@@ -1,5 +1,7 @@
 """Telling a system without a solution from a solve that merely failed."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse.linalg import lsmr
 
@@ -33,6 +35,23 @@ def is_inconsistent(problem: Problem, misfit: float = np.inf) -> bool:
         return False
     x = closest_fit(problem)
     return x is not None and length(problem.b - problem.A.forward(x)) > allowed
+
+
+def within_range(problem: Problem) -> Problem:
+    """The problem without the part of b that a tall A cannot fit, if that part is noise or rounding.
+
+    No x changes that part, and along it the dual function rises without end.
+    """
+    m, n = problem.A.shape
+    if m <= n or problem.penalty or problem.radius or problem.data_term is not None:
+        return problem
+    if (closest := closest_fit(problem)) is None:
+        return problem
+    reachable = problem.A.forward(closest)
+    room = (problem.noise_norm or problem.tol * problem.size) ** 2 - length(problem.b - reachable) ** 2
+    if room <= 0:
+        return problem
+    return replace(problem, b=reachable, noise_std=problem.noise_std and (room / m) ** 0.5)
 
 
 def closest_fit(problem: Problem) -> Array | None:

@@ -4,22 +4,25 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from bregflow.arrays import Array
 from bregflow.errors import InputError, RunError
 from bregflow.regularizers import L1, Regularizer
 from bregflow.solvers.dispatch import Request, answer
+from bregflow.solvers.matrix import inner
 from bregflow.solvers.options import SolverOptions
 from bregflow.solvers.validation import checked_data, checked_number
 
 # Both solves go this much further than the comparison between them.
 _MARGIN = 0.1
+_STRIDE = 100.0
 
 
 def alpha_is_exact(A: Any, b: ArrayLike, alpha: float, *, regularizer: Regularizer | None = None) -> bool:
     """Whether the solution x of min J(x) + ‖x‖²/(2α) subject to Ax = b also minimizes J alone.
 
-    This is the test of Theorem 3.9 in Yin, "Analysis and generalizations of the linearized Bregman method". It
-    asks for a y with ‖Aᴴy‖∞ ≤ 1 and Aᴴy = sign(x) on the support of x. If there is one, every dual solution
-    of basis pursuit is one, so it suffices to find any and to see whether it closes the gap with x.
+    This is the test of Theorem 3.9 in Yin, "Analysis and generalizations of the linearized Bregman method".
+    It asks for a y with ‖Aᴴy‖∞ ≤ 1 and Aᴴy = sign(x) on the support of x. If there is one, every dual
+    solution of basis pursuit is one, so it suffices to find any and to see whether it closes the gap with x.
 
     Raises `RunError` if either problem cannot be solved, so that the question stays open.
     """
@@ -27,11 +30,19 @@ def alpha_is_exact(A: Any, b: ArrayLike, alpha: float, *, regularizer: Regulariz
     if data.b.ndim > 1:
         raise InputError(f"b has {data.b.shape[1]} columns; test one right-hand side at a time")
     J = regularizer or L1()
-    values = []
-    for choice in (alpha, None):
-        options = SolverOptions(tol=_MARGIN * data.tol, alpha=choice)
-        result = answer(data.A, data.b, Request(options, J))
+
+    def minimizer(choice: float | None) -> Array:
+        result = answer(data.A, data.b, Request(SolverOptions(tol=_MARGIN * data.tol, alpha=choice), J))
         if not result.certified:
             raise RunError(f"cannot tell whether alpha = {alpha:g} is exact. {result.message}")
-        values.append(J.value(result.x))
-    return bool(values[0] - values[1] <= data.tol * abs(values[0]))
+        return result.x
+
+    best = minimizer(None)
+    least = J.value(best)
+    # Every α above an exact one is exact, and the smaller is the easier to solve with.
+    trial = inner(best, best) / least if least > 0 else alpha
+    while True:
+        trial = min(_STRIDE * trial, alpha)
+        exact = J.value(minimizer(trial)) - least <= data.tol * max(abs(least), J.unpenalized(best))
+        if exact or trial == alpha:
+            return bool(exact)

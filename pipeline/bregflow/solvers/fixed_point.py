@@ -1,7 +1,7 @@
 """The Bregman subproblem, min μ·J(x) − ⟨shift, Ax⟩ + H(Ax), by fixed-point continuation.
 
-The fixed-point map x ← prox(x − τ∇H) and the falling sequence of μ are those of Hale, Yin and Zhang's FPC. The
-steps carry momentum, which changes no solution and lets a subproblem be solved well enough to certify.
+The fixed-point map x ← prox(x − τ∇H) and the falling sequence of μ are those of Hale, Yin and Zhang's FPC.
+The steps carry momentum, which changes no solution and lets a subproblem be solved well enough to certify.
 """
 
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ class Step(NamedTuple):
 
 def steps(problem: Problem, mu: float, shift: Array, start: Step) -> Iterator[Step]:
     """Forward-backward steps, with momentum that restarts when it points uphill."""
-    A, rate = problem.A, 1 / (problem.curvature or 1.0)
+    A, rate = problem.A, 1 / problem.curvature
     x, z, _ = start
     ahead, ahead_z, age = x, z, 0
     while True:

@@ -38,7 +38,7 @@ class Monitor:
         self._examined = False
 
     def step(self, x: Array, misfit: float, default_limit: int) -> Status | None:
-        """Count an iteration. Returns a status if it must be the last. A misfit of 0 may mean "not measured"."""
+        """Count an iteration. Returns a status if it must be the last. An unmeasured misfit is 0."""
         self.iterations += 1
         if self.watched:
             self.record(self.iterations, self.problem.A.products, misfit, x)
@@ -55,7 +55,7 @@ class Monitor:
         x = x if self._synthesis is None else self._synthesis.forward(x)
         if self._rows is not None:
             objective = self.problem.regularizer.value(x)
-            self._rows.append((iteration, products, misfit, objective, np.count_nonzero(x)))
+            self._rows.append((iteration, products, misfit, objective, int(np.count_nonzero(x))))
         if self._callback is not None:
             self._callback(Progress(iteration, products, misfit, x.copy()))
 

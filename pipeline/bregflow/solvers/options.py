@@ -55,6 +55,8 @@ class SolverOptions:
         given = {name for name in _PARAMETERS if getattr(self, name)}
         if isinstance(self.mu, tuple):
             given.add("a varying mu")
+        if self.step and not self.mu:
+            given.add("step without mu")
         for name in sorted(given - METHODS[self.method].takes):
             able = ", ".join(other for other, method in METHODS.items() if name in method.takes)
             raise InputError(f"method {self.method!r} does not take {name}; methods that do: {able}")

@@ -60,7 +60,7 @@ class Problem:
     @property
     def curvature(self) -> float:
         """A bound on the second derivative of the data term in x."""
-        return self.A.norm**2 * (1.0 if self.data_term is None else self.data_term.curvature)
+        return (self.A.norm or 1.0) ** 2 * (1.0 if self.data_term is None else self.data_term.curvature)
 
     @cached_property
     def iterative_prox(self) -> bool:

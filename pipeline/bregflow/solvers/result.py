@@ -43,8 +43,8 @@ class History:
 class Result:
     """A solution and the evidence for it.
 
-    With many right-hand sides, `x` and `y` have a column for each and `columns` holds a result for each. `status`,
-    `gap` and `residual` are then the worst of these, `iterations` the most, and `products` the sum.
+    With many right-hand sides, `x` and `y` have a column for each and `columns` holds a result for each.
+    `status`, `gap` and `residual` are then the worst of these, `iterations` the most, and `products` the sum.
     """
 
     x: Array = field(repr=False)

@@ -131,5 +131,5 @@ def _check_finite(array: Any, name: str) -> None:
     place = first if entries is None else (entries.row[first], entries.col[first])
     what = "NaN" if np.isnan(values[first]) else "infinite"
     raise InputError(
-        f"{name}[{', '.join(map(str, place))}] is {what}; every entry must be finite, so drop or repair that row"
+        f"{name}[{', '.join(map(str, place))}] is {what}; entries must be finite, so drop or repair that row"
     )

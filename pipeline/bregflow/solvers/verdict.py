@@ -26,8 +26,8 @@ _MESSAGES = {
         "if b is noisy, give noise_std."
     ),
     Status.STALLED: (
-        "Stalled: {figures}. The problem is too ill-conditioned, or its precision too low, for this tolerance; "
-        "raise tol, or give noise_std if b is noisy."
+        "Stalled: {figures}. The problem is too ill-conditioned, or its precision too low, for this "
+        "tolerance; raise tol, or give noise_std if b is noisy."
     ),
     Status.DIVERGED: (
         "The iteration diverged. Check an operator with bregflow.operators.adjoint_test, and the prox or "
@@ -35,7 +35,7 @@ _MESSAGES = {
     ),
     Status.INCONSISTENT: (
         "The system is inconsistent: no admissible x fits b as closely as asked (relative residual "
-        "{residual:.1e}). If b is noisy, give solve a noise_std that covers the noise, or bpdn a larger radius."
+        "{residual:.1e}). If b is noisy, give a noise_std that covers the noise, or bpdn a larger radius."
     ),
 }
 

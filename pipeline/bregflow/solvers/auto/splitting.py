@@ -1,7 +1,8 @@
 """min outer(Φx) with a least-squares data term, by primal-dual splitting.
 
-The step is Chambolle and Pock's. Where AAᴴ can be diagonalized it meets the data term exactly, and for a tight
-frame it is then split Bregman. Reflected Halpern averaging with restarts (Lu and Yang) makes it converge fast.
+The step is Chambolle and Pock's. Where AAᴴ can be diagonalized it meets the data term exactly, and for a
+tight frame it is then split Bregman. Reflected Halpern averaging with restarts (Lu and Yang) makes it
+converge fast.
 """
 
 import itertools
@@ -13,16 +14,15 @@ import numpy as np
 from bregflow.arrays import Array
 from bregflow.regularizers.analysis import Analysis
 from bregflow.regularizers.total_variation import GridVariation
+from bregflow.solvers.auto.review import review
 from bregflow.solvers.auto.smoothing_newton import is_affordable, newton_steps
-from bregflow.solvers.certificate import assess, shortfall
 from bregflow.solvers.dual.function import default_alpha
-from bregflow.solvers.gram import Gram, gram
+from bregflow.solvers.gram import Gram, data_prox, gram
 from bregflow.solvers.matrix import inner, length
 from bregflow.solvers.monitor import Monitor
 from bregflow.solvers.problem import Problem
 from bregflow.solvers.result import Solution, Status
 
-_DEFAULT_LIMIT = 20_000
 # Problems that splitting finds easy are done within this many iterations.
 _PATIENCE = 400
 # Only a first guess, of the size of x: each restart corrects it.
@@ -33,8 +33,6 @@ _CHECK_EVERY = 25
 # Restart when the step has shrunk to this share of the first, or this share of all iterations is in one run.
 _RESTART_SHRINK = 0.2
 _RESTART_SHARE = 0.36
-_MARGIN = 0.5
-_SECULAR_STEPS = 50
 
 
 class _State(NamedTuple):
@@ -50,10 +48,10 @@ def solve_analysis(problem: Problem, monitor: Monitor) -> Solution:
     if isinstance(J, GridVariation) and (flat := _flat_solution(problem)) is not None:
         return Solution(flat, np.zeros_like(problem.b), Status.CONVERGED)
     for count, state in enumerate(_iterate(problem, J), start=1):
-        status = _review(problem, monitor, state, count % _CHECK_EVERY == 0)
+        status = review(problem, monitor, state.x, state.y, state.p, check=count % _CHECK_EVERY == 0)
         if status is None and count == _PATIENCE and is_affordable(problem, J):
             for x, p, y in newton_steps(problem, J, *state):
-                status = _review(problem, monitor, _State(x, p, y), True)
+                status = review(problem, monitor, x, y, p, check=True)
                 if status is Status.CONVERGED:
                     return Solution(x, y, status, p)
                 if status is not None:
@@ -76,18 +74,6 @@ def _flat_solution(problem: Problem) -> Array | None:
         if length(problem.b - level * z) < (problem.radius or problem.tol * problem.size)
         else None
     )
-
-
-def _review(problem: Problem, monitor: Monitor, state: _State, check: bool) -> Status | None:
-    if not (check or monitor.watched):
-        return monitor.step(state.x, 0.0, _DEFAULT_LIMIT)
-    residual = problem.b - problem.A.forward(state.x)
-    status = monitor.step(state.x, length(residual) / problem.size, _DEFAULT_LIMIT)
-    if check:
-        certificate = assess(problem, state.x, state.y, problem.A.backward(state.y), residual, state.p)
-        if shortfall(problem, certificate) <= _MARGIN * problem.tol:
-            return Status.CONVERGED
-    return status
 
 
 def _iterate(problem: Problem, J: Analysis) -> Iterator[_State]:
@@ -118,7 +104,9 @@ def _step(problem: Problem, J: Analysis, spectrum: Gram | None, state: _State, b
     pull = 1 / (1 + primal_step / problem.alpha) if problem.alpha else 1.0
     free = pull * (x - primal_step * J.transform.backward(p))
     if spectrum is not None:
-        y = _exact_multiplier(problem, spectrum, problem.b - A.forward(free), pull * primal_step)
+        y = data_prox(
+            spectrum, problem.b - A.forward(free), pull * primal_step, problem.penalty, problem.radius
+        )
     new = free + pull * primal_step * A.backward(y)
     ahead = 2 * new - x
     if spectrum is None:
@@ -126,31 +114,3 @@ def _step(problem: Problem, J: Analysis, spectrum: Gram | None, state: _State, b
         y = (y + rate * (problem.b - A.forward(ahead))) / (1 + rate * problem.penalty)
         y = y * max(0.0, 1 - rate * problem.radius / (length(y) or 1.0))
     return _State(new, J.project(p + dual_step * J.transform.forward(ahead)), y)
-
-
-def _exact_multiplier(problem: Problem, spectrum: Gram, residual: Array, step: float) -> Array:
-    """The y for which moving x by step·Aᴴy leaves the residual that the data term ties to y."""
-    rotated, curvatures = spectrum.rotate(residual), step * spectrum.values
-    outside = residual - spectrum.rotate_back(rotated) if len(rotated) < len(residual) else 0 * residual[:1]
-    penalty = problem.penalty
-    if problem.radius:
-        if length(residual) <= problem.radius:
-            return np.zeros_like(residual)
-        room = problem.radius**2 - inner(outside, outside)
-        penalty = _penalty_for(np.abs(rotated) ** 2, curvatures, np.sqrt(room)) if room > 0 else 0.0
-    y = spectrum.rotate_back(rotated / (curvatures + penalty))
-    return y + outside / penalty if penalty else y
-
-
-def _penalty_for(energies: Array, curvatures: Array, radius: float) -> float:
-    """The λ that leaves a residual of length `radius`, by Newton's method on the secular equation in 1/λ."""
-    inverse = 0.0
-    for _ in range(_SECULAR_STEPS):
-        factors = 1 / (1 + inverse * curvatures)
-        left = energies * factors**2
-        distance = np.sqrt(left.sum())
-        change = (distance / radius - 1) * distance**2 / (left @ (curvatures * factors))
-        inverse += change
-        if change <= 1e-10 * inverse:
-            break
-    return 1 / inverse if inverse > 0 else np.inf

@@ -1,4 +1,4 @@
-"""The dual of the α-problem (Yin, "Analysis and generalizations of the linearized Bregman method", section 2)."""
+"""The dual of the α-problem: Yin, "Analysis and generalizations of the linearized Bregman method", §2."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

@@ -14,9 +14,9 @@ _GROWTH = 8.0
 def line_search(dual: Dual, point: Point, direction: Array, t: float, accuracy: float) -> Point | None:
     """The highest point along `direction`, to where the slope is `accuracy` times its first value.
 
-    The slope falls monotonically, and for ℓ1 is piecewise linear, so secants find its root in a few trials from
-    the guess `t`. Function values are never compared: their differences drown in rounding long before slopes do.
-    Returns None if there is no ascent, or no end to it.
+    The slope falls monotonically, and for ℓ1 is piecewise linear, so secants find its root in a few trials
+    from the guess `t`. Function values are never compared: their differences drown in rounding long before
+    slopes do. Returns None if there is no ascent, or no end to it.
     """
     first = inner(direction, point.ascent)
     if not first > 0:
@@ -29,7 +29,7 @@ def line_search(dual: Dual, point: Point, direction: Array, t: float, accuracy: 
         x = dual.primal(v)
         slope = first - inner(image, x - point.x)
         if allowed is not None:
-            slope -= inner(direction, dual.allowed_residual(y) - allowed)  # type: ignore[operator]
+            slope -= inner(direction, dual.allowed_residual(y) - allowed)
         if abs(slope) <= accuracy * first:
             break
         if slope > 0 and high == np.inf:

@@ -22,18 +22,24 @@ _ACCURACY = 0.1
 # from being all in those directions, and vanishes fast enough to keep convergence superlinear.
 _DAMPING = 0.003
 _LEAST_DAMPING = 1e-13
+# Steps that change no support and shorten no gradient are chasing rounding.
+_IDLE_STEPS = 20
 
 
 def newton(dual: Dual, point: Point) -> Iterator[Point]:
     """Damped Newton steps with a line search."""
-    caution = _DAMPING
-    while (
-        new := line_search(dual, point, step := _direction(dual, point, caution), 1.0, _ACCURACY)
-    ) is not None:
+    caution, least, idle = _DAMPING, np.inf, 0
+    while idle < _IDLE_STEPS:
+        step = _direction(dual, point, caution)
+        if (new := line_search(dual, point, step, 1.0, _ACCURACY)) is None or not (
+            moved := length(new.y - point.y)
+        ):
+            return
         # A search that goes beyond the step shows that the damping was too strong.
-        caution = min(
-            _DAMPING, caution * (length(step) / (length(new.y - point.y) or np.inf)) ** 2 or _DAMPING
-        )
+        caution = min(_DAMPING, max(caution * (length(step) / moved) ** 2, _LEAST_DAMPING))
+        same_support = np.array_equal(new.x != 0, point.x != 0)
+        gained = length(new.ascent) < least or not same_support
+        least, idle = (length(new.ascent), 0) if gained else (least, idle + 1)
         yield (point := new)
 
 

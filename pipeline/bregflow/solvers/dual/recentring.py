@@ -6,7 +6,7 @@ converge to a minimizer of J, and y to a dual solution; a larger α takes fewer 
 
 import numpy as np
 
-from bregflow.solvers.certificate import assess, shortfall
+from bregflow.solvers.certificate import MARGIN, assess, shortfall
 from bregflow.solvers.dual.function import Dual, Iteration, Point
 from bregflow.solvers.matrix import length
 from bregflow.solvers.monitor import Monitor
@@ -23,22 +23,23 @@ _TOLERABLE = 1e-3
 _EPSILON = 1e-16
 # A smaller residual than this cannot be matched to all the digits of the default tolerance.
 _LEAST_MISFIT = 1e-4
-# Leaves room for the final check, which recomputes Aᴴy and may move x onto the ball.
-_MARGIN = 0.5
 # A solve has stalled after this many rounds in a row that do not cut the error to this share.
 _IDLE_ROUNDS = 20
 _PROGRESS = 0.99
+# A round also ends after this many steps within the tolerance, when only rounding is left to chase.
+_PATIENCE = 200
 
 
 def recentre(dual: Dual, point: Point, iterate: Iteration, monitor: Monitor) -> Solution:
     """Solve `dual.problem`, going on from `point`. If the problem has its own α, one round does it."""
-    problem = dual.problem
+    problem, reached = dual.problem, point
     best, idle, last_move, accuracy = np.inf, 0, np.inf, _ROUND_ACCURACY
     while idle < _IDLE_ROUNDS:
         point, status = _round(dual, point, iterate, monitor, accuracy)
         if status is not None:
             return Solution(point.x, point.y, status)
-        reached, error = point, _error(dual, point)
+        error = _error(dual, point)
+        reached = point if error <= best else reached
         best, idle = (error, 0) if error < _PROGRESS * best else (best, idle + 1)
         accuracy /= _GROWTH if idle > 1 else 1
         if problem.alpha is None:
@@ -54,16 +55,22 @@ def _round(
     dual: Dual, point: Point, iterate: Iteration, monitor: Monitor, accuracy: float
 ) -> tuple[Point, Status | None]:
     problem, floor = dual.problem, _rounding(dual, point)
+    waited = 0
     for point in iterate(dual, point):  # noqa: B020
         misfit = length(point.residual) / problem.size
         status = monitor.step(point.x, misfit, problem.affordable(_DEFAULT_LIMIT))
         imbalance = problem.misfit(point.ascent)
         # Where a residual is allowed, y is that residual rescaled, and must match it to as many digits.
         wanted = problem.tol * (max(misfit, _LEAST_MISFIT) if problem.penalty or problem.radius else 1.0)
-        if imbalance <= max(_MARGIN * wanted, 100 * floor) and _error(dual, point) <= _MARGIN * problem.tol:
+        if imbalance <= max(MARGIN * wanted, 100 * floor) and _error(dual, point) <= MARGIN * problem.tol:
             return point, Status.CONVERGED
         enough = 0.0 if problem.alpha else accuracy * _move(dual, point)
-        if status is not None or imbalance <= max(enough * wanted / problem.tol, floor):
+        waited += imbalance <= wanted
+        if (
+            status is not None
+            or waited >= _PATIENCE
+            or imbalance <= max(enough * wanted / problem.tol, floor)
+        ):
             return point, status
     return point, None
 

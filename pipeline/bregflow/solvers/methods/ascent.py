@@ -1,10 +1,9 @@
-"""What surrounds the update of a linearized Bregman method: α, stopping, and the certificate's dual vector."""
+"""What surrounds the update of a linearized Bregman method: α, stopping, and the dual solution."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 from bregflow.solvers.certificate import assess, certify
-from bregflow.solvers.consistency import closest_fit
+from bregflow.solvers.consistency import within_range
 from bregflow.solvers.dual.function import Dual, Iteration, Point, default_alpha
 from bregflow.solvers.dual.quasi_newton import lbfgs
 from bregflow.solvers.dual.recentring import recentre
@@ -25,7 +24,7 @@ def ascend(problem: Problem, iterate: Iteration, monitor: Monitor, finish: Itera
     That leaves no certificate if α was only guessed, or if the method moved v off Aᴴy. Then `finish` goes on
     to a dual solution. Its products count; its iterations are not the method's, and do not.
     """
-    problem = _within_range(problem)
+    problem = within_range(problem)
     dual = Dual(problem, problem.alpha or default_alpha(problem))
     start = dual.origin()
     point, status = _follow(problem, start, iterate(dual, start), monitor)
@@ -41,16 +40,6 @@ def ascend(problem: Problem, iterate: Iteration, monitor: Monitor, finish: Itera
     if certify(problem, point.x, final.y).holds:
         return Solution(point.x, final.y, status)
     return final._replace(note="The method's last iterate was not optimal, and was refined.")
-
-
-def _within_range(problem: Problem) -> Problem:
-    """Drop the noise that a tall A cannot fit. No x changes it, and the dual function climbs it without end."""
-    m, n = problem.A.shape
-    if not problem.noise_std or m <= n or (closest := closest_fit(problem)) is None:
-        return problem
-    reachable = problem.A.forward(closest)
-    room = problem.noise_norm**2 - length(problem.b - reachable) ** 2
-    return replace(problem, b=reachable, noise_std=(room / m) ** 0.5) if room > 0 else problem
 
 
 def _follow(

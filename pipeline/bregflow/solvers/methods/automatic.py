@@ -13,7 +13,7 @@ def _run(problem: Problem, parameters: Parameters, monitor: Monitor) -> Solution
     if problem.noise_std:
         return estimate(problem, monitor)
     if problem.data_term is not None and not problem.penalty:
-        return (linearized if problem.alpha else bregman).METHOD.run(problem, parameters, monitor)
+        return (linearized.METHOD if problem.alpha else bregman.METHOD).run(problem, parameters, monitor)
     return solve_convex(problem, monitor)
 
 

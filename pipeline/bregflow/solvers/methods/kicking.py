@@ -1,4 +1,4 @@
-"""Linearized Bregman with kicking (Osher, Mao, Dong and Yin, "Fast linearized Bregman iteration…", Algorithm 2)."""
+"""Kicking (Osher, Mao, Dong and Yin, "Fast linearized Bregman iteration…", Algorithm 2)."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -60,6 +60,6 @@ def _run(problem: Problem, parameters: Parameters, monitor: Monitor) -> Solution
 
 METHOD = Method(
     _run,
-    DUAL_OPTIONS - {"smoothing"},
+    DUAL_OPTIONS - {"smoothing"} | {"step without mu"},
     lambda problem: isinstance(problem.regularizer, L1) and problem.data_term is None,
 )

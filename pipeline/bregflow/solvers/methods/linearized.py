@@ -1,7 +1,7 @@
 """Linearized Bregman iteration (Cai, Osher and Shen, "Convergence of the linearized Bregman iteration").
 
-The papers iterate v ← v + Aᴴ(b − Ax), x ← δ·shrink(v, μ). Here v is theirs divided by μ, so that it is Aᴴy for
-the dual vector y of the problem with α = μδ.
+The papers iterate v ← v + Aᴴ(b − Ax), x ← δ·shrink(v, μ). Here v is theirs divided by μ, so that it is Aᴴy
+for the dual vector y of the problem with α = μδ.
 """
 
 from collections.abc import Iterator
@@ -41,7 +41,7 @@ def iterate_with_inner_steps(dual: Dual, point: Point, step: float, count: int) 
 
 def default_step(problem: Problem) -> float:
     """A δ that is stable."""
-    return _DEFAULT_STEP / (problem.curvature or 1.0)
+    return _DEFAULT_STEP / problem.curvature
 
 
 def stable_step(problem: Problem, step: float | None) -> float:
@@ -64,4 +64,4 @@ def _run(problem: Problem, parameters: Parameters, monitor: Monitor) -> Solution
     return ascend(problem, plain if parameters.inner_steps == 1 else nested, monitor, finish)
 
 
-METHOD = Method(_run, DUAL_OPTIONS | {"inner_steps"})
+METHOD = Method(_run, DUAL_OPTIONS | {"step without mu", "inner_steps"})

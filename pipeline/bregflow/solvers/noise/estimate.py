@@ -20,21 +20,28 @@ from bregflow.solvers.result import Solution, Status
 _TOLERANCE = 1e-4
 # A closest fit this much further off than the noise means that the noise level is wrong, not unlucky.
 _IMPLAUSIBLE = 2.0
+# A doubtful posterior mean whose ℓ1 norm exceeds that of BPDN by more than this factor has run away.
+_PLAUSIBLE = 1.5
 
 
 def estimate(problem: Problem, monitor: Monitor) -> Solution:
-    """The posterior mean under a fitted prior where that applies; otherwise BPDN, refitted if it is sparse."""
-    J = problem.regularizer
+    """The posterior mean under a fitted prior where that applies; otherwise BPDN, refitted if sparse."""
+    J, belief = problem.regularizer, None
     if isinstance(J, AnalysisL1) and (reduced := as_weighted_l1(problem)) is not None:
         return monitor.within(reduced[1], lambda: estimate(reduced[0], monitor))
-    plain = type(J) is L1 and (J.weights is None or J.weights.min() == J.weights.max() > 0)
-    if plain and isinstance(J, L1) and (found := posterior_mean(problem, monitor, J.nonnegative)):
-        return _solution(problem, *found)
+    if type(J) is L1 and (J.weights is None or J.weights.min() == J.weights.max() > 0):
+        belief = posterior_mean(problem, monitor, J.nonnegative)
+    if belief is not None and belief.weight == 1:
+        return _solution(problem, belief.x, belief.status)
     x, _, status = _within_noise(problem, monitor)[:3]
     if status is not Status.CONVERGED:
         return _solution(problem, x, status)
-    fitted = refit(problem, x)
-    return _solution(problem, x if fitted is None else fitted, Status.NOISE_LEVEL)
+    if belief is not None and J.value(belief.x) <= _PLAUSIBLE * J.value(x):
+        # Where recovery is hard the two err in different directions, and a blend is safer than either.
+        x = x + belief.weight * (belief.x - x)
+    elif (fitted := refit(problem, x)) is not None:
+        x = fitted
+    return _solution(problem, x, Status.NOISE_LEVEL)
 
 
 def _solution(problem: Problem, x: Array, status: Status) -> Solution:

@@ -1,9 +1,13 @@
 """The posterior mean of x, by vector approximate message passing (Rangan, Schniter and Fletcher).
 
 A linear estimate from the measurements and an entrywise denoiser take turns. Each passes on only what it has
-added, so that the other sees x plus noise that is nearly white. That holds for incoherent matrices; for others
-the estimate fails its own check, and is not used.
+added, so that the other sees x plus noise that is nearly white. That holds for incoherent matrices; for
+others the estimate fails its own check, and is not used.
 """
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +20,12 @@ from bregflow.solvers.problem import Problem
 from bregflow.solvers.result import Status
 
 _STEPS = 100
+# The share of each new message that is kept. It falls whenever the steps grow.
 _DAMPING = 0.8
+_MOST_DAMPING = 0.2
 # The iteration has settled when a step changes x by this share of its expected squared error.
 _SETTLED = 1e-3
-# Finite matrices can leave it circling; within this share, the circle's centre is as good.
+# Small matrices can leave it circling in larger steps than this. The centre of the circle is then used.
 _CIRCLING = 0.1
 # The smallest entries are set to zero for as long as that adds no more than this share to the squared error.
 _PRUNING_COST = 0.01
@@ -28,39 +34,76 @@ _RESIDUAL_DEVIATIONS = 3.0
 # Columns tried for coherence, and the share of a spike that a neighbour may take.
 _PROBES = 6
 _COHERENT = 0.45
-_TINY = 1e-9
+# With this many unknowns per measurement, and this relative squared error, the prior does much of the work.
+_STRAINED_FREEDOM = 0.5
+_STRAINED_ERROR = 0.02
+_STRAINED_WEIGHT = 0.6
+# The weight of an estimate that has not settled, or does not explain b.
+_DOUBTFUL_WEIGHT = 0.25
+# A message divides by the trust and by one minus it.
+_TRUST_RANGE = (1e-9, 1 - 1e-3)
 
 
-def posterior_mean(problem: Problem, monitor: Monitor, nonnegative: bool) -> tuple[Array, Status] | None:
+class Belief(NamedTuple):
+    """An estimate, and the weight that it deserves beside BPDN: 1 if it can be trusted alone."""
+
+    x: Array
+    weight: float
+    status: Status = Status.NOISE_LEVEL
+
+
+def posterior_mean(problem: Problem, monitor: Monitor, nonnegative: bool) -> Belief | None:
     """The estimate, or None if A does not suit the method."""
     A, scales = _with_unit_columns(problem.A)
-    if (spectrum := gram(A)) is None:
+    (m, n), spectrum = A.shape, gram(A)
+    if spectrum is None or _is_coherent(A, spectrum, (problem.noise_norm / problem.size) ** 2):
         return None
-    noise, n = (problem.noise_std or 0.0) ** 2, A.shape[1]
-    guess, doubt = problem.zero(), problem.size**2 / spectrum.values.sum()
-    if _is_coherent(A, spectrum, noise / doubt):
-        return None
-    x, change, share = guess, np.inf, _DAMPING
-    for _ in range(_STEPS):
-        observed, blur = _linear_step(A, spectrum, problem.b - A.forward(guess), guess, doubt, noise)
-        if not 0 < blur < np.inf or not np.isfinite(length(observed)):
-            return None
-        posterior = denoise(observed, blur, nonnegative)
-        last, change = change, length(posterior.mean - x) ** 2 / (n * posterior.variance or np.inf)
-        x = posterior.mean
+    late_sum, late_count, last = problem.zero(), 0, None
+    for count, last in enumerate(islice(_passes(problem, A, spectrum, nonnegative), _STEPS)):
+        x = last.posterior.mean
         misfit = length(problem.b - A.forward(x)) / problem.size if monitor.watched else 0.0
         if monitor.step(x / scales, misfit, np.iinfo(int).max) is Status.MAX_ITERATIONS:
-            return x / scales, Status.MAX_ITERATIONS
-        if change <= _SETTLED * share**2:
+            return Belief(x / scales, 1.0, Status.MAX_ITERATIONS)
+        if last.change <= _SETTLED:
             break
-        share = max(0.8 * share, 0.2) if change > last and last < 1 else share
-        trust = min(max(posterior.variance / blur, _TINY), 1 - 1e-3)
+        if 2 * count >= _STEPS:
+            late_sum, late_count = late_sum + x, late_count + 1
+    if last is None:
+        return None
+    circling = last.change > _CIRCLING
+    x = late_sum / late_count if circling and late_count else last.posterior.mean
+    fits = length(problem.b - A.forward(x)) <= problem.noise_norm * (
+        1 + _RESIDUAL_DEVIATIONS / np.sqrt(2 * m)
+    )
+    error = n * last.posterior.variance
+    strained = last.trust * n / m > _STRAINED_FREEDOM and error > _STRAINED_ERROR * inner(x, x)
+    weight = _DOUBTFUL_WEIGHT if circling or not fits else _STRAINED_WEIGHT if strained else 1.0
+    return Belief(_pruned(x, _PRUNING_COST * error) / scales, weight)
+
+
+class _Pass(NamedTuple):
+    posterior: Posterior
+    trust: float
+    """The denoiser's mean derivative: the share of the entries that it treats as unknowns."""
+    change: float
+    """The squared step against the expected squared error."""
+
+
+def _passes(problem: Problem, A: Matrix, spectrum: Gram, nonnegative: bool) -> Iterator[_Pass]:
+    noise, n = (problem.noise_std or 0.0) ** 2, A.shape[1]
+    guess, doubt = problem.zero(), problem.size**2 / spectrum.values.sum()
+    x, change, share = guess, np.inf, _DAMPING
+    while True:
+        observed, blur = _linear_step(A, spectrum, problem.b - A.forward(guess), guess, doubt, noise)
+        if not 0 < blur < np.inf or not np.isfinite(length(observed)):
+            return
+        posterior = denoise(observed, blur, nonnegative)
+        before, change = change, length(posterior.mean - x) ** 2 / (n * posterior.variance or np.inf)
+        x, trust = posterior.mean, float(np.clip(posterior.variance / blur, *_TRUST_RANGE))
+        yield _Pass(posterior, trust, change / share**2)
+        share = max(_DAMPING * share, _MOST_DAMPING) if before < min(change, 1) else share
         guess = share * (x - trust * observed) / (1 - trust) + (1 - share) * guess
         doubt = (share * np.sqrt(blur * trust / (1 - trust)) + (1 - share) * np.sqrt(doubt)) ** 2
-    allowed = problem.noise_norm * (1 + _RESIDUAL_DEVIATIONS / np.sqrt(2 * len(problem.b)))
-    if not (change <= _CIRCLING * share**2 and length(problem.b - A.forward(x)) <= allowed):
-        return None
-    return _pruned(posterior) / scales, Status.NOISE_LEVEL
 
 
 def _linear_step(
@@ -78,11 +121,13 @@ def _linear_step(
     return guess + A.backward(spectrum.rotate_back(filters * rotated)) / seen, doubt * unseen / seen
 
 
-def _is_coherent(A: Matrix, spectrum: Gram, ridge: float) -> bool:
-    """Whether the linear step spreads a typical spike onto a neighbour, far more than a random matrix would."""
+def _is_coherent(A: Matrix, spectrum: Gram, noise_share: float) -> bool:
+    """Whether the linear step spreads a typical spike onto a neighbour, as no random matrix would."""
     m, n = A.shape
     probes = np.random.default_rng(0).choice(n, min(n, _PROBES), replace=False)
-    filtered = spectrum.rotate(A.columns(probes).T) / (spectrum.values + ridge)
+    filtered = spectrum.rotate(A.columns(probes).T) / (
+        spectrum.values + noise_share * spectrum.values.sum() / m
+    )
     responses = np.abs(A.backward(spectrum.rotate_back(filtered)))
     own = responses[np.arange(len(probes)), probes].copy()
     responses[np.arange(len(probes)), probes] = 0
@@ -99,8 +144,8 @@ def _with_unit_columns(A: Matrix) -> tuple[Matrix, Array | float]:
     return A.derived("unit columns", lambda: A.toarray() / lengths), lengths
 
 
-def _pruned(posterior: Posterior) -> Array:
-    x = posterior.mean.copy()
-    order = np.argsort(np.abs(x))
-    x[order[np.cumsum(np.abs(x[order]) ** 2) <= _PRUNING_COST * len(x) * posterior.variance]] = 0
+def _pruned(x: Array, energy: float) -> Array:
+    """x without its smallest entries, up to the given sum of squares."""
+    order, x = np.argsort(np.abs(x)), x.copy()
+    x[order[np.cumsum(np.abs(x[order]) ** 2) <= energy]] = 0
     return x

@@ -1,7 +1,8 @@
 """Denoising under a prior that is fitted to the data.
 
-The prior mixes a point mass at zero with centred Gaussians on a geometric grid of variances (Stephens's adaptive
-shrinkage), folded for non-negative signals. It can be exactly sparse or heavy-tailed, whichever the data support.
+The prior mixes a point mass at zero with centred Gaussians on a geometric grid of variances (Stephens's
+adaptive shrinkage), folded for non-negative signals. It can be exactly sparse or heavy-tailed, whichever the
+data support.
 """
 
 from typing import NamedTuple

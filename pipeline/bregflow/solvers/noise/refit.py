@@ -14,6 +14,8 @@ _DROPPED_SHARE = 0.5
 _RESIDUAL_DEVIATIONS = 2.0
 # Unless the typical survivor scores this far above the level, the cut is a guess and shrinkage is safer.
 _CLEAR = 4.0
+# With fewer measurements to spare than this share, a good fit is no evidence: many supports would give one.
+_SPARE_SHARE = 0.7
 _ALIKE = 0.95
 
 
@@ -40,7 +42,8 @@ def refit(problem: Problem, x: Array) -> Array | None:
         kept = kept[~np.isin(groups, weak[: int(np.ceil(_DROPPED_SHARE * len(weak)))])]
     else:
         return None
-    spare = m - len(kept)
+    if (spare := m - len(kept)) < _SPARE_SHARE * m:
+        return None
     allowed = (problem.noise_std or 0.0) * (np.sqrt(spare) + _RESIDUAL_DEVIATIONS / np.sqrt(2))
     if length(problem.b - columns[:, kept] @ values) > allowed or np.median(strengths) < _CLEAR:
         return None
