@@ -46,6 +46,12 @@ def spec(problem=None, **keys):
         ({"solver": [{"tol": "small"}]}, "solver[1]: tol"),
         ({"solver": [{"label": "a"}, {"label": "a"}]}, "2 solvers have the label 'a'"),
         ({"solver": "lbfgs"}, "solver: should be a valid list"),
+        ({"problem": {"rho": None}}, "problem.rho: is required"),
+        ({"judge": "proof", "solver": {"method": "lbfgs"}}, 'solver: judge = "proof" runs no solver'),
+        ({"store_certificates": True}, 'store_certificates: needs judge = "proof"'),
+        ({"budget": 100}, 'budget: applies only to search = "adaptive"'),
+        ({"kind": "noise"}, "problem.snr_db: is required"),
+        ({"kind": "noise", "judge": "proof", "problem": {"snr_db": 9}}, "judge: 'proof' is not known"),
     ],
 )
 def test_a_mistake_is_reported_with_its_place(keys, message):
@@ -92,6 +98,12 @@ def test_a_spec_may_add_to_a_store_but_not_contradict_it(keys, place):
     found = list(differences(spec(**keys), [spec()]))
     assert len(found) == (place is not None)
     assert all(place in difference for difference in found)
+
+
+@pytest.mark.parametrize("name", ["proof", "nested", "adaptive", "noise", "compare"])
+def test_an_example_reads_back_the_same(name):
+    example = load_spec(Path(__file__).parents[2] / "examples" / f"{name}.toml")
+    assert load_spec(example.as_json()) == example
 
 
 def test_the_example_has_two_thousand_instances():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import expit, logit, ndtr
 
-from bregflow.stats.logistic import fit_transition
+from bregflow.stats.logistic import fit_transition, fit_with_undecided
 
 RHO = np.linspace(0.05, 0.75, 15)
 
@@ -72,3 +72,18 @@ def test_any_counts_give_an_ordered_interval_or_a_note():
         successes = generator.binomial(trials, generator.choice([0, 0.3, 0.5, 1], size))
         fit = fit_transition(generator.random(size), successes, trials)
         assert fit.note or all(0 <= c.lower <= c.estimate <= c.upper <= 1 for c in fit.crossings.values())
+
+
+def test_undecided_trials_widen_the_interval_to_both_readings():
+    trials, successes = np.full(15, 200), np.round(200 * expit((0.35 - RHO) / 0.03))
+    hopeful = np.round(200 * expit((0.45 - RHO) / 0.03))
+    crossing = fit_with_undecided(RHO, successes, hopeful - successes, trials).crossings[0.5]
+    assert 0.33 < crossing.lower < 0.35 < 0.45 < crossing.upper < 0.47
+    assert fit_with_undecided(RHO, successes, trials - successes, trials).crossings[0.5].upper == 1
+
+
+def test_the_width_is_covered():
+    generator = np.random.default_rng(3)
+    samples = generator.binomial(20, expit((0.4 - RHO) / 0.04), (200, 15))
+    widths = [fit_transition(RHO, successes, np.full(15, 20), ()).width for successes in samples]
+    assert 0.91 <= np.mean([w.lower <= 0.04 * 2 * np.log(9) <= w.upper for w in widths]) <= 0.99

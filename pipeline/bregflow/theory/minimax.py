@@ -19,7 +19,7 @@ def _threshold_and_slack(delta: ArrayLike, rho: ArrayLike, domain: str) -> tuple
     delta, rho = fractions(delta, "delta", "m/n"), fractions(rho, "rho", "k/m")
     t = best_threshold(delta * rho, domain)
     psi = curve_point(t, domain)[1]
-    return t, psi, 1 - psi / np.maximum(delta, psi)
+    return t, np.where(rho > 0, psi, 0.0), 1 - psi / np.maximum(delta, psi)
 
 
 def noise_sensitivity(delta: ArrayLike, rho: ArrayLike, domain: str = "signed") -> Any:
