@@ -4,7 +4,9 @@
 #     export BREGFLOW_FOLDER=~/bregflow
 #     prefect work-pool create bregflow --type process
 #     prefect --no-prompt deploy --all --prefect-file deploy/prefect.yaml
-#     prefect worker start --pool bregflow
+#     prefect worker start --pool bregflow --limit 5
+#
+# Overlapping runs take turns on their stores by themselves, so they need no concurrency limit.
 name: bregflow
 
 pull:
@@ -15,7 +17,6 @@ deployments:
   - name: nightly
     entrypoint: bregflow_flows.schedules.flows.nightly
     schedules: [{cron: "0 2 * * *", timezone: UTC}]
-    concurrency_limit: {limit: 1, collision_strategy: ENQUEUE}
     work_pool: {name: bregflow}
     parameters:
       # spec: phase.toml
@@ -26,7 +27,6 @@ deployments:
   - name: regression
     entrypoint: bregflow_flows.schedules.flows.regression
     schedules: [{cron: "0 4 * * *", timezone: UTC}]
-    concurrency_limit: {limit: 1, collision_strategy: ENQUEUE}
     work_pool: {name: bregflow}
     parameters:
       stores: runs/regression
@@ -35,7 +35,6 @@ deployments:
   - name: watch
     entrypoint: bregflow_flows.schedules.flows.watch
     schedules: [{cron: "*/5 * * * *", timezone: UTC}]
-    concurrency_limit: {limit: 1, collision_strategy: CANCEL_NEW}
     work_pool: {name: bregflow}
     parameters:
       inbox: inbox

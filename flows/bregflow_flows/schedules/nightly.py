@@ -7,8 +7,10 @@ what is missing from it.
 import pandas as pd
 
 from bregflow.dashboard.text import summary
+from bregflow.errors import InputError
 from bregflow.experiments.run import Run
 from bregflow.experiments.specs import SpecSource
+from bregflow.experiments.sweep_spec import SweepSpec
 from bregflow.store.lease import Lease
 from bregflow.store.nodes import Json
 from bregflow.store.objects import Objects
@@ -23,9 +25,15 @@ def _band(run: Run) -> float | None:
     return None if widths.empty else float(widths.median())
 
 
+def extensible(spec: SweepSpec) -> SweepSpec:
+    if getattr(spec, "search", None) == "adaptive":
+        raise InputError('search = "adaptive" chooses its own numbers of trials; use "grid" or "nested"')
+    return spec
+
+
 def add_trials(occasion: Occasion, source: SpecSource | None, store: str, trials: int | None) -> Outcome:
     """Add `trials` to each cell, or as many as the spec has."""
-    spec = load_sweep(source)
+    spec = extensible(load_sweep(source))
     with Lease(Objects(store)):
         ledger = open_store(spec, store)
 

@@ -8,7 +8,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from prefect import get_client
-from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
 from prefect.exceptions import PrefectHTTPStatusError
 from prefect.runner import Runner
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
@@ -54,14 +53,11 @@ def _require_access() -> None:
 
 
 async def _register(runner: Runner, entry: Entry) -> None:
-    routine = entry.routine
-    deployment = await routine.flow.ato_deployment(
+    # No concurrency limit: Prefect never frees a slot that was taken when its server died. Leases do it.
+    deployment = await entry.routine.flow.ato_deployment(
         entry.name,
         schedule=entry.schedule,
         parameters=entry.parameters,
-        concurrency_limit=ConcurrencyLimitConfig(
-            limit=1, collision_strategy=ConcurrencyLimitStrategy(routine.collision)
-        ),
         version=bregflow.__version__,
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
@@ -73,7 +69,7 @@ async def _register(runner: Runner, entry: Entry) -> None:
 
 
 async def _run(entries: Sequence[Entry]) -> None:
-    runner = Runner(name="bregflow", limit=None)
+    runner = Runner(name="bregflow")
     for entry in entries:
         await _register(runner, entry)
     print(SERVING, flush=True)

@@ -13,6 +13,7 @@ from prefect.schedules import Cron, Schedule
 from pydantic import ValidationError, create_model
 
 from bregflow.errors import InputError
+from bregflow.execution.cluster_file import read_cluster
 from bregflow.execution.runner import Job
 from bregflow.experiments.run import open_run
 from bregflow.experiments.validation import KeyProblem, Table, explain, known_keys
@@ -20,6 +21,7 @@ from bregflow.files.text import read_text
 from bregflow.store.nodes import Json
 from bregflow.store.secrets import refuse_credentials
 from bregflow_flows.schedules import flows
+from bregflow_flows.schedules.nightly import extensible
 from bregflow_flows.schedules.occasion import beside
 from bregflow_flows.schedules.regression import comparable
 from bregflow_flows.schedules.sweeps import load_sweep
@@ -27,7 +29,7 @@ from bregflow_flows.schedules.watch import Watch
 
 
 def _check_nightly(given: Json) -> None:
-    with Job(load_sweep(given["spec"]), given["store"], workers=0):
+    with Job(extensible(load_sweep(given["spec"])), given["store"], workers=0):
         pass
 
 
@@ -49,14 +51,12 @@ class Routine:
     cron: str
     place: str
     check: Callable[[Json], None]
-    # A night that comes while the last is running waits. A look at a folder need not: the next sees all.
-    collision: str = "ENQUEUE"
 
 
 ROUTINES = {
     "nightly": Routine(flows.nightly, "0 2 * * *", "store", _check_nightly),
     "regression": Routine(flows.regression, "0 4 * * *", "stores", _check_regression),
-    "watch": Routine(flows.watch, "*/5 * * * *", "stores", _check_watch, "CANCEL_NEW"),
+    "watch": Routine(flows.watch, "*/5 * * * *", "stores", _check_watch),
 }
 
 
@@ -109,6 +109,8 @@ def _entry(kind: str, table: Any, timezone: str, cluster: Json) -> Entry:
         raise InputError("workers sets the size of a local cluster, and scheduler uses another; give one")
     for value in given.values():
         refuse_credentials(str(value))
+    if given["scheduler"] is not None:
+        read_cluster(given["scheduler"])
     ROUTINES[kind].check(given)
     return Entry(ROUTINES[kind], name, schedule, given)
 

@@ -8,6 +8,7 @@ import json
 import time
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from bregflow.experiments.kind import Spec
 from bregflow.experiments.specs import SpecSource, load_spec
 from bregflow.files.output import atomic_output
 from bregflow.store import nodes
-from bregflow.store.lease import Lease
+from bregflow.store.lease import BusyError, Lease
 from bregflow.store.nodes import Json
 from bregflow.store.objects import Objects
 from bregflow.store.secrets import redact
@@ -24,6 +25,8 @@ from bregflow_flows.schedules import arrivals
 from bregflow_flows.schedules.occasion import Occasion, Outcome, Record, read_records
 from bregflow_flows.schedules.sweeps import open_store
 
+# Long enough for the lease of a dead watch to lapse. Looks must not queue up behind a live one.
+_PATIENCE_SECONDS = 45
 _INDEX = ".seen.json"
 # Even a refusal may pass, as when a mask arrives late. So a file is tried again by the next run, and then
 # after waits that double from five minutes to a day.
@@ -149,8 +152,12 @@ def _handle(occasion: Occasion, watch: Watch) -> Iterator[Json]:
 
 
 def recover_arrivals(occasion: Occasion, watch: Watch) -> Outcome | None:
-    """Recover what is new and whole. None if there was nothing."""
-    with Lease(Objects(watch.stores)):
+    """Recover what is new and whole. None if there was nothing, or an earlier look is still at work."""
+    with ExitStack() as held:
+        try:
+            held.enter_context(Lease(Objects(watch.stores), _PATIENCE_SECONDS))
+        except BusyError:
+            return None
         watch.inbox.mkdir(parents=True, exist_ok=True)
         if not (handled := list(_handle(occasion, watch))):
             return None

@@ -17,10 +17,10 @@ SPEC = {"trials": 6, "problem": {"n": 32, "delta": 0.5, "rho": [0.1, 0.25, 0.4, 
 STORE = "nightly.zarr"
 
 
-def trials_per_cell():
+def trials_per_cell(by="k"):
     trials = bregflow.open_run(STORE).trials
-    assert not trials.duplicated(["k", "trial"]).any()
-    return set(trials.groupby("k").size())
+    assert not trials.duplicated([by, "trial"]).any()
+    return set(trials.groupby(by).size())
 
 
 def test_nights_add_up_to_one_long_run_and_narrow_the_band(night):
@@ -32,6 +32,19 @@ def test_nights_add_up_to_one_long_run_and_narrow_the_band(night):
     assert "40 trials a cell" in outcome.headline
     at_once = bregflow.run(SPEC | {"trials": 40}, "once.zarr", workers=0)
     pd.testing.assert_frame_equal(bregflow.open_run(STORE).transition, at_once.transition)
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        {"judge": "proof", "search": "nested", "problem": {"n": 32, "delta": 0.5}},
+        {"kind": "noise", "problem": {"n": 32, "delta": 0.5, "rho": 0.1, "snr_db": 30}},
+    ],
+)
+def test_other_sweeps_grow_too(night, spec):
+    for day in (1, 2):
+        add_trials(night(day), spec, STORE, 3)
+    assert trials_per_cell(by="m") == {6}
 
 
 def test_a_store_made_by_hand_is_extended(night):

@@ -55,6 +55,8 @@ def test_an_entry_overrides_the_zone_and_the_cluster():
         ("nightly.name = 'a/b'", "without /"),
         ("nightly.spec = 'absent.toml'", "absent.toml"),
         ("nightly.spec = {kind = 'signal', input = 'x'}", "has no trials"),
+        ("nightly.spec = {search = 'adaptive', problem = {n = 32, delta = 0.5}}", "its own numbers"),
+        ("nightly.scheduler = 'cluster.toml'", "cluster.toml"),
         ("nightly.store = 'schedules.toml'", "is a file"),
         ("nightly = {workers = 1, scheduler = 'x'}", "give one"),
         ("nightly = [{}, {store = 'b'}]", "two schedules have the name"),

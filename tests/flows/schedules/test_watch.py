@@ -1,5 +1,6 @@
 import os
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -107,6 +108,17 @@ def test_a_failure_is_retried_at_once_and_then_after_a_wait(look, monkeypatch):
     later = time.time() + 3600
     monkeypatch.setattr(time, "time", lambda: later)
     assert look() == {"a.npy": "recovered"}
+
+
+def test_a_second_look_steps_aside_while_the_first_is_at_work(look, monkeypatch):
+    def overlapped(spec, store):
+        with ThreadPoolExecutor(1) as other:
+            assert other.submit(look).result() == {}
+        return bregflow.run(spec, store, workers=0), None
+
+    monkeypatch.setattr("bregflow_flows.schedules.watch._PATIENCE_SECONDS", 0)
+    arrive("a.npy")
+    assert look(execute=overlapped) == {"a.npy": "recovered"}
 
 
 def test_a_file_that_kills_the_watch_does_not_starve_the_rest(look):

@@ -1,0 +1,46 @@
+import os
+import re
+import signal
+import subprocess
+
+import pytest
+
+import bregflow
+from tests.deploy import live
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("stack")]
+
+
+def test_serve_alone_starts_a_server_fires_and_leaves_nothing_after_ctrl_c(tmp_path):
+    (tmp_path / "schedules.toml").write_text(live.EVERY_MINUTE)
+    log = tmp_path / "serve.log"
+    variables = live.environment(PREFECT_HOME=str(tmp_path / "prefect"))
+    with (
+        log.open("w") as output,
+        subprocess.Popen(
+            ["bregflow", "serve", "--workers=1"],
+            cwd=tmp_path,
+            env=variables,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        ) as serving,
+    ):
+        try:
+            prefect = live.Prefect(live.eventually(lambda: re.search(r"http://[\d.:]+", log.read_text()))[0])
+            assert prefect.ending(prefect.first_fired("minutely"))[0] == "COMPLETED"
+            assert live.listening(live.processes_in(tmp_path)) == {"127.0.0.1"}
+        finally:
+            os.killpg(serving.pid, signal.SIGINT)
+    assert serving.returncode == 0, log.read_text()
+    assert len(bregflow.open_run(tmp_path / "runs/nightly.zarr").trials) >= 6
+    assert live.eventually(lambda: not live.processes_in(tmp_path))
+
+
+def test_a_server_that_does_not_answer_is_named(tmp_path):
+    url = f"http://127.0.0.1:{live.unused_port()}/api"
+    done = live.run(
+        "bregflow", "serve", cwd=tmp_path, PREFECT_API_URL=url, PREFECT_HOME=str(tmp_path / "home")
+    )
+    assert done.returncode == 1
+    assert f"no Prefect server answers at {url}" in done.stderr
