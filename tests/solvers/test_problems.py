@@ -202,7 +202,8 @@ def test_denoising_an_image_is_certified_and_p_is_the_evidence(identity):
 def test_data_that_cost_nothing_to_fit_are_certified(J):
     A, _ = system("real")
     x = 1.0 * (np.arange(N) <= 3) if isinstance(J, L1) else np.ones(N)
-    for result in (bregflow.solve(A, A @ x, regularizer=J), bregflow.bpdn(A, A @ x, 0.1, regularizer=J)):
+    for solver in FORMS["equality"], FORMS["lasso"], FORMS["bpdn"]:
+        result = solver(A, A @ x, J)
         assert result.certified
         assert J.value(result.x) < 1e-9
 

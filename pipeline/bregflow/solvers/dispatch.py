@@ -106,7 +106,7 @@ def _problem(A: Matrix, data: Data, J: Regularizer, request: Request) -> Problem
         if not isinstance(J, L1) or J.nonnegative:
             raise InputError("smoothing applies to the ℓ1 norm of signed or complex x; leave it out here")
         J = Smoothed(J, options.smoothing)
-    noise_std = None if options.noise_std == "auto" else options.noise_std or None
+    noise_std = None if options.noise_std == "auto" else float(options.noise_std or 0) or None
     tol = options.tol or data.tol
     return Problem(
         A, data.b, J, tol, options.alpha, request.penalty, request.radius, noise_std, request.data_term

@@ -20,14 +20,12 @@ _CLEARLY = 0.9
 
 _MESSAGES = {
     Status.CONVERGED: "Certified{what}: {figures}.",
-    Status.NOISE_LEVEL: "Estimated at the noise level {noise:.3g}: relative residual {residual:.1e}.",
+    Status.NOISE_LEVEL: "Estimated at the noise level {noise:.3g}: {figures}.",
     Status.MAX_ITERATIONS: (
-        "Not converged after {iterations} iterations: {figures}. Raise max_iterations or tol; "
-        "if b is noisy, give noise_std."
+        "Not converged after {iterations} iterations: {figures}. Raise max_iterations{or_else}."
     ),
     Status.STALLED: (
-        "Stalled: {figures}. The problem is too ill-conditioned, or its precision too low, for this "
-        "tolerance; raise tol, or give noise_std if b is noisy."
+        "Stalled: {figures}. The problem is too ill-conditioned for its precision; raise tol{or_else}."
     ),
     Status.DIVERGED: (
         "The iteration diverged. Check an operator with bregflow.operators.adjoint_test, and the prox or "
@@ -118,9 +116,14 @@ def _status(monitor: Monitor, claimed: Status, certificate: Certificate) -> Stat
 
 def _message(monitor: Monitor, status: Status, certificate: Certificate) -> str:
     problem, (_, residual, gap, _) = monitor.problem, certificate
+    figures = f"relative residual {residual:.1e}"
+    if not problem.noise_std:
+        figures += f", duality gap {gap:.1e}, tolerance {problem.tol:.1e}"
+    expects_noise = problem.noise_std or problem.penalty or problem.radius
     return _MESSAGES[status].format(
         what="" if problem.alpha is None else f" for the problem with alpha = {problem.alpha:g}",
-        figures=f"relative residual {residual:.1e}, duality gap {gap:.1e}, tolerance {problem.tol:.1e}",
+        figures=figures,
+        or_else="" if expects_noise else ", or give noise_std if b is noisy",
         residual=residual,
         noise=problem.noise_std or 0.0,
         iterations=monitor.iterations,

@@ -80,6 +80,21 @@ def test_auto_is_no_worse_than_bpdn_on_average(planted, name):
     assert np.mean(ours) <= allowed * np.mean(theirs)
 
 
+def test_a_doubtful_posterior_mean_never_spoils_an_accurate_bpdn(planted):
+    """Equal magnitudes near the transition are the hardest case for the prior."""
+    for seed in range(20):
+        A, x, _ = planted(70, 200, 22, seed)
+        x = np.sign(x)
+        b, deviation = noisy(A @ x, 70, seed)
+        theirs = error(bregflow.bpdn(A, b, deviation * 70**0.5).x, x)
+        assert error(bregflow.solve(A, b, noise_std=deviation).x, x) <= 2 * theirs
+
+
+def test_a_noise_level_below_rounding_gives_the_exact_answer(planted):
+    A, x, b = planted()
+    np.testing.assert_allclose(bregflow.solve(A, b, noise_std=1e-200).x, x, atol=1e-8)
+
+
 @pytest.mark.parametrize(("scale_A", "scale_b"), [(1e-12, 1e12), (1e12, 1e-12)])
 def test_the_estimate_follows_the_scale_of_the_data(planted, scale_A, scale_b):
     A, _, clean = planted()

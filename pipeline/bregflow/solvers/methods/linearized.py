@@ -1,4 +1,4 @@
-"""Linearized Bregman iteration (Cai, Osher and Shen, "Convergence of the linearized Bregman iteration").
+"""Linearized Bregman iteration (Cai, Osher and Shen, "Convergence of linearized Bregman iterations").
 
 The papers iterate v ← v + Aᴴ(b − Ax), x ← δ·shrink(v, μ). Here v is theirs divided by μ, so that it is Aᴴy
 for the dual vector y of the problem with α = μδ.
