@@ -3,6 +3,7 @@
 import json
 import logging
 import socket
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from urllib.parse import quote
@@ -146,4 +147,6 @@ def serve(
     with _listen(host, port) as listener:
         address = f"[{host}]" if ":" in host else host
         started(f"{'https' if certificate else 'http'}://{address}:{listener.getsockname()[1]}/")
+        # The stores are read while the browser is still loading its scripts.
+        threading.Thread(target=list, args=[app.state.catalog.sound_runs()], daemon=True).start()
         uvicorn.Server(config).run([listener])

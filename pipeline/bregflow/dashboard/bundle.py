@@ -6,6 +6,7 @@ import hashlib
 import heapq
 import itertools
 import json
+from collections import Counter
 from collections.abc import Iterator
 
 from bregflow.dashboard import shell, site
@@ -18,6 +19,8 @@ from bregflow.store.nodes import Json
 _MOST_BYTES = 4_000_000
 # These two bound the time that a report takes, without making its contents depend on a clock.
 _MOST_PAGES, _MOST_UNPACKED_BYTES = 400, 12_000_000
+# The pages of these views read more than aggregates, and the pairs of runs are many.
+_MOST_OF_A_VIEW = {"across": 12, "signal": 60}
 _MOST_CSV_VALUES = 300_000
 # A cell's trials are raw rows, so they are included only for a run of at most this many.
 _MOST_TRIALS = 10_000
@@ -59,8 +62,13 @@ def _crawl(catalog: Catalog, start: str) -> Json:
     queue = [(False, next(order), start)]
     seen, places, links = {start}, dict[bytes, int](), list[tuple[str, int]]()
     pages, size, unpacked = [_packed(_content(_ABSENT))], 0, 0
+    drawn = Counter[str]()
     while queue and len(links) < _MOST_PAGES and unpacked < _MOST_UNPACKED_BYTES:
         _, _, link = heapq.heappop(queue)
+        view = query_of(link).get("view", "")
+        drawn[view] += 1
+        if drawn[view] > _MOST_OF_A_VIEW.get(view, _MOST_PAGES):
+            continue
         try:
             page = site.page(catalog, query_of(link))
         except Exception as error:

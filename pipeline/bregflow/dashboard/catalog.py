@@ -42,7 +42,8 @@ def _stores_under(place: str, trail: tuple[str, ...] = ()) -> Iterator[tuple[str
     elif folder.name.endswith(".zarr") or METADATA in names:
         # Other Zarr data, such as a recording, may lie among the runs.
         (root,) = folder.read([METADATA])
-        if names and (b"bregflow_format" in (root or b"") or {"plan", "blocks"} & set(names)):
+        is_other = root is None or (b"zarr_format" in root and b"bregflow_format" not in root)
+        if not is_other or {"plan", "blocks"} & set(names):
             yield trail
     elif len(trail) < _DEEPEST:
         for name in names:
@@ -92,6 +93,8 @@ class _Watched:
             if self._run is None or self._pacer.due():
                 start, earlier, self._run = time.monotonic(), self._run, None
                 self._run = self._caught_up(earlier) if earlier else Run(ConfinedLedger(self._location))
+                # Aggregating a running sweep is most of the work, so it is paced too.
+                _ = self._run.tables
                 self._pacer.looked(start)
             return self._run
 

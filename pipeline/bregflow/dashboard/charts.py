@@ -1,8 +1,10 @@
 """A figure as plain data. `render.interactive` draws it in a browser, and `render.printed` on paper."""
 
+import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,14 +12,19 @@ from numpy.typing import ArrayLike
 
 from bregflow.arrays import Array
 
+Item = TypeVar("Item")
+Marker = Literal["circle", "square", "diamond", "triangle-up", "x", "circle-open", ""]
+
 # Okabe and Ito's colours, which stay apart under every kind of colour vision.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8c7b00")
 BLUE, VERMILION = PALETTE[:2]
 BLACK, GREY = "#111111", "#8a8f98"
-# Lightness changes one way along the first two, so they also work in greyscale.
+# Lightness changes one way along the first two, so they work in greyscale, and a black curve shows on all.
 SUCCESS = ("#fdeccd", "#a9cbe0", "#3f8cc4")
-MAGNITUDE = ("#fde725", "#7ad151", "#22a884", "#2a788e", "#414487", "#440154")
+MAGNITUDE = ("#fdf3a0", "#b5de5a", "#5cc871", "#22a08b", "#2c7a96", "#4a5a9e")
 SIGNED = ("#b35806", "#f1a340", "#f0eeea", "#67a9cf", "#2166ac")
+# More markers than this hide their line.
+MOST_MARKERS = 30
 
 
 @dataclass(frozen=True)
@@ -47,10 +54,12 @@ class Series:
     y: ArrayLike
     colour: str = BLUE
     line: Literal["solid", "dash", "dot", ""] = "solid"
-    marker: Literal["circle", "square", "diamond", "triangle-up", "x", "circle-open", ""] = ""
+    marker: Marker = ""
     interval: tuple[ArrayLike, ArrayLike] | None = None
     thin: bool = False
     legend: bool = True
+    # Whether the interval is one of x, around bare markers.
+    sideways: bool = False
 
     @property
     def banded(self) -> bool:
@@ -61,9 +70,18 @@ def numbered(
     place: int, name: str, x: ArrayLike, y: ArrayLike, interval: tuple[ArrayLike, ArrayLike] | None = None
 ) -> Series:
     """One of several like series, told apart by its marker as well as its colour."""
-    markers: tuple[Literal["circle", "square", "diamond", "triangle-up"], ...]
-    markers = ("circle", "square", "diamond", "triangle-up")
-    return Series(name, x, y, colour_of(place), "solid", markers[place % len(markers)], interval)
+    markers: tuple[Marker, ...] = ("circle", "square", "diamond", "triangle-up")
+    marker = markers[place % len(markers)] if np.size(x) <= MOST_MARKERS else ""
+    return Series(name, x, y, colour_of(place), "solid", marker, interval)
+
+
+def spaced(items: Sequence[Item], most: int) -> list[Item]:
+    """At most so many of the items, evenly spaced, with the first and the last."""
+    return (
+        [items[place] for place in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
+        if len(items)
+        else []
+    )
 
 
 def colour_of(place: int) -> str:
@@ -87,6 +105,23 @@ class Scale:
     range: tuple[float, float] | None = None
     log: bool = False
     names: Sequence[str] = ()
+
+
+def log_ticks(low: float, high: float) -> dict[float, str]:
+    """Round numbers between two powers of ten, by their own power, and few enough to read."""
+    if high - low > 2.5:
+        stride = int(high - low) // 8 + 1
+        marks = [10.0**power for power in range(math.ceil(low), math.floor(high) + 1) if power % stride == 0]
+    else:
+        factors = (1, 2, 5) if high - low > 0.9 else (1, 1.5, 2, 3, 5, 7)
+        near = (
+            factor * 10.0**power
+            for power in range(math.floor(low), math.ceil(high) + 1)
+            for factor in factors
+        )
+        marks = [mark for mark in near if low <= math.log10(mark) <= high]
+    marks = marks if len(marks) > 1 else [10**low, 10**high]
+    return {math.log10(mark): re.sub(r"e\+?(-?)0?", r"e\1", f"{mark:.4g}") for mark in marks}
 
 
 def _edges(centres: Array, lone: float) -> Array:
@@ -144,12 +179,7 @@ class Tiles:
         """The marks of the colour bar, or none if plain numbers will do."""
         if not self.scale.log:
             return dict(enumerate(self.scale.names))
-        _, low, high = self.shades()
-        powers = range(int(np.floor(low)), int(np.ceil(high)) + 1)
-        factors = (1,) if high - low > 2.5 else (1, 2, 5) if high - low > 0.7 else range(1, 10)
-        marks = [f * 10.0**p for p in powers for f in factors if low <= np.log10(f) + p <= high]
-        marks = marks[:: len(marks) // 8 + 1] if len(marks) > 1 else [10**low, 10**high]
-        return {float(np.log10(mark)): f"{mark:.5g}".replace("e-0", "e-") for mark in marks}
+        return log_ticks(*self.shades()[1:])
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Reading a store that others may have written: whatever leads outside it, by a link or by "..", is absent."""
+"""Reading a store that others may have written. What leads outside it, by a link or by "..", is absent."""
 
 import os
 from collections.abc import Iterable

@@ -102,9 +102,17 @@ class Visit:
         return link_to(run=self.name, view=view, **keys)
 
     def menus(
-        self, table: pd.DataFrame, labels: Mapping[str, str]
+        self, table: pd.DataFrame, *levels: Mapping[str, str]
     ) -> tuple[pd.DataFrame, dict[str, str], list[Menu]]:
-        return narrow(table, labels, self.query, run=self.name, view=self.query["view"])
+        """`narrow`, by one set of labels after another. Each offers only what the earlier ones leave."""
+        chosen: dict[str, str] = {}
+        menus: list[Menu] = []
+        for labels in levels:
+            table, more, own = narrow(
+                table, labels, self.query, run=self.name, view=self.query["view"], **chosen
+            )
+            chosen, menus = chosen | more, menus + own
+        return table, chosen, menus
 
 
 def narrow(

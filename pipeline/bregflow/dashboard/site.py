@@ -110,9 +110,14 @@ def page(catalog: Catalog, query: Query) -> Page:
 
 
 def version(catalog: Catalog, query: Query) -> str:
-    """Changes whenever the page may have. It is empty for the overviews, which depend on the clock."""
+    """Changes whenever the page may have. It is empty for those that depend on the clock."""
     if "run" not in query:
-        return ""
+        across_runs = query.get("view") == "across"
+        return (
+            digest([(name, run.ledger.fingerprint) for name, run in catalog.sound_runs()])
+            if across_runs
+            else ""
+        )
     run = catalog.run(query["run"])
     # A trial never changes, and drawing it means solving it again.
     contents = "" if query.get("view") == "trial" else run.ledger.fingerprint

@@ -24,7 +24,7 @@ function showHead(page, link) {
   main.classList.toggle("failed", Boolean(page.failed));
   byId("title").textContent = page.title;
   const fill = (id, content, make) => changed(byId(id), content) && byId(id).replaceChildren(...make());
-  fill("finding", page.finding, () => [page.finding]);
+  fill("finding", page.finding, () => withCode(page.finding));
   fill("subject", [page.back, page.subject], () => [page.back && linkTo(page.back, "← Back"), page.subject]);
   fill("tabs", page.tabs, () => (page.tabs ? tabsOf(page.tabs) : []));
   fill("menus", page.menus, () => page.menus.map(menuOf));
@@ -58,7 +58,7 @@ function showParts(page, link) {
 }
 
 async function show(page, link, mine) {
-  const view = new URLSearchParams(link).get("view");
+  const view = String(["run", "view"].map((key) => new URLSearchParams(link).get(key)));
   if (view !== shown.view) {
     [...byId("parts").children].forEach(discard);
     scrollTo(0, 0);
@@ -67,7 +67,7 @@ async function show(page, link, mine) {
   showHead(page, link);
   for (const section of showParts(page, link)) {
     // A pause lets the browser paint what is there, and take a click that leads elsewhere.
-    await new Promise((resume) => setTimeout(resume));
+    await new Promise((resume) => requestAnimationFrame(() => setTimeout(resume)));
     if (mine !== turn) return;
     const chart = section.undrawn;
     section.undrawn = null;

@@ -48,7 +48,8 @@ function openCell(plot, event) {
   if (!facts) return;
   const query = new URLSearchParams(click.link);
   for (const [key, place] of Object.entries(click.keys)) query.set(key, facts[place]);
-  location.hash = canonical(query);
+  if (source.holds(query)) location.hash = canonical(query);
+  else plot.nextSibling.textContent = "This report does not list the trials. The dashboard does, from the store.";
 }
 
 // The server draws the new window in full detail. A report can only zoom the page's other charts alike.

@@ -8,7 +8,9 @@ function element(tag, properties = {}, ...children) {
 }
 
 const linkTo = (link, ...children) => element("a", { href: `#${link}` }, ...children);
-const noteOf = (text) => text && element("p", { className: "note" }, text);
+// Our messages put commands between backticks.
+const withCode = (text) => text.split("`").map((piece, place) => (place % 2 ? element("code", {}, piece) : piece));
+const noteOf = (text) => text && element("p", { className: "note" }, withCode(text));
 
 function menuOf({ label, options, chosen }) {
   const choices = options.map(([text, link]) => element("option", { value: link, selected: text === chosen }, text));
@@ -18,14 +20,15 @@ function menuOf({ label, options, chosen }) {
 }
 
 function tabsOf({ options, chosen }) {
-  return options.map(([text, link]) => element("a", { href: `#${link}`, ariaCurrent: text === chosen ? "page" : null }, text));
+  return options.filter(([, link]) => source.holds(link)).map(([text, link]) =>
+    element("a", { href: `#${link}`, ariaCurrent: text === chosen ? "page" : null }, text));
 }
 
 function fillListing(section, part) {
-  const cell = (tag, content, place) => element(tag, { className: part.numeric[place] ? "number" : "" }, content);
+  const cell = (tag, content, place) => element(tag, { className: part.numeric[place] ? "number" : content.length > 60 ? "prose" : "" }, content);
   const rows = part.rows.map((row, number) => {
     const link = part.links[number];
-    const first = link && (source.live || source.holds(link)) ? linkTo(link, row[0]) : row[0];
+    const first = link && source.holds(link) ? linkTo(link, row[0]) : row[0];
     return element("tr", {}, [first, ...row.slice(1)].map((content, place) => cell("td", content, place)));
   });
   const head = element("thead", {}, element("tr", {}, part.columns.map((name, place) => cell("th", name, place))));
@@ -48,7 +51,7 @@ function fillCard(section, card) {
     card.finding && element("p", {}, card.finding),
     unfinished ? element("progress", { value: card.share_done, ariaLabel: "progress" }) : "",
     element("dl", {}, facts),
-    ...card.problems.map((text) => element("p", { className: "problem" }, text)),
+    ...card.problems.map((text) => element("p", { className: "problem" }, withCode(text))),
     card.spec && element("details", { open }, element("summary", {}, "Spec"), element("pre", {}, card.spec)),
   );
 }
@@ -67,7 +70,8 @@ function fillChart(section, chart, link, number) {
   const [heading, plot, note] = section.children;
   heading.replaceChildren(element("h2", {}, chart.title), element("span", { className: "formats" }, formats));
   Object.assign(plot, { role: "figure", ariaLabel: chart.title });
-  note.textContent = chart.note;
+  plot.style.minHeight = `${120 + 42 * chart.rows}px`;
+  note.replaceChildren(...withCode(chart.note));
 }
 
 const FILL = { listing: fillListing, card: fillCard, command: fillCommand, chart: fillChart };

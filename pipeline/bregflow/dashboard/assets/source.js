@@ -14,6 +14,7 @@ function address(path, link) {
 
 const server = {
   live: true,
+  holds: () => true,
   async page(link, since) {
     const response = await fetch(address("page", `${link}&since=${since ?? ""}`));
     if (!response.ok) throw new Error(await response.text());

@@ -2,6 +2,7 @@
 
 import base64
 import math
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +10,7 @@ import imagecodecs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bregflow.dashboard.charts import GREY, Axis, Boxes, Chart, Picture, Series, Tiles
+from bregflow.dashboard.charts import GREY, Axis, Boxes, Chart, Picture, Series, Tiles, log_ticks
 from bregflow.store.nodes import Json
 
 # Plotly reads tags in any text, and %{...} in some.
@@ -39,7 +40,7 @@ def _positions(values: ArrayLike) -> list[Any]:
 def _series(series: Series, chart: Chart) -> Iterator[Json]:
     x, y = _positions(series.x), np.asarray(series.y, float)
     name = _text(series.name)
-    across = "%{x}" if chart.x.dates or chart.x.names else "%{x:.6~g}"
+    place = "%{x:.4~g}" if chart.y.names else ("%{x}" if chart.x.dates else "%{x:.6~g}") + ": %{y:.4~g}"
     trace: Json = {
         "x": x,
         "y": _values(y, 8),
@@ -49,18 +50,25 @@ def _series(series: Series, chart: Chart) -> Iterator[Json]:
         "mode": "+".join(mode for mode, on in (("lines", series.line), ("markers", series.marker)) if on),
         "line": {"color": series.colour, "dash": series.line or "solid", "width": 1 if series.thin else 2},
         "marker": {"color": series.colour, "symbol": series.marker or "circle", "size": 7 - 3 * series.thin},
-        "hovertemplate": f"{name}<br>{across}: %{{y:.4~g}}",
+        "hovertemplate": f"{name}<br>{place}",
     }
-    if series.interval:
+    if series.interval and series.sideways:
+        lower, upper, middle = (np.asarray(end, float) for end in (*series.interval, series.x))
+        trace["error_x"] = _bars(series, lower, middle, upper)
+    elif series.interval:
         lower, upper = (np.asarray(end, float) for end in series.interval)
         trace["customdata"] = list(zip(_values(lower), _values(upper), strict=True))
         trace["hovertemplate"] += " (%{customdata[0]:.4~g} to %{customdata[1]:.4~g})"
         if series.banded:
             yield _band(series, lower, upper) | {"legendgroup": name}
         else:
-            bars = {"array": _values(upper - y), "arrayminus": _values(y - lower)}
-            trace["error_y"] = bars | {"color": series.colour, "thickness": 1.5, "width": 3}
+            trace["error_y"] = _bars(series, lower, y, upper)
     yield trace | {"hovertemplate": trace["hovertemplate"] + "<extra></extra>"}
+
+
+def _bars(series: Series, lower: Any, middle: Any, upper: Any) -> Json:
+    lengths = {"array": _values(upper - middle), "arrayminus": _values(middle - lower)}
+    return lengths | {"color": series.colour, "thickness": 1.5, "width": 3}
 
 
 def _band(series: Series, lower: Any, upper: Any) -> Json:
@@ -136,11 +144,23 @@ def _picture(picture: Picture) -> Json:
     }
 
 
-def _axis(axis: Axis) -> Json:
+def _log_ticks(chart: Chart, side: str) -> Json:
+    """Plotly's own crowd one another on an axis of one or two decades."""
+    lines = [layer for layer in chart.layers if isinstance(layer, Series)]
+    ends = [end for line in lines if line.sideways == (side == "x") for end in line.interval or ()]
+    values = np.concatenate([[], *(np.asarray(getattr(line, side), float) for line in lines), *ends])
+    powers = np.log10(values[np.isfinite(values) & (values > 0)])
+    ticks = log_ticks(powers.min() - 0.05, powers.max() + 0.05) if len(powers) else {}
+    return {"tickvals": [10**power for power in ticks], "ticktext": list(ticks.values())}
+
+
+def _axis(chart: Chart, side: str) -> Json:
+    axis: Axis = getattr(chart, side)
     layout: Json = {
         "title": {"text": _text(axis.label), "standoff": 6},
         "type": "log" if axis.log else "date" if axis.dates else "linear",
-        "exponentformat": "power" if axis.log else "none",
+        "exponentformat": "e",
+        "minexponent": 5,
         "gridcolor": "#eceef1",
         "linecolor": GREY,
         "ticks": "outside",
@@ -149,18 +169,21 @@ def _axis(axis: Axis) -> Json:
         "constrain": "domain",
     }
     if axis.log:
-        layout["minorloglabels"] = "complete"
+        layout |= _log_ticks(chart, side)
+    if axis.dates:
+        layout["nticks"] = 5
     if axis.range:
         layout["range"] = list(np.log10(axis.range) if axis.log else axis.range)
     if axis.names:
-        layout |= {"tickvals": list(range(len(axis.names))), "ticktext": [_text(n) for n in axis.names]}
+        names = ["<br>".join(map(_text, textwrap.wrap(name, 22))) for name in axis.names]
+        layout |= {"tickvals": list(range(len(axis.names))), "ticktext": names}
     return layout
 
 
 def figure(chart: Chart) -> Json:
     """Plotly's `data` and `layout`, and what app.js needs for clicks and zooms."""
     data: list[Json] = []
-    layout: Json = {"xaxis": _axis(chart.x), "yaxis": _axis(chart.y)}
+    layout: Json = {"xaxis": _axis(chart, "x"), "yaxis": _axis(chart, "y")}
     click = None
     for layer in chart.layers:
         if isinstance(layer, Series):

@@ -16,14 +16,23 @@ from bregflow.store.nodes import Json
 _MOST_ROWS = 200
 
 
-def _cell(value: Any) -> str:
+def _cell(value: Any, form: str) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if pd.isna(value):
         return "–"
-    if isinstance(value, float):
-        return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
-    return str(value)
+    return format(value, form) if isinstance(value, float) else str(value)
+
+
+def _column(values: pd.Series) -> list[str]:
+    """Numbers of like size get the same decimals, so that they line up."""
+    form = ".4g"
+    if values.dtype.kind == "f" and len(sizes := values[np.isfinite(values) & values.ne(0)].abs()):
+        if (sizes % 1 == 0).all() and sizes.max() < 1e7:
+            form = ".0f"
+        elif sizes.min() >= 0.01 and sizes.max() < 10:
+            form = ".3f"
+    return [_cell(value, form) for value in values.tolist()]
 
 
 def _listing(listing: Listing) -> Json:
@@ -36,7 +45,7 @@ def _listing(listing: Listing) -> Json:
         "note": note.strip(),
         "columns": [str(name) for name in table],
         "numeric": [dtype.kind in "iuf" for dtype in table.dtypes],
-        "rows": [[_cell(value) for value in row] for row in table.head(_MOST_ROWS).to_numpy(object)],
+        "rows": list(zip(*(_column(values) for _, values in table.head(_MOST_ROWS).items()), strict=True)),
         "links": list(listing.links[:_MOST_ROWS]),
     }
 
@@ -44,7 +53,7 @@ def _listing(listing: Listing) -> Json:
 def _part(part: Part) -> Json:
     if isinstance(part, Chart):
         described = {"type": "chart", "title": part.title, "note": part.note, "width": part.width}
-        return described | interactive.figure(part)
+        return described | {"rows": len(part.y.names)} | interactive.figure(part)
     if isinstance(part, Listing):
         return _listing(part)
     return {"type": "card" if isinstance(part, Card) else "command", **asdict(part)}

@@ -13,7 +13,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from bregflow.arrays import Array
@@ -26,13 +25,18 @@ _MOST_PANELS = 12
 # In inches. A panel of half a page stays legible when it is scaled to a journal's column.
 _PANEL_WIDTH, _PANEL_HEIGHT = 4.8, 4.4
 _SIXTHS = {"third": 2, "half": 3, "full": 6}
+# The letters of a title that fit in a sixth of the page, beside an axis and a colour bar.
+_TITLE_LETTERS = 14
 # Journals ask for 300 dots an inch and refuse Type 3 fonts. With a salt, equal figures are equal files.
 _STYLE: dict[Any, Any] = {
     "savefig.dpi": 300,
     "pdf.fonttype": 42,
     "svg.hashsalt": "bregflow",
     "text.usetex": False,
+    "date.converter": "concise",
     "hatch.linewidth": 0.5,
+    "figure.constrained_layout.w_pad": 0.08,
+    "figure.constrained_layout.h_pad": 0.06,
 }
 # Beyond this many tiles, a map is a bitmap inside a vector file, which would otherwise take megabytes.
 _MOST_VECTOR_TILES = 2500
@@ -62,6 +66,8 @@ def _series(axes: Axes, series: Series) -> Any:
     )
     if series.interval and series.banded:
         axes.fill_between(x, *series.interval, color=series.colour, alpha=0.25, linewidth=0)
+    elif series.interval and series.sideways:
+        axes.hlines(y, *series.interval, color=series.colour, linewidth=1.2)
     elif series.interval:
         axes.vlines(x, *series.interval, color=series.colour, linewidth=1.2)
     return handle
@@ -113,10 +119,7 @@ def _set_axis(axes: Axes, side: str, axis: Axis) -> None:
         axes.set(**{f"{side}lim": axis.range})
     ticker = getattr(axes, f"{side}axis")
     if axis.names:
-        slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if side == "x" else {}
-        ticker.set_ticks(range(len(axis.names)), [_text(n, 30) for n in axis.names], size="small", **slant)
-    if axis.dates:
-        ticker.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))
+        ticker.set_ticks(range(len(axis.names)), [_text(name, 22) for name in axis.names], size="small")
 
 
 def _draw(axes: Axes, chart: Chart) -> None:
@@ -133,7 +136,7 @@ def _draw(axes: Axes, chart: Chart) -> None:
             _tiles(axes, layer)
     _set_axis(axes, "x", chart.x)
     _set_axis(axes, "y", chart.y)
-    axes.set_title(_text(chart.title, 18 * _SIXTHS[chart.width]), fontsize="medium")
+    axes.set_title(_text(chart.title, _TITLE_LETTERS * _SIXTHS[chart.width]), fontsize="medium")
     if keys:
         axes.legend(
             [handle for handle, _ in keys],
@@ -141,12 +144,17 @@ def _draw(axes: Axes, chart: Chart) -> None:
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
             # In font sizes: below the axis's ticks and label, where it hides no data.
-            borderaxespad=9 if chart.x.names else 4.2,
+            borderaxespad=4.2,
             ncols=_SIXTHS[chart.width] * 2 // 3,
             fontsize="small",
             frameon=False,
             columnspacing=1.2,
         )
+
+
+def _height(chart: Chart) -> float:
+    """In inches, with room for each named row."""
+    return max(_PANEL_HEIGHT * (1 if chart.width == "half" else 0.75), 1.5 + 0.4 * len(chart.y.names))
 
 
 def _rows(charts: Sequence[Chart]) -> list[list[Chart]]:
@@ -161,7 +169,7 @@ def _rows(charts: Sequence[Chart]) -> list[list[Chart]]:
 def figure(charts: Sequence[Chart]) -> Figure:
     """A panel for each chart, in rows as on the page."""
     rows = _rows(charts[:_MOST_PANELS])
-    heights = [_PANEL_HEIGHT * (1 if row[0].width == "half" else 0.75) for row in rows]
+    heights = [max(map(_height, row)) for row in rows]
     across = 1 if len(charts) == 1 and charts[0].width != "full" else 2
     sheet = Figure(figsize=(_PANEL_WIDTH * across, math.fsum(heights)), layout="constrained")
     strips = sheet.subfigures(len(rows), squeeze=False, height_ratios=heights)[:, 0]

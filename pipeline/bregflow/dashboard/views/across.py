@@ -1,13 +1,18 @@
-"""Runs beside one another: their transitions overlaid, and the shift from one to another."""
+"""Runs beside one another: their transitions overlaid, and the differences between two of them."""
 
 import numpy as np
 import pandas as pd
 
 from bregflow.dashboard.catalog import Catalog
 from bregflow.dashboard.charts import DELTA, GREY, PALETTE, Axis, Chart, Series, numbered
-from bregflow.dashboard.pages import Menu, Page, Query, counted, link_to, text_of
+from bregflow.dashboard.pages import Menu, Page, Query, counted, link_to, matching, text_of
 from bregflow.dashboard.views import plane, solvers
 from bregflow.errors import InputError
+from bregflow.experiments.transitions import named
+from bregflow.stats import intervals
+
+# No aggregate pairs the trials of two stores, so they are read, which a page can wait for up to here.
+_MOST_PAIRED_TRIALS = 50_000
 
 
 def transitions(catalog: Catalog) -> dict[str, pd.DataFrame]:
@@ -17,7 +22,7 @@ def transitions(catalog: Catalog) -> dict[str, pd.DataFrame]:
 
 
 def _curves(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """Each curve by a name that gives its run, and what sets it apart there. Those without noise come first."""
+    """Each curve, named by its run and what sets it apart there. Those without noise come first."""
     curves = {}
     for name, table in sorted(tables.items(), key=lambda pair: "snr_db" in pair[1]):
         varying = [key for key in plane.CURVE if key in table and table[key].nunique() > 1]
@@ -47,13 +52,32 @@ def _shifts(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def _paired(catalog: Catalog, first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    """Differences in each cell, where two curves were run on the same instances."""
+    sides = [(catalog.run(curve["run"].iloc[0]), plane.curve_of(curve)) for curve in (second, first)]
+    if plane.curve_of(first, plane.SETTING) != plane.curve_of(second, plane.SETTING) or any(
+        plane.is_nested(run) or run.progress.done > _MOST_PAIRED_TRIALS for run, _ in sides
+    ):
+        return pd.DataFrame()
+    own, other = (matching(run.trials, keys) for run, keys in sides)
+    both = own.merge(other, on=["m", "k", "seed", "trial"], suffixes=("", "_other"))
+    rows = []
+    for _, cell in both.groupby(["m", "k"]):
+        shares = intervals.paired_share(cell["success"].to_numpy(), cell["success_other"].to_numpy())
+        ratios = np.exp(intervals.mean(np.log(cell["seconds"] / cell["seconds_other"]).to_numpy()))
+        place = plane.curve_of(cell, [*plane.SETTING, "m", "k", "delta", "rho"]) | {"pairs": len(cell)}
+        rows.append(place | named("success_difference", shares) | named("seconds_ratio", tuple(ratios)))
+    return pd.DataFrame(rows)
+
+
 def _sentence(shifts: pd.DataFrame, first: str, second: str) -> str:
     if shifts.empty:
         return f"{second} and {first} have no δ at which both cross 50% success."
     higher, lower = (shifts["lower"] > 0).sum(), (shifts["upper"] < 0).sum()
     return (
-        f"Against {first}, the transition of {second} moves by {shifts['shift'].mean():+.3f} in ρ on average: it is "
-        f"higher at {higher} and lower at {lower} of {counted(len(shifts), 'value')} of δ (at 95% confidence)."
+        f"Against {first}, the transition of {second} moves by {shifts['shift'].mean():+.3f} in ρ on "
+        f"average: it is higher at {higher} and lower at {lower} of {counted(len(shifts), 'value')} of δ "
+        "(at 95% confidence)."
     )
 
 
@@ -76,7 +100,7 @@ def page(catalog: Catalog, query: Query) -> Page:
     noisy = "snr_db" in curves[first]
     alike = [name for name, curve in curves.items() if ("snr_db" in curve) == noisy]
     shown = list(dict.fromkeys([first, second, *alike]))[: len(PALETTE)]
-    charts = [solvers.overlay({name: curves[name] for name in shown})]
+    charts = [solvers.overlay({name: curves[name] for name in shown}, bands=2)]
     shifts = _shifts(curves[first], curves[second])
     if len(shifts):
         line = numbered(
@@ -87,4 +111,7 @@ def page(catalog: Catalog, query: Query) -> Page:
             Chart("Shift of the transition", DELTA, Axis("difference of ρ at 50% success"), [level, line])
         )
     data = {"transition": pd.concat([curves[name] for name in shown]), "shifts": shifts}
+    if len(paired := _paired(catalog, curves[first], curves[second])):
+        data["paired"] = paired.assign(solver=second, baseline=first)
+        charts += solvers.differences(paired.assign(solver="curve", baseline="the other"))
     return Page(_sentence(shifts, first, second), charts, menus, data)

@@ -17,12 +17,11 @@ from bregflow.dashboard.charts import (
     Series,
     numbered,
 )
-from bregflow.dashboard.pages import Listing, Page, Visit, matching, text_of
+from bregflow.dashboard.pages import Listing, Page, Part, Visit, counted, matching, text_of
 from bregflow.dashboard.views import plane
 from bregflow.experiments.run import Run
 
 _SNR = Axis("SNR of the measurements (dB)")
-_CELL = {**plane.ENSEMBLE, "delta": "δ", "rho": "ρ"}
 _COLUMNS = {
     "snr_db": "SNR (dB)",
     "solver": "solver",
@@ -56,16 +55,16 @@ def _sentence(cell: pd.DataFrame) -> str:
     place = f"At δ = {row['delta']:.3g}, ρ = {row['rho']:.3g} and {row['snr_db']:g} dB"
     if np.isnan(row["error_median"]):
         return f"{place}, no trial has an answer."
+    has = "the lowest median error," if len(level) > 1 else "a median error of"
     return (
-        f"{place}, {row['solver']} has {'the lowest' if len(level) > 1 else 'a'} median error of "
-        f"{row['error_median']:.3g}, which is {row['error_median'] / row['oracle_median']:.2f} times that of "
-        f"an oracle that knows the support."
-    ).replace("the lowest median error of", "the lowest median error,")
+        f"{place}, {row['solver']} has {has} {row['error_median']:.3g}, which is "
+        f"{row['error_median'] / row['oracle_median']:.2f} times that of an oracle that knows the support."
+    )
 
 
 def _first_cell(run: Run) -> pd.DataFrame:
     cells = _typical_first(run)
-    return matching(cells, plane.curve_of(cells, _CELL))
+    return matching(cells, plane.curve_of(cells, [*plane.ENSEMBLE, "m", "k"]))
 
 
 def finding(run: Run) -> str:
@@ -93,12 +92,12 @@ def _error_chart(cell: pd.DataFrame, title: str) -> Chart:
 
 
 def errors_page(visit: Visit) -> Page:
-    cell, _, menus = visit.menus(_typical_first(visit.run), _CELL)
+    cell, _, menus = visit.menus(_typical_first(visit.run), {**plane.ENSEMBLE, "delta": "δ"}, {"rho": "ρ"})
     support = [
         Chart(title, _SNR, Axis(label, (0, 1.03)), _by_solver(cell, name, f"{name}_lower", f"{name}_upper"))
         for name, title, label in (
-            ("precision", "Precision of the support", "share of those found that are true"),
-            ("recall", "Recall of the support", "share of the true that are found"),
+            ("precision", "Precision of the support, with 95% bands", "share of those found that are true"),
+            ("recall", "Recall of the support, with 95% bands", "share of the true that are found"),
         )
     ]
     gains = _by_solver(cell, "amplification", "amplification_lower", "amplification_upper")
@@ -108,7 +107,7 @@ def errors_page(visit: Visit) -> Page:
     table = Listing(
         "Cells", rows[list(_COLUMNS)].rename(columns=_COLUMNS), [visit.link("trials", **key) for key in keys]
     )
-    parts = [_error_chart(cell, "Error against SNR"), gain, *support, table]
+    parts: list[Part] = [_error_chart(cell, "Error against SNR"), gain, *support, table]
     return Page(_sentence(cell), parts, menus, {"cells": rows})
 
 
@@ -122,7 +121,7 @@ def _amplification_map(run: Run, cells: pd.DataFrame, title: str, link: str = ""
     tiles = plane.tiles(
         grid, grid["amplification"], Scale("error / relative noise, median", log=True), facts, link
     )
-    layers = [
+    layers: list[Layer] = [
         tiles,
         Boxes("not computed yet", tiles.corners(grid["trials"].isna().to_numpy())),
         *plane.fitted(
@@ -152,10 +151,10 @@ def amplification_page(visit: Visit) -> Page:
     typical = _at_middle_snr(ordered)
     cells, chosen, menus = visit.menus(pd.concat([typical, ordered.drop(typical.index)]), plane.CURVE)
     curves = matching(run.transition, {k: v for k, v in plane.curve_of(cells).items() if k != "snr_db"})
-    gains, bound = cells["amplification"].dropna(), getattr(run.spec, "stable_amplification", np.nan)
+    gains, stable = cells["amplification"].dropna(), (cells["probability"] >= 0.5).sum()
     sentence = (
-        f"At {chosen['snr_db']} dB, noise is amplified between {gains.min():.3g} and {gains.max():.3g} times, "
-        f"and recovery is stable (at most {bound:g} times) in {(gains <= bound).sum()} of {len(cells)} cells."
+        f"At {chosen['snr_db']} dB, noise is amplified {gains.min():.3g} to {gains.max():.3g} times, and "
+        f"at least half the recoveries are stable in {stable} of {counted(len(cells), 'cell')}."
         if len(gains)
         else "No trial has an answer."
     )

@@ -5,27 +5,34 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bregflow.dashboard.charts import BLACK, Axis, Chart, Layer, Series, colour_of, numbered
-from bregflow.dashboard.pages import Listing, Page, Visit, counted
+from bregflow.dashboard.charts import BLACK, Axis, Chart, Layer, Marker, Series, colour_of, numbered, spaced
+from bregflow.dashboard.pages import Listing, Page, Part, Visit, counted
 from bregflow.experiments.run import Run
 
-_CLAIMS = {
+_CLAIMS: dict[str, tuple[str, Marker]] = {
     "published_mean": ("published", "circle-open"),
-    "published_below": ("published bound", "x"),
-    "published_above": ("published bound", "x"),
+    "published_below": ("published ceiling", "x"),
+    "published_above": ("published floor", "x"),
 }
-_LABELS = {"error": "‖x − x₀‖/‖x₀‖", "products": "products with A and Aᵀ"}
+_LABELS = {"residual": "‖Ax − b‖/‖b‖", "error": "‖x − x₀‖/‖x₀‖", "products": "products with A and Aᵀ"}
 # The solvers of one size stand side by side within this share of the space between sizes.
-_SPREAD = 0.5
+_SPREAD = 0.8
+# Values that span more than this factor get a logarithmic axis.
+_WIDE = 20
 _MOST_POINTS = 1500
+
+
+def _spoken(name: str) -> str:
+    return name.replace("_", " ")
 
 
 def finding(run: Run) -> str:
     table = run.table("comparison")
     judged = table[table["verdict"] != ""]
     if judged.empty:
-        sizes = counted(table["size"].nunique(), "size")
-        return f"{counted(run.cells['trials'].sum(), 'trial')} on {sizes}, with no published value to judge them by."
+        cells = run.cells[run.cells["size"] == run.cells["size"].iloc[0]]
+        costs = ", ".join(f"{row.solver} {row.iterations_mean:,.0f}" for row in cells.itertuples())
+        return f"Mean iterations at {cells['size'].iloc[0]}: {costs}; none is published."
     differing = judged[judged["verdict"] != "agrees"]
     sentence = (
         f"{len(judged) - len(differing)} of {counted(len(judged), 'measured value')} agree with the paper"
@@ -35,8 +42,8 @@ def finding(run: Run) -> str:
         return f"{sentence}."
     worst = ratios.iloc[int(np.argmax(np.abs(np.log(ratios["ratio"]))))]
     return (
-        f"{sentence}; the furthest off is {worst['measure']} for {worst['solver']} at {worst['size']}: "
-        f"{worst['mean']:.3g} measured, {worst['published_mean']:.3g} published."
+        f"{sentence}; the furthest off is {_spoken(worst['measure'])} for {worst['solver']} at "
+        f"{worst['size']}: {worst['mean']:.4g} measured, {worst['published_mean']:.4g} published."
     )
 
 
@@ -46,60 +53,86 @@ def _spread(mean: pd.Series, deviation: pd.Series) -> tuple[pd.Series, pd.Series
 
 
 def _measure_chart(measure: str, rows: pd.DataFrame) -> Chart:
+    """A row for each size. A published value stands just below the measured one, hollow, in its colour."""
     sizes, solvers = list(rows["size"].unique()), list(rows["solver"].unique())
     layers: list[Layer] = []
-    step, named = _SPREAD / len(solvers), set()
+    step = _SPREAD / len(solvers)
     for place, (solver, own) in enumerate(rows.groupby("solver", sort=False)):
-        x = own["size"].map(sizes.index) + step * (place - (len(solvers) - 1) / 2)
-        measured = numbered(place, str(solver), x - step / 5, own["mean"], _spread(own["mean"], own["std"]))
-        layers.append(replace(measured, line=""))
+        y = own["size"].map(sizes.index) + step * (place - (len(solvers) - 1) / 2)
+        measured = numbered(place, str(solver), own["mean"], y - step / 6, _spread(own["mean"], own["std"]))
+        layers.append(
+            measured := replace(measured, line="", marker=measured.marker or "circle", sideways=True)
+        )
         for column, (name, marker) in _CLAIMS.items():
             if own[column].notna().any():
-                bars = _spread(own[column], own["published_std"]) if column == "published_mean" else None
-                layers.append(
-                    Series(name, x + step / 5, own[column], BLACK, "", marker, bars, legend=name not in named)
+                bars = (
+                    _spread(own[column], own["published_std"])
+                    if column == "published_mean" and own["published_std"].any()
+                    else None
                 )
-                named.add(name)
+                claim = replace(measured, x=own[column], y=y + step / 6, marker=marker, interval=bars)
+                layers.append(replace(claim, name=f"{solver}, {name}", legend=False))
+    for column, (name, marker) in _CLAIMS.items():
+        if rows[column].notna().any():
+            layers.append(Series(name, [np.nan], [np.nan], BLACK, "", marker))
     values = rows[["mean", *_CLAIMS]].to_numpy(float)
-    wide = np.nanmin(values, initial=np.inf) > 0 and np.nanmax(values, initial=0) > 20 * np.nanmin(
-        values, initial=np.inf
+    values = values[np.isfinite(values)]
+    wide = bool(values.size and values.max() > _WIDE * values.min() > 0)
+    across = Axis(_LABELS.get(measure, _spoken(measure)), log=wide)
+    return Chart(
+        f"{_spoken(measure).capitalize()}: mean ± deviation",
+        across,
+        Axis("problem", (len(sizes) - 0.5, -0.5), names=sizes),
+        layers,
     )
-    up = Axis(f"{_LABELS.get(measure, measure)}, mean ± deviation", log=bool(wide))
-    across = Axis("problem", (-0.5, len(sizes) - 0.5), names=sizes)
-    return Chart(measure.capitalize(), across, up, layers)
+
+
+def _published(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table[list(_CLAIMS)].notna().any(axis=1)]
+
+
+def _compared(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the measures that the paper gives, or of the usual ones if it gives none."""
+    measures = set(_published(table)["measure"]) or {"iterations", "error", "products", "seconds"}
+    return table[table["measure"].isin(measures)]
 
 
 def _comparisons(table: pd.DataFrame) -> list[Chart]:
-    """The measures that the paper gives, or all if it gives none."""
-    published = table[list(_CLAIMS)].notna().any(axis=1)
-    shown = table[table["measure"].isin(table["measure"][published])] if published.any() else table
-    return [_measure_chart(str(measure), rows) for measure, rows in shown.groupby("measure", sort=False)]
+    return [_measure_chart(str(name), rows) for name, rows in _compared(table).groupby("measure", sort=False)]
+
+
+def _curves(size: str, rows: pd.DataFrame, measure: str) -> Chart:
+    layers = []
+    for place, (solver, own) in enumerate(rows.groupby("solver", sort=False)):
+        shown = own.iloc[spaced(range(len(own)), _MOST_POINTS)]
+        line = Series(str(solver), shown["iteration"], shown[measure], colour_of(place))
+        layers.append(replace(line, line="dash") if place % 2 else line)
+    lengths = rows.groupby("solver")["iteration"].max()
+    across = Axis("iteration", log=bool(lengths.max() > _WIDE * lengths.min()))
+    return Chart(f"{measure.capitalize()}: {size}", across, Axis(_LABELS[measure], log=True), layers)
 
 
 def _convergence(table: pd.DataFrame) -> list[Chart]:
-    charts = []
-    for size, rows in table.groupby("size", sort=False):
-        layers = []
-        for place, (solver, own) in enumerate(rows.groupby("solver", sort=False)):
-            shown = own.iloc[np.unique(np.linspace(0, len(own) - 1, _MOST_POINTS).round().astype(int))]
-            line = ("solid", "dash", "dot")[place % 3]
-            layers.append(Series(str(solver), shown["iteration"], shown["residual"], colour_of(place), line))
-        lengths = rows.groupby("solver")["iteration"].max()
-        across = Axis("iteration", log=bool(lengths.max() > 20 * lengths.min()))
-        charts.append(Chart(f"Convergence: {size}", across, Axis("‖Ax − b‖/‖b‖", log=True), layers))
-    return charts
+    """Papers plot the residual or the error, so both are drawn."""
+    sizes = table.groupby("size", sort=False)
+    return [_curves(str(size), rows, measure) for size, rows in sizes for measure in ("residual", "error")]
 
 
 def page(visit: Visit) -> Page:
     run = visit.run
     table, curves = run.table("comparison"), run.table("convergence")
-    shown = table.dropna(axis=1, how="all").rename(columns=lambda name: name.replace("_", " "))
-    parts = [*_comparisons(table), *_convergence(curves), Listing("Measured beside published", shown)]
+    shown = (
+        _compared(table).replace({"verdict": {"": None}}).dropna(axis=1, how="all").rename(columns=_spoken)
+    )
     data = {"comparison": table, "cells": run.cells} | ({"convergence": curves} if len(curves) else {})
+    parts: list[Part]
+    if len(_published(table)):
+        parts = [*_comparisons(table), Listing("Measured beside published", shown), *_convergence(curves)]
+    else:
+        parts = [*_convergence(curves), *_comparisons(table), Listing("Measured", shown)]
     return Page(finding(run), parts, data=data, subject=getattr(run.spec, "title", ""))
 
 
 def figure(run: Run) -> list[Chart]:
     table, curves = run.table("comparison"), _convergence(run.table("convergence"))
-    compared = table[list(_CLAIMS)].notna().any(axis=None) or not curves
-    return (_comparisons(table) if compared else []) + curves
+    return (_comparisons(table) if len(_published(table)) or not curves else []) + curves

@@ -15,11 +15,14 @@ from bregflow.dashboard.charts import (
     Scale,
     Series,
     numbered,
+    spaced,
 )
 from bregflow.dashboard.pages import Listing, Page, Part, Visit, counted, matching
 from bregflow.dashboard.views import plane
 from bregflow.experiments.run import Run
 
+# More bands than this hide one another.
+_MOST_BANDS = 4
 _OTHER_MAPS = {
     "error_geometric_mean": ("Error", "‖x − x₀‖/‖x₀‖, geometric mean"),
     "seconds_mean": ("Cost in time", "mean seconds a trial"),
@@ -43,8 +46,8 @@ def _sentence(cells: pd.DataFrame, curve: pd.DataFrame) -> str:
         successes, trials = cells["successes"].sum(), cells["trials"].sum()
         return f"{successes:,} of {counted(trials, 'trial')} succeed, and no column crosses 50% success."
     row = plane.middle(fits)
-    agreeing = (fits["lower"].le(fits["theory"]) & fits["upper"].ge(fits["theory"])).sum()
-    overall = f"; theory is inside the interval at {agreeing} of {len(fits)} values of δ"
+    distance = (fits["rho50"] - fits["theory"]).abs().mean()
+    overall = f"; over {len(fits)} values of δ, the two are {distance:.3f} apart on average"
     return (
         f"At δ = {row['delta']:.3g}, half the trials succeed at ρ = {row['rho50']:.3f} (95% interval "
         f"{row['lower']:.3f} to {row['upper']:.3f}) and theory predicts {row['theory']:.3f}"
@@ -83,13 +86,14 @@ def _success_map(
     return Chart(title, DELTA, RHO, layers, note)
 
 
-def _other_maps(grid: pd.DataFrame, domain: str, link: str) -> list[Chart]:
+def _other_maps(run: Run, grid: pd.DataFrame, domain: str, link: str) -> list[Chart]:
     charts = []
+    note = "A nested trial is one search through its whole column." if plane.is_nested(run) else ""
     for column, (title, label) in _OTHER_MAPS.items():
-        if (grid[column] > 0).any():
+        if (grid[column] > 0).any() and (plane.has_errors(run) or not column.startswith("error")):
             tiles = plane.tiles(grid, grid[column], Scale(label, log=True), {label: grid[column]}, link)
             pending = Boxes("not computed yet", tiles.corners(grid["trials"].isna().to_numpy()))
-            charts.append(Chart(title, DELTA, RHO, [tiles, pending, plane.theory(domain)]))
+            charts.append(Chart(title, DELTA, RHO, [tiles, pending, plane.theory(domain)], note))
     return charts
 
 
@@ -102,7 +106,9 @@ def _scaling(table: pd.DataFrame) -> list[Chart]:
     for name, (title, label) in measures.items():
         layers = [
             numbered(place, f"δ = {delta:.3g}", at["n"], at[name], (at[f"{name}_lower"], at[f"{name}_upper"]))
-            for place, (delta, at) in enumerate(table.sort_values("n").groupby("delta"))
+            for place, (delta, at) in enumerate(
+                spaced(list(table.sort_values("n").groupby("delta")), _MOST_BANDS)
+            )
         ]
         charts.append(Chart(title, Axis("signal length n", log=True), Axis(label), layers))
     return charts
@@ -117,13 +123,15 @@ def page(visit: Visit) -> Page:
     link = visit.link("trials", **chosen)
     parts: list[Part] = [
         _success_map(grid, curve, "Success", link, f"Click a cell for its trials. {note}".strip()),
-        *_other_maps(grid, chosen["domain"], link),
+        *_other_maps(run, grid, chosen["domain"], link),
     ]
     data = {"cells": cells, "transition": curve}
     if "scaling" in run.tables:
         data["scaling"] = matching(run.tables["scaling"], {k: v for k, v in keys.items() if k != "n"})
         parts += _scaling(data["scaling"]) if len(data["scaling"]) else []
-    fits = curve[list(_FIT_COLUMNS)].rename(columns=_FIT_COLUMNS)
+    fits = curve[[name for name in _FIT_COLUMNS if curve[name].astype(bool).any()]].rename(
+        columns=_FIT_COLUMNS
+    )
     parts.append(Listing("Where half the trials succeed, with the 95% interval", fits))
     return Page(_sentence(cells, curve), parts, menus, data)
 

@@ -1,13 +1,13 @@
 """What the views of sweeps share: the menus that choose a curve, and maps over δ and ρ."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bregflow.dashboard.charts import BLACK, Layer, Scale, Series, Tiles
-from bregflow.dashboard.pages import matching
+from bregflow.dashboard.charts import BLACK, MOST_MARKERS, Layer, Scale, Series, Tiles
+from bregflow.dashboard.pages import matching, text_of
 from bregflow.experiments.run import Run
 from bregflow.theory import critical_rho
 
@@ -31,12 +31,22 @@ def described(chosen: Mapping[str, Any]) -> str:
     }
     if chosen.get("solver") == "proof":
         forms["solver"] = "decided by proof"
-    return ", ".join(form.format(**chosen) for key, form in forms.items() if key in chosen)
+    texts = {key: text_of(value) for key, value in chosen.items()}
+    return ", ".join(form.format(**texts) for key, form in forms.items() if key in chosen)
 
 
-def curve_of(table: pd.DataFrame, labels: Mapping[str, str] = CURVE) -> dict[str, Any]:
+def has_errors(run: Run) -> bool:
+    """A proof solves nothing, and a nested trial has no one k to have an error at."""
+    return getattr(run.spec, "judge", "") != "proof" and not is_nested(run)
+
+
+def is_nested(run: Run) -> bool:
+    return getattr(run.spec, "search", "") == "nested"
+
+
+def curve_of(table: pd.DataFrame, keys: Iterable[str] = CURVE) -> dict[str, Any]:
     """The values that place the table's first row on its curve."""
-    return {key: table[key].iloc[0] for key in labels if key in table}
+    return {key: table[key].iloc[0] for key in keys if key in table}
 
 
 def in_spec_order(run: Run, table: pd.DataFrame) -> pd.DataFrame:
@@ -50,7 +60,7 @@ def with_pending(run: Run, cells: pd.DataFrame) -> pd.DataFrame:
     """One curve's cells, and a row of NaN for each that is planned but has no trial yet."""
     segments = (part for planned in run.ledger.pending for part in planned.block.task.get("segments", ()))
     planned = pd.DataFrame([part["cell"] for part in segments])
-    if "k" not in planned or getattr(run.spec, "search", "") == "nested":
+    if "k" not in planned or is_nested(run):
         return cells
     planned = matching(planned, curve_of(cells, SETTING))[["n", "m", "k"]].drop_duplicates()
     both = cells.merge(planned, how="outer")
@@ -100,7 +110,7 @@ def fitted(curve: pd.DataFrame, name: str, colour: str) -> list[Layer]:
     """The 50% points and their band, if any column has one."""
     curve = curve.sort_values("delta")
     band = curve["lower"], curve["upper"]
-    crowded = len(curve) > 30
+    crowded = len(curve) > MOST_MARKERS
     line = Series(name, curve["delta"], curve["rho50"], colour, "solid", "" if crowded else "circle", band)
     return [line] if curve["rho50"].notna().any() else []
 

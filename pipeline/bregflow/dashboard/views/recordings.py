@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,9 @@ from bregflow.arrays import Array
 from bregflow.dashboard.charts import BLUE, GREY, VERMILION, Axis, Boxes, Chart, Layer, Picture, Series
 from bregflow.dashboard.pages import Query
 from bregflow.errors import InputError
-from bregflow.experiments.signal.views import View
+
+if TYPE_CHECKING:
+    from bregflow.experiments.signal.views import View
 
 # About one for each pixel across a wide chart. Each gives its lowest and highest sample.
 _BUCKETS = 1500
@@ -18,6 +21,9 @@ _BUCKETS = 1500
 _SLICE_VALUES = 2**20
 # Up to this many samples, each has its own marker.
 _CLOSE_UP = 240
+# Hatching more gaps than this, as when samples are dropped at random, would hide the signal. Then only
+# those are hatched that are so many times the median.
+_MOST_GAPS, _OUTSTANDING = 30, 10
 _LONGEST_SIDE = 640
 _MISSING_PIXEL = (213, 94, 0)
 
@@ -34,7 +40,7 @@ def window(query: Query, key: str, start: int, stop: int) -> tuple[int, int]:
     return first, min(max(end, first + 2), stop)
 
 
-def _slices(view: View, start: int, stop: int, step: int) -> Iterator[tuple[int, Array, Array, Array]]:
+def _slices(view: "View", start: int, stop: int, step: int) -> Iterator[tuple[int, Array, Array, Array]]:
     """The first row, the input, the mask and the output of pieces that are whole numbers of steps."""
     length = step * max(1, _SLICE_VALUES // (step * math.prod(view.shape[1:])))
     for first in range(start, stop, length):
@@ -44,14 +50,14 @@ def _slices(view: View, start: int, stop: int, step: int) -> Iterator[tuple[int,
         yield first, given, known, output
 
 
-def samples(view: View, channel: int, start: int, stop: int) -> pd.DataFrame:
-    """Every sample of a short stretch. Of a long one, the extremes of each bucket, so that no peak is lost."""
+def samples(view: "View", channel: int, start: int, stop: int) -> pd.DataFrame:
+    """Every sample of a short stretch. Of a long one, each bucket's extremes, so that no peak is lost."""
     step = 1 if stop - start <= 2 * _BUCKETS else math.ceil((stop - start) / _BUCKETS)
     pieces = []
     for first, *arrays in _slices(view, start, stop, step):
         given, known, output = (values[:, channel] for values in arrays)
         edges = np.arange(0, len(given), step)
-        piece = {"sample": first + edges}
+        piece: dict[str, Array] = {"sample": first + edges}
         if step == 1:
             piece |= {"input": given, "known": known, "output": output}
         else:
@@ -83,7 +89,7 @@ def close_up(table: pd.DataFrame, start: int, stop: int) -> tuple[int, int] | No
     return int(max(start, (first + end) // 2 - reach)), int(min(stop, (first + end) // 2 + reach))
 
 
-def time_axis(view: View, start: int, stop: int, key: str = "") -> Axis:
+def time_axis(view: "View", start: int, stop: int, key: str = "") -> Axis:
     unit = 1 / view.sample_rate if view.sample_rate and view.sample_rate >= 1 else 1.0
     label = "time (s)" if view.sample_rate and view.sample_rate >= 1 else "sample"
     return Axis(label, ((start - 0.5) * unit, (stop - 0.5) * unit), window=key, unit=unit)
@@ -97,7 +103,7 @@ def _traces(table: pd.DataFrame, unit: float, has_gaps: bool) -> list[Layer]:
         )
         twice = np.repeat(x, 2)
         return [
-            Series("reconstruction", twice, output, VERMILION, thin=True),
+            Series("reconstruction", twice, output, VERMILION),
             Series("input", twice, given, BLUE, thin=True),
         ]
     output = Series("reconstruction", x, table["output"], VERMILION, thin=len(table) > 2 * _CLOSE_UP)
@@ -121,22 +127,33 @@ def series_chart(
     low, high = (finite.min(), finite.max()) if finite.size else (0.0, 0.0)
     margin = 0.05 * ((high - low) or abs(high) or 1.0)
     gaps = _gaps(table, stop) if has_gaps else np.empty((0, 2))
-    # Where samples are dropped at random, hatching each would hide the signal.
-    gaps = gaps[gaps[:, 1] - gaps[:, 0] >= 3] if len(gaps) > _CLOSE_UP // 8 else gaps
-    gaps = gaps[np.argsort(gaps[:, 0] - gaps[:, 1], kind="stable")[: _CLOSE_UP // 2]]
+    name_of_gaps, lengths = "gaps", gaps[:, 1] - gaps[:, 0]
+    if len(gaps) > _MOST_GAPS:
+        longest = np.argsort(-lengths, kind="stable")[:_MOST_GAPS]
+        name_of_gaps, gaps = (
+            "the longest gaps",
+            gaps[longest[lengths[longest] > _OUTSTANDING * np.median(lengths)]],
+        )
     heights = np.tile([low - margin, high + margin], (len(gaps), 1))
     layers = [
-        Boxes("longer gaps", np.hstack([(gaps - 0.5) * across.unit, heights])),
+        Boxes(name_of_gaps, np.hstack([(gaps - 0.5) * across.unit, heights])),
         *_traces(table, across.unit, has_gaps),
     ]
     note = "Drag to zoom, and double-click to go back. " if across.window else ""
     if "input" not in table:
         step = table["sample"].iloc[1] - table["sample"].iloc[0]
         note += f"Thinned to the lowest and highest of every {step:,} samples."
-    return Chart(title, across, Axis(name, (low - margin, high + margin)), layers, note.strip(), "full")
+    return Chart(
+        title,
+        across,
+        Axis(f"channel {name}" if name.isdecimal() else name, (low - margin, high + margin)),
+        layers,
+        note.strip(),
+        "full",
+    )
 
 
-def image_charts(view: View, query: Query, has_gaps: bool) -> list[Chart]:
+def image_charts(view: "View", query: Query, has_gaps: bool) -> list[Chart]:
     """The panels share one scale of brightness, and one zoom."""
     (top, bottom), (left, right) = (
         window(query, "rows", 0, view.shape[0]),

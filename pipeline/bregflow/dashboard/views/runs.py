@@ -22,7 +22,8 @@ def state(run: Run) -> str:
     ledger = run.ledger
     if run.progress.complete and (ledger.attributes or {}).get("summarised") == ledger.fingerprint:
         return "complete"
-    latest = max(run.progress.last_finished or 0, (ledger.attributes or {}).get("created", 0))
+    origins = [ledger.attributes or {}, *(planned.origin for planned in ledger.pending[-1:])]
+    latest = max(run.progress.last_finished or 0, *(origin.get("created", 0) for origin in origins))
     longest = max((block.seconds for block in ledger.whole.values()), default=0)
     return "running" if time.time() - latest < _SILENCE + _SILENT_BLOCKS * longest else "stopped"
 
@@ -66,7 +67,7 @@ def _record(name: str, run: Run) -> dict[str, Any]:
 
 
 def _duration(seconds: float) -> str:
-    return f"{seconds:.2g} s" if seconds < 10 else str(timedelta(seconds=round(seconds)))
+    return f"{seconds:.2g} s" if seconds < 60 else str(timedelta(seconds=round(seconds)))
 
 
 def _card(run: Run, record: Mapping[str, Any], finding: str) -> Card:

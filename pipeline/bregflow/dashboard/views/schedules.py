@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from bregflow.dashboard.catalog import Catalog
-from bregflow.dashboard.charts import BLACK, GREY, PALETTE, Axis, Chart, Layer, Series, numbered
+from bregflow.dashboard.charts import BLACK, GREY, PALETTE, Axis, Chart, Layer, Series, numbered, spaced
 from bregflow.dashboard.pages import Listing, Page, Query, counted, link_to, matching, narrow, text_of
 from bregflow.dashboard.views import plane
 from bregflow.experiments.run import Run
@@ -59,7 +59,7 @@ def _transition_chart(catalog: Catalog, records: pd.DataFrame) -> list[Chart]:
     columns = list(pd.concat(frames).dropna(subset="rho50").groupby("delta"))
     layers = [
         numbered(place, f"δ = {delta:.3g}", rows["time"], rows["rho50"], (rows["lower"], rows["upper"]))
-        for place, (delta, rows) in enumerate(columns[:: len(columns) // len(PALETTE) + 1])
+        for place, (delta, rows) in enumerate(spaced(columns, len(PALETTE)))
     ]
     note = plane.described(plane.curve_of(frames[0]))
     return [Chart("The transition, with 95% bands", _TIME, Axis("ρ at 50% success"), layers, note)]

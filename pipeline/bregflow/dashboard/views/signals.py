@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bregflow.dashboard.charts import (
-    BLUE,
     GREY,
     MAGNITUDE,
+    VERMILION,
     Axis,
     Chart,
     Layer,
@@ -21,9 +22,11 @@ from bregflow.dashboard.charts import (
 from bregflow.dashboard.pages import Listing, Page, Part, Query, Visit, counted, matching, narrow, text_of
 from bregflow.dashboard.views import recordings
 from bregflow.experiments.run import Run
-from bregflow.experiments.signal.case import case_id
-from bregflow.experiments.signal.views import View, view
 from bregflow.store.blocks import read_frame
+
+# Its module loads the solvers for recordings, which would add a second to the report of a sweep.
+if TYPE_CHECKING:
+    from bregflow.experiments.signal.views import View
 
 _RECOVERY = {
     "file": "File",
@@ -58,9 +61,11 @@ def _baseline(cell: pd.Series) -> str:
 
 def _sentence(cell: pd.Series) -> str:
     if not np.isnan(cell["recovered_snr_db"]):
+        source = "of its samples" if cell["measurement"] == "samples" else "as many measurements as samples"
         return (
-            f"From {cell['delta']:.0%} as many measurements as samples, {cell['file']} comes back at "
-            f"{cell['recovered_snr_db']:.1f} dB SNR, where {_baseline(cell)} gives {cell['baseline_snr_db']:.1f} dB."
+            f"From {cell['delta']:.0%} {source}, {cell['file']} comes back at "
+            f"{cell['recovered_snr_db']:.1f} dB SNR, where {_baseline(cell)} gives "
+            f"{cell['baseline_snr_db']:.1f} dB."
         )
     if not cell["missing"]:
         return f"{cell['file']} has no missing samples."
@@ -80,6 +85,8 @@ def finding(run: Run) -> str:
 
 
 def _chunks(run: Run, recovery: str, channel: int, start: int, stop: int) -> pd.DataFrame:
+    from bregflow.experiments.signal.case import case_id
+
     frames = []
     for identity, written in run.ledger.whole.items():
         task = run.ledger.planned[identity].block.task
@@ -95,53 +102,43 @@ def _chunks(run: Run, recovery: str, channel: int, start: int, stop: int) -> pd.
     return rows.drop(columns=[name for name in rows if name.startswith("sum_")])
 
 
-def _chunk_quality(chunks: pd.DataFrame, cell: pd.Series, stored: View, across: Axis) -> list[Chart]:
-    simulated = not np.isnan(cell["recovered_snr_db"])
-    ours, plain = (
-        ("recovered_snr_db", "baseline_snr_db")
-        if simulated
-        else ("estimated_snr_db", "baseline_estimated_snr_db")
-    )
-    label = "SNR (dB)" if simulated else "SNR on held-out samples (dB)"
+def _scores(cell: pd.Series) -> tuple[str, str, str]:
+    """The columns of our quality and the baseline's, and their label. Real gaps have only an estimate."""
+    if np.isnan(cell["recovered_snr_db"]):
+        return "estimated_snr_db", "baseline_estimated_snr_db", "held-out SNR (dB)"
+    return "recovered_snr_db", "baseline_snr_db", "SNR (dB)"
+
+
+def _tile_quality(chunks: pd.DataFrame, cell: pd.Series, height: int, width: int) -> list[Chart]:
+    ours, plain, label = _scores(cell)
+    if np.isfinite(chunks[ours]).sum() < 2:
+        return []
+    facts = pd.DataFrame({label: chunks[ours], _baseline(cell): chunks[plain], "missing": chunks["missing"]})
+    x, y = ((chunks[f"{side}start"] + chunks[f"{side}stop"]).to_numpy() / 2 for side in ("column_", ""))
+    tiles = Tiles(x, y, chunks[ours].to_numpy(), Scale(label, MAGNITUDE[::-1]), facts, lone=(width, height))
+    return [Chart("Quality of each tile", Axis("column", (0, width)), Axis("row", (height, 0)), [tiles])]
+
+
+def _chunk_quality(chunks: pd.DataFrame, cell: pd.Series, across: Axis) -> list[Chart]:
+    ours, plain, label = _scores(cell)
     if not np.isfinite(chunks[ours]).any():
         return []
-    x = (chunks["start"] + chunks["stop"]).to_numpy() / 2
-    if len(stored.shape) == 3:
-        facts = pd.DataFrame(
-            {label: chunks[ours], _baseline(cell): chunks[plain], "missing": chunks["missing"]}
-        )
-        columns = (chunks["column_start"] + chunks["column_stop"]).to_numpy() / 2
-        tiles = Tiles(
-            columns,
-            x,
-            chunks[ours].to_numpy(),
-            Scale(label, MAGNITUDE[::-1]),
-            facts,
-            lone=stored.shape[1::-1],
-        )
-        return [
-            Chart(
-                "Quality of each tile",
-                Axis("column", (0, stored.shape[1])),
-                Axis("row", (stored.shape[0], 0)),
-                [tiles],
-            )
-        ]
+    x = chunks[["start", "stop"]].to_numpy().ravel() * across.unit
     layers = [
-        Series(_baseline(cell), x * across.unit, chunks[plain], GREY, "dash", "square", thin=len(x) > 100),
-        Series("reconstruction", x * across.unit, chunks[ours], BLUE, "solid", "circle", thin=len(x) > 100),
+        Series(_baseline(cell), x, chunks[plain].repeat(2), GREY, "dash"),
+        Series("reconstruction", x, chunks[ours].repeat(2), VERMILION),
     ]
     return [Chart("Quality of each chunk", across, Axis(label), layers, width="full")]
 
 
 def _drawn(
-    run: Run, cell: pd.Series, stored: View, query: Query, channel: int, part: tuple[int, int]
+    run: Run, cell: pd.Series, stored: "View", query: Query, channel: int, part: tuple[int, int]
 ) -> Page:
     """The charts and data of one recovery."""
     has_gaps = cell["measurement"] == "samples"
     if len(stored.shape) == 3:
         chunks = _chunks(run, cell["recovery"], channel, 0, stored.shape[0])
-        quality = _chunk_quality(chunks, cell, stored, Axis(""))
+        quality = _tile_quality(chunks, cell, *stored.shape[:2])
         return Page(
             "", [*recordings.image_charts(stored, query, has_gaps), *quality], data={"chunks": chunks}
         )
@@ -153,12 +150,10 @@ def _drawn(
         detail, axis = recordings.samples(stored, channel, *near), recordings.time_axis(stored, *near)
         charts.append(recordings.series_chart("Close-up", detail, axis, near[1], name, has_gaps))
     chunks = _chunks(run, cell["recovery"], channel, start, stop)
-    return Page(
-        "", charts + _chunk_quality(chunks, cell, stored, across), data={"samples": table, "chunks": chunks}
-    )
+    return Page("", charts + _chunk_quality(chunks, cell, across), data={"samples": table, "chunks": chunks})
 
 
-def _stretches(stored: View) -> pd.DataFrame:
+def _stretches(stored: "View") -> pd.DataFrame:
     """A row for each channel and part that a page can show."""
     length = stored.shape[0] if len(stored.shape) == 3 else max(1, _PART_VALUES // stored.shape[1])
     names = (
@@ -173,6 +168,8 @@ def _stretches(stored: View) -> pd.DataFrame:
 
 
 def recovery_page(visit: Visit) -> Page:
+    from bregflow.experiments.signal.views import view
+
     run = visit.run
     cells, chosen, menus = visit.menus(run.cells, _labels(run))
     cell = cells.iloc[0]
@@ -208,7 +205,7 @@ def _curves(cells: pd.DataFrame, measure: str, title: str) -> Chart:
     for place, (values, rows) in enumerate(cells.sort_values("delta").groupby(varying)):
         words = (f"{text_of(v)} dB" if k == "snr_db" else v for k, v in zip(varying, values, strict=True))
         line = numbered(place, ", ".join(words).replace("inf dB", "no noise"), rows["delta"], rows[measure])
-        name = f"{line.name}: {_baseline(rows.iloc[0])}"
+        name = _baseline(rows.iloc[0]) if varying == ["solver"] else f"{line.name}: {_baseline(rows.iloc[0])}"
         layers += [line, replace(line, name=name, y=rows[plain], line="dot", marker="circle-open")]
     return Chart(title, Axis("sampling ratio δ"), Axis(label, log=measure == "prd_percent"), layers)
 
@@ -217,8 +214,9 @@ def curves_page(visit: Visit) -> Page:
     cells, _, menus = visit.menus(visit.run.cells, {"file": "File"})
     gains = (cells["recovered_snr_db"] - cells["baseline_snr_db"]).dropna()
     sentence = (
-        f"On {cells['file'].iloc[0]}, the reconstruction beats interpolation or zero filling in {(gains > 0).sum()} "
-        f"of {counted(len(cells), 'setting')}; the difference in SNR runs from {gains.min():+.1f} to {gains.max():+.1f} dB."
+        f"On {cells['file'].iloc[0]}, the reconstruction beats interpolation or zero filling in "
+        f"{(gains > 0).sum()} of {counted(len(cells), 'setting')}; the difference in SNR runs from "
+        f"{gains.min():+.1f} to {gains.max():+.1f} dB."
     )
     charts = [
         _curves(cells, name, f"{label.split()[0]} against the sampling ratio")

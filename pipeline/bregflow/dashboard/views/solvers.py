@@ -5,7 +5,6 @@ import pandas as pd
 
 from bregflow.dashboard.charts import (
     DELTA,
-    GREY,
     RHO,
     SIGNED,
     Axis,
@@ -18,6 +17,7 @@ from bregflow.dashboard.charts import (
 from bregflow.dashboard.pages import Page, Visit, counted, matching
 from bregflow.dashboard.views import plane
 
+_NONE = "#d8dadd"
 # By column of the paired table: the chart's title, and what its colours stand for.
 _DIFFERENCES = {
     "success_difference": ("Success", "probability, {solver} less {baseline}"),
@@ -27,25 +27,24 @@ _DIFFERENCES = {
 }
 
 
-def overlay(curves: dict[str, pd.DataFrame], title: str = "Transitions, with 95% bands") -> Chart:
-    """Named transition curves on one pair of axes, with theory for each domain among them."""
+def overlay(curves: dict[str, pd.DataFrame], bands: int = 4) -> Chart:
+    """Named transition curves on one pair of axes, with theory. Only the first few have their bands."""
     layers: list[Layer] = []
     for place, (name, curve) in enumerate(curves.items()):
         curve = curve.sort_values("delta")
         if curve["rho50"].notna().any():
-            layers.append(
-                numbered(place, name, curve["delta"], curve["rho50"], (curve["lower"], curve["upper"]))
-            )
+            band = (curve["lower"], curve["upper"]) if place < bands else None
+            layers.append(numbered(place, name, curve["delta"], curve["rho50"], band))
     note = "" if len(layers) == len(curves) else "A curve is left out where no column crosses 50% success."
     domains = dict.fromkeys(domain for curve in curves.values() for domain in curve["domain"])
     layers += [plane.theory(domain, f"theory, {domain}") for domain in domains]
-    return Chart(title, DELTA, RHO, layers, note)
+    return Chart("Transitions, with 95% bands", DELTA, RHO, layers, note)
 
 
 def _fastest_map(fastest: pd.DataFrame, solvers: list[str]) -> Chart:
     grid, note = plane.thinned(fastest)
     places = grid["solver"].map({label: place for place, label in enumerate(solvers)}).fillna(len(solvers))
-    scale = Scale("", [*map(colour_of, range(len(solvers))), GREY + "55"], names=[*solvers, "none"])
+    scale = Scale("", [*map(colour_of, range(len(solvers))), _NONE], names=[*solvers, "none"])
     facts = {
         "fastest": grid["solver"].replace("", "none"),
         "median seconds": [f"{value:.3g}".replace("nan", "–") for value in grid["seconds_median"]],
@@ -54,11 +53,11 @@ def _fastest_map(fastest: pd.DataFrame, solvers: list[str]) -> Chart:
             for name, speedup in zip(grid["runner_up"], grid["speedup"], strict=True)
         ],
     }
-    layers = [plane.tiles(grid, places, scale, facts), plane.theory(grid["domain"].iloc[0])]
+    layers: list[Layer] = [plane.tiles(grid, places, scale, facts), plane.theory(grid["domain"].iloc[0])]
     return Chart("The fastest solver that succeeds in 90% of trials", DELTA, RHO, layers, note)
 
 
-def difference_map(paired: pd.DataFrame, column: str, title: str, label: str) -> Chart:
+def _difference_map(paired: pd.DataFrame, column: str, title: str, label: str) -> Chart:
     """Blue where the first is the better: a higher probability, or a lower ratio."""
     grid, note = plane.thinned(paired)
     if column.endswith("_ratio"):
@@ -68,12 +67,15 @@ def difference_map(paired: pd.DataFrame, column: str, title: str, label: str) ->
     else:
         scale = Scale(label, SIGNED, (-1, 1))
     facts = {"paired (95% interval)": plane.with_interval(grid, column), "pairs": grid["pairs"]}
-    layers = [plane.tiles(grid, grid[column], scale, facts), plane.theory(grid["domain"].iloc[0])]
+    layers: list[Layer] = [
+        plane.tiles(grid, grid[column], scale, facts),
+        plane.theory(grid["domain"].iloc[0]),
+    ]
     return Chart(title, DELTA, RHO, layers, note)
 
 
-def _differences(paired: pd.DataFrame) -> list[Chart]:
-    names = plane.curve_of(paired, {"solver": "", "baseline": ""})
+def differences(paired: pd.DataFrame) -> list[Chart]:
+    names = plane.curve_of(paired, ["solver", "baseline"])
     charts = []
     for column, (title, label) in {
         "rho_difference": ("Critical ρ", "ρ, {solver} less {baseline}"),
@@ -83,7 +85,7 @@ def _differences(paired: pd.DataFrame) -> list[Chart]:
             continue
         title, label = f"{title}, on the same instances", label.format(**names)
         if "k" in paired:
-            charts.append(difference_map(paired, column, title, label))
+            charts.append(_difference_map(paired, column, title, label))
         else:
             band = paired[f"{column}_lower"], paired[f"{column}_upper"]
             line = numbered(0, "paired, 95% band", paired["delta"], paired[column], band)
@@ -106,9 +108,11 @@ def _sentence(paired: pd.DataFrame) -> str:
         (paired["success_difference_lower"] > 0).sum(),
         (paired["success_difference_upper"] < 0).sum(),
     )
+    points = 100 * np.average(paired["success_difference"], weights=paired["pairs"])
     return (
-        f"Against {baseline}, {solver} succeeds more often in {better} and less often in {worse} of "
-        f"{counted(len(paired), 'cell')} (at 95% confidence){time}."
+        f"Against {baseline}, {solver} changes the share of successes by {points:+.1f} points{time}. At 95% "
+        f"confidence it succeeds more often in {better} and less often in {worse} of "
+        f"{counted(len(paired), 'cell')}."
     )
 
 
@@ -125,4 +129,4 @@ def page(visit: Visit) -> Page:
     if "fastest" in run.tables and len(fastest := matching(run.tables["fastest"], setting)):
         data["fastest"] = fastest
         charts.append(_fastest_map(fastest, list(curves["solver"].unique())))
-    return Page(_sentence(paired), [*charts, *_differences(paired)], menus, data)
+    return Page(_sentence(paired), [*charts, *differences(paired)], menus, data)

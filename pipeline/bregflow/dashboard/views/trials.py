@@ -9,25 +9,22 @@ import numpy as np
 import pandas as pd
 
 import bregflow
-from bregflow.dashboard.charts import BLACK, VERMILION, Axis, Chart, Layer, Series
-from bregflow.dashboard.pages import Command, Listing, Page, Part, Visit, counted, matching, narrow
+from bregflow.dashboard.charts import BLACK, MOST_MARKERS, VERMILION, Axis, Chart, Layer, Series, spaced
+from bregflow.dashboard.pages import Command, Listing, Page, Part, Visit, counted, matching
 from bregflow.dashboard.views import plane
 from bregflow.errors import InputError, RunError
 from bregflow.experiments.run import Run
 from bregflow.experiments.specs import load_spec
+from bregflow.experiments.trial import ERROR, PROVED, TIMEOUT, UNDECIDED, in_own_domain
 from bregflow.instances.instance import scatter
 from bregflow.solvers.methods import METHODS
-from bregflow.solvers.result import Result
+from bregflow.solvers.result import History, Result
 from bregflow.store.blocks import Row, read_frame
 
 _COLUMNS = ("row", "trial", "success", "status", "error", "oracle_error", "iterations", "products", "seconds")
 # A convergence curve is not stored but made by solving again, which a page must be able to wait for.
 _LONGEST_SOLVE_SECONDS = 5.0
 _MOST_POINTS = 2000
-
-
-def _is_nested(run: Run) -> bool:
-    return getattr(run.spec, "search", "") == "nested"
 
 
 def _replay(run: Run, row: int) -> str:
@@ -37,7 +34,7 @@ def _replay(run: Run, row: int) -> str:
 
 def _rows_of(run: Run, cell: Mapping[str, Any]) -> pd.DataFrame:
     """The plan says which blocks hold the cell. A nested trial belongs to every k of its column."""
-    wanted = {key: value for key, value in cell.items() if key != "k" or not _is_nested(run)}
+    wanted = {key: value for key, value in cell.items() if key != "k" or not plane.is_nested(run)}
     frames = []
     for identity, written in run.ledger.whole.items():
         planned = run.ledger.planned[identity]
@@ -50,12 +47,14 @@ def _rows_of(run: Run, cell: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def _listing(visit: Visit, rows: pd.DataFrame, k: int) -> Listing:
-    if _is_nested(visit.run):
+    if plane.is_nested(visit.run):
         rows = rows.assign(success=rows["k"] >= k)
     # Of hundreds of trials, a reader wants the few that went the other way.
     rows = rows.sort_values("success", ascending=rows["success"].mean() >= 0.5, kind="stable")
-    table = rows[[name for name in _COLUMNS if name in rows and rows[name].notna().any()]]
-    if _is_nested(visit.run):
+    table = rows[
+        [name for name in _COLUMNS if name in rows and (name != "error" or plane.has_errors(visit.run))]
+    ]
+    if plane.is_nested(visit.run):
         table = table.assign(**{"critical k": rows["k"]})
     if rows["message"].astype(bool).any():
         table = table.assign(message=rows["message"])
@@ -70,18 +69,17 @@ def _map_view(run: Run) -> str:
 
 def cell_page(visit: Visit) -> Page:
     run = visit.run
-    cells, chosen, menus = visit.menus(plane.in_spec_order(run, run.cells), plane.CURVE)
-    back = visit.link(_map_view(run), **chosen)
-    for key in ("m", "k"):
-        cells, more, menu = narrow(cells, {key: key}, visit.query, run=visit.name, view="trials", **chosen)
-        chosen, menus = chosen | more, menus + menu
+    cells, chosen, menus = visit.menus(
+        plane.in_spec_order(run, run.cells), plane.CURVE, {"m": "m"}, {"k": "k"}
+    )
+    back = visit.link(_map_view(run), **{key: chosen[key] for key in plane.CURVE if key in chosen})
     cell = cells.iloc[0]
     rows = _rows_of(run, plane.curve_of(cells) | {"m": cell["m"], "k": cell["k"]})
     others = [f"{cell[name]:,} {name}" for name in ("unfinished", "errors", "undecided") if cell[name]]
     sentence = (
         f"At δ = {cell['delta']:.3g} and ρ = {cell['rho']:.3g}, {cell['successes']:,} of "
-        f"{counted(cell['trials'], 'trial')} {'are stable' if 'snr_db' in cell else 'succeed'}: a probability "
-        f"of {cell['probability']:.2f} (95% interval {cell['lower']:.2f} to {cell['upper']:.2f})"
+        f"{counted(cell['trials'], 'trial')} {'are stable' if 'snr_db' in cell else 'succeed'}: a "
+        f"probability of {cell['probability']:.2f} (95% interval {cell['lower']:.2f} to {cell['upper']:.2f})"
         f"{'; unresolved: ' if others else ''}{', '.join(others)}."
     )
     return Page(sentence, [_listing(visit, rows, cell["k"])], menus, {"trials": rows}, back=back)
@@ -93,7 +91,7 @@ def _solve_again(run: Run, number: int, row: Row, spec: Any) -> Result:
     options = {} if by_proof else spec.entry(row["solver"]).options
     if options.get("method", "auto") not in METHODS:
         raise InputError("the dashboard never runs a solver of your own")
-    if row["status"] == "error":
+    if row["status"] in (ERROR, TIMEOUT):
         raise InputError("the solver gave no answer")
     if row["seconds"] > _LONGEST_SOLVE_SECONDS:
         raise InputError(f"solving it again would take {row['seconds']:.0f} seconds")
@@ -103,7 +101,8 @@ def _solve_again(run: Run, number: int, row: Row, spec: Any) -> Result:
     if row.get("noise_std"):
         options.setdefault("noise_std", row["noise_std"])
     with warnings.catch_warnings(action="ignore"):
-        return bregflow.solve(instance.A, instance.b, **options | {"history": True})
+        result: Result = bregflow.solve(instance.A, instance.b, **options | {"history": True})
+    return result
 
 
 def _entries(row: Row, again: Result | None) -> pd.DataFrame:
@@ -114,7 +113,6 @@ def _entries(row: Row, again: Result | None) -> pd.DataFrame:
     elif again:
         vectors["estimate"] = again.x
     table = pd.DataFrame(vectors).rename_axis("position")
-    table = table if row["domain"] == "complex" else table.apply(np.real)
     return table[table.ne(0).any(axis=1)].reset_index()
 
 
@@ -126,7 +124,15 @@ def _truth_chart(entries: pd.DataFrame, row: Row) -> Chart:
     layers = [Series("truth x₀", truth.index, truth["truth"], BLACK, "", "circle-open")]
     if "estimate" in shown:
         layers.append(
-            Series("estimate x", shown.index, shown["estimate"], VERMILION, "", "circle", thin=True)
+            Series(
+                "estimate x" if len(row.get("x_support", ())) else "x, solved now",
+                shown.index,
+                shown["estimate"],
+                VERMILION,
+                "",
+                "circle",
+                thin=True,
+            )
         )
     note = (
         "Entries that are zero in both are left out."
@@ -139,28 +145,49 @@ def _truth_chart(entries: pd.DataFrame, row: Row) -> Chart:
     )
 
 
+def _history(result: Result, history: History) -> pd.DataFrame:
+    """From x = 0 to the answer: `auto` finishes with steps that its history does not list."""
+    columns = ["iteration", "products", "residual"]
+    steps = zip(history.iteration, history.products, history.residual, strict=True)
+    rows = [(0, 0, 1.0), *steps, (result.iterations, result.products, result.residual)]
+    return pd.DataFrame(rows, columns=columns).drop_duplicates(["iteration", "residual"])
+
+
 def _convergence_chart(history: pd.DataFrame) -> Chart:
-    shown = history.iloc[np.unique(np.linspace(0, len(history) - 1, _MOST_POINTS).round().astype(int))]
+    shown = history.iloc[spaced(range(len(history)), _MOST_POINTS)]
     residual = shown["residual"].clip(lower=np.finfo(float).eps)
     layers: list[Layer] = [
         Series(
-            "residual", shown["products"], residual, marker="circle" if len(shown) < 60 else "", legend=False
+            "residual",
+            shown["products"],
+            residual,
+            marker="circle" if len(shown) <= MOST_MARKERS else "",
+            legend=False,
         )
     ]
     axes = Axis("products with A and Aᵀ"), Axis("‖Ax − b‖/‖b‖", log=True)
-    return Chart("Convergence", *axes, layers, "From solving the stored instance again.")
+    return Chart(
+        "Convergence",
+        *axes,
+        layers,
+        "From solving the stored instance again. `auto` reports only between its stages.",
+    )
 
 
 def _verdict(run: Run, number: int, row: Row) -> str:
-    if _is_nested(run):
-        return f"The instance of row {number} is recovered with up to k = {row['k']} non-zeros, ρ = {row['rho']:.3g}."
-    if row["status"] == "error":
-        return f"In row {number} the solver raised an error: {row['message']}"
+    if plane.is_nested(run):
+        return f"Row {number} is recovered with up to k = {row['k']} non-zeros, or ρ = {row['rho']:.3g}."
+    if row["status"] in (ERROR, TIMEOUT):
+        return f"Row {number} has no answer: {row['message']}"
+    if row["status"] == PROVED:
+        outcome = "recovers" if row["success"] else "does not recover"
+        return f"A certificate proves that basis pursuit {outcome} the signal of row {number}."
+    if row["status"] == UNDECIDED:
+        return f"Row {number} is undecided: no certificate of success or of failure was found."
     outcomes = ("is stable", "is not stable") if "snr_db" in row else ("succeeds", "does not succeed")
-    error = f"its error is {row['error']:.3g}" if np.isfinite(row["error"]) else "it has no error to report"
     return (
-        f"Row {number} {outcomes[not row['success']]}: {error} after {counted(row['iterations'], 'iteration')}, "
-        f"with status {row['status']}."
+        f"Row {number} {outcomes[not row['success']]}: its error is {row['error']:.3g} after "
+        f"{counted(row['iterations'], 'iteration')}, with status {row['status']}."
     )
 
 
@@ -169,15 +196,18 @@ def trial_page(visit: Visit) -> Page:
     if not (text.isascii() and text.isdecimal()):
         raise InputError(f"a row is a whole number, not {text!r}")
     number = int(text)
-    row, planned = run.ledger.row(number)
+    stored, planned = run.ledger.row(number)
+    row = in_own_domain(stored)
+    if not len(row.get("b", ())):
+        return Page(_verdict(run, number, row), [Command("Run it again", _replay(run, number))])
     try:
         again, reason = _solve_again(run, number, row, load_spec(planned.spec)), ""
     except (InputError, RunError) as error:
         again, reason = None, f"There is no convergence curve: {error}."
     data = {"entries": _entries(row, again)}
     parts: list[Part] = [_truth_chart(data["entries"], row)]
-    if again and again.history and len(again.history.iteration):
-        data["convergence"] = pd.DataFrame(vars(again.history))
+    if again and again.history:
+        data["convergence"] = _history(again, again.history)
         parts.append(_convergence_chart(data["convergence"]))
     parts.append(Command("Run it again", _replay(run, number), reason))
     cell = {key: row[key] for key in (*plane.CURVE, "m", "k") if key in row}
