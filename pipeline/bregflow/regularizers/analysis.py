@@ -10,7 +10,8 @@ from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.operators import Operator, as_operator, operator_norm
 from bregflow.operators.probes import frame_bound
-from bregflow.regularizers.base import DualNorm, Regularizer
+from bregflow.regularizers.base import DualNorm, Regularizer, least_weight
+from bregflow.regularizers.groups import GroupL1
 from bregflow.regularizers.l1 import L1
 
 # An iterative prox stops when its steps are this small against v: near the rounding in x = v − t·Φᴴp.
@@ -24,7 +25,7 @@ class Analysis(Regularizer):
     """J(x) = outer(Φx), for a norm `outer` whose prox is known."""
 
     transform: Operator
-    outer: Regularizer
+    outer: L1 | GroupL1
     norm: float
     """An upper bound on ‖Φ‖."""
     _in_a_solve: bool = False
@@ -78,9 +79,10 @@ class Analysis(Regularizer):
     def dual_norm(self, v: Array, p: Array | None = None) -> DualNorm:
         p = self.multipliers(v, p)
         outer = self.outer.dual_norm(p)
-        assert outer is not None
         missed = np.linalg.norm(v - self.transform.backward(p))
-        size = max(np.linalg.norm(v), self.norm * np.linalg.norm(p), np.finfo(np.float64).tiny)
+        # Where the dual solution is zero, v is all rounding, and only the weights give a scale.
+        weights = self.outer.weights
+        size = self.norm * max(float(np.linalg.norm(p)), 1.0 if weights is None else least_weight(weights))
         return DualNorm(outer.bound, max(outer.leak, float(missed / size)))
 
     def unpenalized(self, x: Array) -> float:

@@ -48,10 +48,6 @@ def recentre(dual: Dual, point: Point, iterate: Iteration, monitor: Monitor) -> 
             growth = _GROWTH if slow else 1.0
             dual, last_move = Dual(problem, growth * dual.alpha, point.x), growth * move
         point = dual.at(point.y, problem.A.backward(point.y))
-    # If x fits b at no cost in J, the dual solution is zero and y holds only rounding.
-    y, v = np.zeros_like(problem.b), problem.zero()
-    if problem.data_term is None and assess(problem, reached.x, y, v, reached.residual).holds:
-        return Solution(reached.x, y, Status.CONVERGED)
     return Solution(reached.x, reached.y, Status.STALLED)
 
 
