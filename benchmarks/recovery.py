@@ -184,7 +184,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--seeds", type=int, default=1, help="masks for each recording, in quality")
-    parser.add_argument("--samples", type=int, default=100_000, help="of each recording, in speed")
+    parser.add_argument("--samples", type=int, help="in speed, use only so many of each recording")
     parser.add_argument("--formats", nargs="+", default=[".wav"], choices=WRITERS, help="in streaming")
     parser.add_argument("--data", type=Path, default=DATA)
     options = parser.parse_args()

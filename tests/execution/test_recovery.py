@@ -75,6 +75,15 @@ def test_a_wide_hole_in_an_image_is_flagged_and_filled():
     assert np.abs(result.x).max() < 1.5 * np.abs(image).max()
 
 
+def test_a_short_sound_in_long_silence_is_what_the_estimate_is_made_on():
+    x = np.zeros(200_000)
+    x[90_000:94_000] = tones(4000)
+    known = np.arange(x.size) % 1000 > 3
+    result = bregflow.recover(x, mask=known, **QUICK)
+    assert result.channels[0].long_gaps == ()
+    assert result.channels[0].estimated.baseline_rmse > 0.3
+
+
 @pytest.mark.parametrize("level", [0.0, 0.1, -7e8])
 @pytest.mark.parametrize("shape", [(300,), (20, 30)])
 def test_silence_and_a_constant_come_back(level, shape):

@@ -65,7 +65,7 @@ def test_a_run_that_lost_its_blocks_plan_and_copy_resumes_to_the_same_bits(spec,
     first = np.load(tmp_path / "out/a.npy")
     for lost in (
         "recoveries",
-        *(path.parent for path in store.glob("blocks/*/output")),
+        f"blocks/{list(bregflow.open_run(store).ledger.planned)[-1]}",
         *store.glob("inputs/*/signal/c"),
     ):
         shutil.rmtree(store / lost)

@@ -17,6 +17,8 @@ from bregflow.signals.recipes import Blend
 _ALWAYS_SHORT = 2
 # A gap is filled honestly if the fill explains at least this share of the variance around it.
 _EXPLAINED = 0.5
+# An error this small beside the whole channel's deviation passes too, as in silence there is no variance.
+_HARMLESS = 1e-3
 # "Around" a gap is four times its length, and at least this many samples, by number of axes.
 _SURROUNDINGS = {1: 256, 2: 48}
 _GAP_PROBES, _GAP_SHARE = 4, 0.1
@@ -47,7 +49,8 @@ def longest_fillable(prober: Prober, blend: Blend, wanted: int, seed: int, mappe
     def fails(length: int) -> bool:
         probes = prober.probes(_GAP_PROBES, _GAP_SHARE, seed, length)
         sums = np.array([*mapper(lambda probe: _error_and_variance(probe, blend, length), probes)])
-        return not probes or bool(sums[:, 0].sum() > (1 - _EXPLAINED) * sums[:, 1].sum())
+        harmless = sum(probe.held.sum() for probe in probes) * (_HARMLESS * prober.survey.deviation) ** 2
+        return not probes or bool(sums[:, 0].sum() > (1 - _EXPLAINED) * sums[:, 1].sum() + harmless)
 
     if longest <= _ALWAYS_SHORT or not fails(longest):
         return max(longest, _ALWAYS_SHORT)

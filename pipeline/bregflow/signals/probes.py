@@ -79,10 +79,12 @@ class Prober:
         return [probe for probe in probes if probe.usable]
 
     def _centres(self, count: int, random: np.random.Generator) -> Array:
-        """Spread as the missing samples are, less those that have no known sample nearby."""
+        """Spread as the missing samples are, less those in silence and those with nothing known nearby."""
         known, missing = self.survey.known.astype(np.float32), self.survey.missing
         weights = missing * ndimage.uniform_filter(known / (known + missing), 3).clip(0)
-        total = np.cumsum(weights if weights.any() else known, dtype=np.float64)
+        varies = ndimage.maximum_filter(self.survey.varies, 3)
+        choices = (weights * varies, weights, known * varies, known)
+        total = np.cumsum(next(choice for choice in choices if choice.any()), dtype=np.float64)
         cells = np.searchsorted(total, (np.arange(count) + random.random(count)) / count * total[-1])
         corners = np.transpose(np.unravel_index(cells, known.shape))
         return np.asarray(corners * CELL[known.ndim] + CELL[known.ndim] // 2)

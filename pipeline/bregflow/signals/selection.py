@@ -28,8 +28,10 @@ _OPENINGS = {
 _SHORTEST_WINDOW = 8
 _LONGEST_WINDOW = {1: 4096, 2: 64}
 _ORDERS = (24, 64)
-# What multiplies the time must cut the squared error to this share (by 0.3 dB); what is cheap, by 0.05 dB.
-_WORTH_THE_TIME = 0.93
+# The share to which the squared error must fall to be worth three times the rounds (1 dB), a second solve
+# (0.3 dB) and a part that costs next to nothing.
+_WORTH_MORE_ROUNDS = 0.8
+_WORTH_A_SOLVE = 0.93
 _WORTH_A_PART = 0.99
 _MOST_SOLVES = 2
 _MOST_PARTS = 4
@@ -130,7 +132,7 @@ def _best_solve(contest: _Contest, preferences: Preferences, shape: tuple[int, .
     reweighted = [preferences.applied_to(replace(best, weights=name), shape) for name in WEIGHTS]
     best = min([best, *reweighted], key=contest.loss)
     longer = replace(best, rounds=3 * ROUNDS)
-    if contest.loss(longer) < _WORTH_THE_TIME * contest.loss(best):
+    if contest.loss(longer) < _WORTH_MORE_ROUNDS * contest.loss(best):
         return longer
     del contest.errors[longer]
     return best
@@ -153,7 +155,7 @@ def _best_blend(contest: _Contest) -> Blend:
 def _gain_needed(blend: Blend, offer: Blend) -> float:
     if len(offer.solves) > _MOST_SOLVES or offer.parts[-1][0] < _LEAST_SHARE:
         return 0.0
-    return _WORTH_THE_TIME if len(offer.solves) > max(len(blend.solves), 1) else _WORTH_A_PART
+    return _WORTH_A_SOLVE if len(offer.solves) > max(len(blend.solves), 1) else _WORTH_A_PART
 
 
 def _mix(contest: _Contest, recipes: list[Recipe]) -> tuple[float, Blend]:

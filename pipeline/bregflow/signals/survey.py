@@ -21,6 +21,7 @@ class Survey:
     known: Array  # samples in each cell
     missing: Array
     sums: Array  # of the known samples in each cell
+    varies: Array  # whether they differ
     deviation: float
     low: float
     high: float
@@ -64,19 +65,20 @@ class _Tally:
             self._moments.append((seen.size, seen.mean(), seen.var()))
         self._gaps.add(missing)
         counts = [_by_cell(marked).astype(np.int16) for marked in (~missing, missing)]
-        self._cells.append([*counts, _by_cell(np.where(missing, 0.0, values))])
+        varies = _by_cell(values, np.fmax) > _by_cell(values, np.fmin)
+        self._cells.append([*counts, _by_cell(np.where(missing, 0.0, values)), varies])
 
     def result(self) -> Survey:
-        known, missing, sums = (np.concatenate(parts) for parts in zip(*self._cells, strict=True))
+        known, missing, sums, varies = (np.concatenate(parts) for parts in zip(*self._cells, strict=True))
         counts, means, variances = np.array(self._moments or [(1, 0.0, 0.0)]).T
         variance = np.average(variances + (means - np.average(means, weights=counts)) ** 2, weights=counts)
         deviation = float(np.sqrt(variance))
         return Survey(
-            known, missing, sums, deviation, float(self._low), float(self._high), self._gaps.longest()
+            known, missing, sums, varies, deviation, float(self._low), float(self._high), self._gaps.longest()
         )
 
 
-def _by_cell(values: Array) -> Array:
+def _by_cell(values: Array, combine: np.ufunc = np.add) -> Array:
     for axis, n in enumerate(values.shape):
-        values = np.add.reduceat(values, np.arange(0, n, CELL[values.ndim]), axis, dtype=np.float64)
+        values = combine.reduceat(values, np.arange(0, n, CELL[values.ndim]), axis, dtype=np.float64)
     return values
