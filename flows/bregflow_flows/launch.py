@@ -18,8 +18,9 @@ if TYPE_CHECKING:
 
 # The shell's status for a command ended by Ctrl-C.
 _INTERRUPTED = 130
-# How long to offer the last events to a server that may be gone.
-_DRAIN_SECONDS = 20
+
+# Once this is set, Prefect would hold up the interpreter's exit for minutes, retrying each unsent event.
+prefect_lost = threading.Event()
 
 
 @contextmanager
@@ -43,6 +44,8 @@ def _prefect() -> Iterator[Callable[[], str]]:
     # Failures reach the user as one line from the command, and Prefect would add a traceback for each layer.
     os.environ.setdefault("PREFECT_LOGGING_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_LOGGING_INTERNAL_LEVEL", "CRITICAL")
+    # Prefect's own five retries take a minute for each request to a server that is gone.
+    os.environ.setdefault("PREFECT_CLIENT_MAX_RETRIES", "2")
     from bregflow_flows.embedded import prefect_api
 
     print("Starting Prefect (--untracked leaves it out).", file=sys.stderr)
@@ -73,8 +76,11 @@ def _tracked(job: "Job", await_url: Callable[[], str]) -> tuple["Run", Path | No
             if not isinstance(error, httpx.HTTPError) and not _api_failure():
                 raise
         finally:
-            # The states of tasks travel as events, which must arrive before the server stops.
-            EventsWorker.drain_all(timeout=_DRAIN_SECONDS)
+            if _api_failure():
+                prefect_lost.set()
+            else:
+                # The states of tasks travel as events, which must arrive before the server stops.
+                EventsWorker.drain_all()
     print("Prefect's server was lost, so this run is finished without it.", file=sys.stderr)
     return _untracked(job)
 
@@ -113,7 +119,9 @@ def _launch(job: "Job", await_url: Callable[[], str] | None) -> "Run":
     from bregflow.dashboard.text import summary
 
     with job:
-        run, figure = _untracked(job) if await_url is None else _tracked(job, await_url)
+        run, figure = (
+            _untracked(job) if await_url is None or prefect_lost.is_set() else _tracked(job, await_url)
+        )
     print(summary(run), end="\n\n")
     kept = run.progress.done - job.computed
     print(

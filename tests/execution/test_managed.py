@@ -9,6 +9,7 @@ import pytest
 from distributed import LocalCluster
 
 import bregflow
+from bregflow.execution import managed
 
 SPEC = {"trials": 2, "problem": {"n": 32, "delta": 0.5, "rho": [0.1, 0.8]}}
 QUEUE = """
@@ -56,6 +57,21 @@ def test_a_queue_runs_the_spec_over_tls_and_its_jobs_end(run_on, tmp_path, queue
     assert job in (tmp_path / "cancelled").read_text().split()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("cores", [1, 2])
+def test_a_job_that_ends_is_replaced(run_on, tmp_path, monkeypatch, cores):
+    monkeypatch.setattr(managed, "_RESTART_SECONDS", 2)
+    # The first job reaches its time limit as soon as a block is whole.
+    limit = "while kill -0 $job; do ls run.zarr/blocks/*/zarr.json && kill -9 -$job && break; sleep 0.1; done"
+    start = f"""setsid sh "$(cp "$1" job$$.sh; echo job$$.sh)" >job.log 2>&1 & job=$!
+        [ -e submitted ] || ({limit}) >/dev/null 2>&1 &
+        sleep 0.5; echo $job | tee -a submitted"""
+    text = f"[slurm]{QUEUE}".replace("cores = 1", f"cores = {cores}").replace("nanny = false", "")
+    run = run_on(text, SPEC | {"trials": 3000}, sbatch=start, scancel="kill -9 -$1")
+    assert run.cells["trials"].tolist() == [3000, 3000]
+    assert len((tmp_path / "submitted").read_text().split()) == 2
+
+
 def test_a_job_that_the_queue_refuses_is_reported(run_on):
     with pytest.raises(bregflow.RunError, match="refused the workers' job: invalid account"):
         run_on(f"[slurm]{QUEUE}", sbatch="echo invalid account >&2; exit 1")
@@ -73,9 +89,18 @@ def test_kubernetes_gets_the_files_keys_and_is_closed(run_on, monkeypatch):
         made.extend([options, LocalCluster(1, 1, False, host="127.0.0.1", dashboard_address="127.0.0.1:0")])
         return made[-1]
 
-    monkeypatch.setitem(sys.modules, "dask_kubernetes.operator", SimpleNamespace(KubeCluster=kube_cluster))
-    assert len(run_on('[kubernetes]\nimage = "bregflow:1"\nn_workers = 3').trials) == 4
-    assert made[0] == {"image": "bregflow:1", "n_workers": 3, "idle_timeout": 900, "quiet": True}
+    def describe(**options):
+        return {
+            "spec": {"scheduler": {"spec": {"containers": [{"args": ["dask-scheduler", "--x"]}]}}},
+            **options,
+        }
+
+    operator = SimpleNamespace(KubeCluster=kube_cluster, make_cluster_spec=describe)
+    monkeypatch.setitem(sys.modules, "dask_kubernetes.operator", operator)
+    assert len(run_on('[kubernetes]\nimage = "bregflow:1"\nn_workers = 3\nnamespace = "lab"').trials) == 4
+    spec = made[0]["custom_cluster_spec"]
+    assert (spec["image"], spec["n_workers"], made[0]["namespace"]) == ("bregflow:1", 3, "lab")
+    assert spec["spec"]["scheduler"]["spec"]["containers"][0]["args"] == ["dask", "scheduler", "--x"]
     assert made[1].status.name == "closed"
 
 

@@ -11,6 +11,7 @@ import typer
 import bregflow
 from bregflow.errors import InputError, RunError
 from bregflow.store.secrets import redact
+from bregflow_flows.launch import prefect_lost
 
 COMMANDS = {
     "run": "Run an experiment from a spec, or resume it.",
@@ -62,7 +63,17 @@ def _application(chosen: str | None) -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 when done, 1 when the work failed, 2 on bad input and 130 on Ctrl-C."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+    except SystemExit as exit_:
+        if prefect_lost.is_set():
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(exit_.code if isinstance(exit_.code, int) else 1)
+        raise
+
+
+def _dispatch(arguments: list[str]) -> None:
     chosen = next((word for word in arguments if not word.startswith("-")), None)
     try:
         _application(chosen)(arguments, prog_name="bregflow")

@@ -17,6 +17,8 @@ from bregflow.store.nodes import Json
 
 # Scheduling and storing a block take tens of milliseconds, which this makes a few percent.
 _SHORTEST_BLOCK = 1.0
+# A longer round balances that cost against the wait for its last block, at the root of its length.
+_SHORT_ROUND = 100.0
 # A crash loses at most this many seconds of each worker's work.
 _LONGEST_BLOCK = 60.0
 # Between those lengths, a round has about this many blocks, of a dozen files each.
@@ -73,7 +75,8 @@ def pack(segments: Iterable[Json], cost: float = 1.0, with_matrices: bool = Fals
     """Cut and join segments into blocks of about equal work. `cost` scales `nominal_seconds`."""
     costed = [(part, cost * nominal_seconds(part["cell"]) * len(part["solvers"])) for part in segments]
     total = sum(seconds * (part["stop"] - part["start"]) for part, seconds in costed)
-    length = min(max(total / _BLOCKS_IN_A_ROUND, _SHORTEST_BLOCK), _LONGEST_BLOCK)
+    shortest = _SHORTEST_BLOCK * max(1.0, math.sqrt(total / _SHORT_ROUND))
+    length = min(max(total / _BLOCKS_IN_A_ROUND, shortest), _LONGEST_BLOCK)
     if (count := round(sum((p["stop"] - p["start"]) * min(1, s / length) for p, s in costed))) > MOST_BLOCKS:
         raise InputError(
             f"this spec adds about {count:,} blocks and the limit is {MOST_BLOCKS:,}; use fewer trials"

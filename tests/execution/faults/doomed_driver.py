@@ -22,10 +22,10 @@ def die_at(pattern, count):
     def draft_or_die(folder, key, content):
         nonlocal count
         count -= bool(re.fullmatch(pattern, key))
-        if count:
-            return drafted(folder, key, content)
-        with drafted(folder, key, content[: len(content) // 2]):
-            os.kill(os.getpid(), signal.SIGKILL)
+        if not count:
+            with drafted(folder, key, content[: len(content) // 2]):
+                os.kill(os.getpid(), signal.SIGKILL)
+        return drafted(folder, key, content)
 
     Folder._drafted = draft_or_die
 
