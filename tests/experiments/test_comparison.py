@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import bregflow
+from bregflow.solvers.methods import METHODS
 
 PROBLEM = {"n": 40, "delta": 0.5, "rho": [0.1, 0.3, 0.9]}
 SOLVERS = [{"label": "exact"}, {"label": "blunt", "method": "lbfgs", "alpha": 0.5}]
@@ -59,3 +60,15 @@ def test_a_run_in_which_every_trial_raised_has_failed(tmp_path):
         with pytest.raises(bregflow.RunError, match=r"none of the 6 trials gave an answer.*step"):
             bregflow.run(spec, tmp_path, workers=0)
     assert bregflow.open_run(tmp_path).cells["errors"].sum() == 6
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_method_is_either_refused_or_runs_in_every_domain(tmp_path, method):
+    for domain in ("signed", "nonnegative", "complex"):
+        problem = {"n": 20, "delta": 0.5, "rho": 0.1, "domain": domain}
+        spec = {"trials": 1, "problem": problem, "solver": {"method": method, "max_iterations": 5}}
+        try:
+            assert not bregflow.run(spec, tmp_path / domain, workers=0).cells["errors"].any()
+        except bregflow.InputError:
+            assert domain != "signed"
+            assert not (tmp_path / domain).exists()

@@ -7,12 +7,12 @@ import numpy as np
 
 from bregflow.experiments import tally
 from bregflow.experiments.curve_spec import CurveSpec, rounded
-from bregflow.stats.design import Goal, next_round
+from bregflow.stats.design import FEWEST_TRIALS, Goal, next_round
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import Json, digest
 
 # The trials that a column needs, times n·target_width²: about what searches at δ = 0.5 took.
-_EFFORT = 22
+_EFFORT = 20
 
 
 def _goal(spec: CurveSpec, m: int) -> Goal:
@@ -50,4 +50,7 @@ def round_of(spec: CurveSpec, ledger: Ledger, keys: Sequence[str]) -> Iterator[J
 def expected_rows(spec: CurveSpec, first_round: int) -> int:
     """About how many trials the whole search takes."""
     needed = (_EFFORT / (column["n"] * spec.target_width**2) for column in spec.problem.columns())
-    return max(first_round, len(spec.solver) * sum(round(min(spec.column_budget, 30 + n)) for n in needed))
+    return max(
+        first_round,
+        len(spec.solver) * sum(round(min(spec.column_budget, max(n, FEWEST_TRIALS))) for n in needed),
+    )

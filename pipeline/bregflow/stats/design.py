@@ -17,6 +17,8 @@ _GROWTH = 0.5
 _SIDESTEP = 0.7
 # This many trials at an end of the range settle that the curve does not cross within it.
 _TRIALS_AT_AN_END = 16
+# With fewer trials, a narrow interval is more often luck than a steep curve.
+FEWEST_TRIALS = 64
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,11 @@ def next_round(goal: Goal, k: Array, successes: Array, undecided: Array, trials:
         return _tally(goal, np.repeat(ends, _SMALLEST_ROUND // 2)[:left])
     middle = fit.crossings[0.5]
     excess = (middle.upper - middle.lower) / goal.width
-    if excess <= 1:
+    if excess <= 1 and spent >= FEWEST_TRIALS:
         return Counter()
     # An interval narrows as the root of the trials.
-    count = min(max(round(spent * min(excess**2 - 1, _GROWTH)), _SMALLEST_ROUND), left)
+    wanted = max(spent * (excess**2 - 1), FEWEST_TRIALS - spent)
+    count = min(max(round(min(wanted, spent * _GROWTH)), _SMALLEST_ROUND), left)
     step = max(_SIDESTEP * fit.width.estimate / LOGITS_IN_A_WIDTH, 0.5 / goal.m)
     sides = np.resize([-step, step], count)
     # Where the fit is unsure of the place, the trials spread over the middle half of its interval.

@@ -92,7 +92,7 @@ def _numbers(value: Any, shape: tuple[int, ...], allow_complex: bool = True) -> 
 
 def _count(result: Any, name: str) -> int:
     value = getattr(result, name, 0)
-    return int(value) if isinstance(value, numbers.Real) and 0 <= float(value) <= 2**53 else 0
+    return int(float(value)) if isinstance(value, numbers.Real) and 0 <= float(value) <= 2**53 else 0
 
 
 def solve(name: str, A: Any, b: Array, offered: Mapping[str, Any], options: Mapping[str, Any]) -> Answer:
