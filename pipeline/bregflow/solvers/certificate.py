@@ -15,6 +15,10 @@ _IGNORED_SHARE = 1e-4
 MARGIN = 0.5
 
 
+# Ax and Aᴴy.
+Images = tuple[Array, Array]
+
+
 class Certificate(NamedTuple):
     """The outcome of the check. Dividing y by `shrink` makes it dual feasible."""
 
@@ -33,10 +37,12 @@ class _Slack(NamedTuple):
     infeasibility: float = 0.0
 
 
-def certify(problem: Problem, x: Array, y: Array, p: Array | None = None) -> Certificate:
-    """Check x and y with two fresh products."""
-    residual = problem.b - problem.A.once(x)
-    return assess(problem, double(x), y, problem.A.once(y, adjoint=True), residual, p)
+def certify(
+    problem: Problem, x: Array, y: Array, p: Array | None = None, images: Images | None = None
+) -> Certificate:
+    """Check x and y with two fresh products, which the checker may have taken already."""
+    z, v = images or (problem.A.once(x), problem.A.once(y, adjoint=True))
+    return assess(problem, double(x), y, v, problem.b - z, p)
 
 
 def assess(

@@ -21,7 +21,7 @@ from bregflow.solvers.options import SolverOptions
 from bregflow.solvers.problem import DataTerm, Problem
 from bregflow.solvers.result import Result, Solution, Status
 from bregflow.solvers.validation import Data, checked_data, checked_number
-from bregflow.solvers.verdict import combine, conclude
+from bregflow.solvers.verdict import combine, conclude, conclude_together
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def _answer(data: Data, J: Regularizer, request: Request) -> Result:
         return combine([_solve(problem, data, request) for problem in problems])
     monitors = [Monitor(problem, request.options.max_iterations) for problem in problems]
     solutions = compiled.solve_many(problems, monitors)
-    return combine([conclude(*case, data.single) for case in zip(monitors, solutions, strict=True)])
+    return combine(list(conclude_together(A, monitors, solutions, data.single)))
 
 
 def _answer_jointly(data: Data, J: GroupL1, request: Request) -> Result:

@@ -1,14 +1,15 @@
 """Checking what a method claims, and putting the outcome into words."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.regularizers.analysis import Analysis
-from bregflow.solvers.certificate import Certificate, certify
+from bregflow.solvers.certificate import Certificate, Images, certify
 from bregflow.solvers.consistency import closest_fit, is_inconsistent
-from bregflow.solvers.matrix import double, inner, length
+from bregflow.solvers.matrix import Matrix, double, inner, length
 from bregflow.solvers.monitor import Monitor
 from bregflow.solvers.problem import Problem
 from bregflow.solvers.result import Result, Solution, Status
@@ -17,6 +18,9 @@ from bregflow.solvers.result import Result, Solution, Status
 _BALL_MARGINS = (4.0, 32.0, 1e3, 3e4)
 # The method's own x is kept for an inconsistent system unless least squares is clearly closer.
 _CLEARLY = 0.9
+
+# Vectors are checked in batches of this many entries, which stay in cache.
+_BATCH_ENTRIES = 1 << 17
 
 _MESSAGES = {
     Status.CONVERGED: "Certified{what}: {figures}.",
@@ -38,10 +42,10 @@ _MESSAGES = {
 }
 
 
-def conclude(monitor: Monitor, solution: Solution, single: bool) -> Result:
+def conclude(monitor: Monitor, solution: Solution, single: bool, images: Images | None = None) -> Result:
     """The result of one problem. Its status is `converged` exactly when the certificate holds."""
     problem = monitor.problem
-    x, p, certificate = _checked(problem, solution, single)
+    x, p, certificate = _checked(problem, solution, single, images)
     status = _status(monitor, solution.status, certificate)
     if status is Status.INCONSISTENT and (closest := closest_fit(problem)) is not None:
         # A dual method runs away on such a system, and its last x can be anything.
@@ -64,6 +68,24 @@ def conclude(monitor: Monitor, solution: Solution, single: bool) -> Result:
     )
 
 
+def conclude_together(
+    A: Matrix, monitors: list[Monitor], solutions: list[Solution], single: bool
+) -> Iterator[Result]:
+    """Basis pursuit for many right-hand sides, with the certificates' products taken a batch at a time."""
+    size = max(1, _BATCH_ENTRIES // max(A.shape))
+    for start in range(0, len(solutions), size):
+        batch = solutions[start : start + size]
+        X, Y = np.array([each.x for each in batch]), np.array([each.y for each in batch])
+        images = zip(A.forward(X.astype(_returned_type(X, single))), A.backward(Y), strict=True)
+        for monitor, solution, pair in zip(monitors[start:], batch, images, strict=False):
+            monitor.problem.A.count(2)
+            yield conclude(monitor, solution, single, pair)
+
+
+def _returned_type(x: Array, single: bool) -> np.dtype[Any]:
+    return np.dtype(np.complex64 if x.dtype.kind == "c" else np.float32) if single else x.dtype
+
+
 def combine(columns: list[Result]) -> Result:
     """The result of many right-hand sides."""
     order = list(Status)
@@ -71,8 +93,8 @@ def combine(columns: list[Result]) -> Result:
     worst, converged = columns[index], sum(column.converged for column in columns)
     multipliers = [column.p for column in columns if column.p is not None]
     return Result(
-        x=np.column_stack([column.x for column in columns]),
-        y=np.column_stack([column.y for column in columns]),
+        x=np.array([column.x for column in columns]).T,
+        y=np.array([column.y for column in columns]).T,
         status=worst.status,
         message=f"{converged} of {len(columns)} columns converged. The worst is {index}. {worst.message}",
         certified=all(column.certified for column in columns),
@@ -86,10 +108,12 @@ def combine(columns: list[Result]) -> Result:
     )
 
 
-def _checked(problem: Problem, solution: Solution, single: bool) -> tuple[Array, Array | None, Certificate]:
+def _checked(
+    problem: Problem, solution: Solution, single: bool, images: Images | None = None
+) -> tuple[Array, Array | None, Certificate]:
     """x and p as they are returned, and their certificate."""
     x, y, status, p = solution[:4]
-    dtype = np.dtype(np.complex64 if x.dtype.kind == "c" else np.float32) if single else x.dtype
+    dtype = _returned_type(x, single)
     x = (
         _into_ball(problem, x, dtype)
         if problem.radius and status is Status.CONVERGED
@@ -99,7 +123,7 @@ def _checked(problem: Problem, solution: Solution, single: bool) -> tuple[Array,
         return x, None, Certificate(False, length(problem.b - problem.A.once(x)) / problem.size, np.nan, 1.0)
     if isinstance(J := problem.regularizer, Analysis) and problem.alpha is None:
         p = J.multipliers(problem.A.once(y, adjoint=True), p)
-    return x, p, certify(problem, x, y, p)
+    return x, p, certify(problem, x, y, p, images)
 
 
 def _status(monitor: Monitor, claimed: Status, certificate: Certificate) -> Status:

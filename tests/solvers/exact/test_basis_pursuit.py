@@ -4,6 +4,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import bregflow
+from bregflow.solvers.exact import engine
 from tests.solvers.highs_reference import assert_optimal, highs
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -119,6 +120,15 @@ def test_single_precision_comes_back_single_and_certified(planted, k):
     np.testing.assert_allclose(result.x, highs(A, b), atol=1e-4)
 
 
+@pytest.mark.parametrize("kind", ["gaussian", "repeated and zero columns", "unequal columns"])
+def test_the_interior_point_method_alone_certifies_complex_problems(monkeypatch, kind):
+    monkeypatch.setattr(engine, "_BEFORE_CONES", -1000)
+    for seed in range(6):
+        A, b = draw(kind, seed, "complex")
+        weights = 1.0 * (np.arange(A.shape[1]) >= seed % 2)
+        assert_optimal(A, b, bregflow.solve(A, b, regularizer=bregflow.L1(weights)), weights)
+
+
 def test_a_tie_gives_one_of_its_solutions():
     result = bregflow.solve([[1, 1, 0], [0, 0, 2]], [3, 4])
     assert result.certified
@@ -136,8 +146,9 @@ def test_an_inconsistent_system_says_so_and_points_to_noise_std(kind, domain):
         assert (result.status, result.certified) == ("inconsistent", False)
 
 
-@pytest.mark.parametrize("complex_", [False, True])
-@pytest.mark.parametrize("share", [0.02, 0.3, 0.97])
+@pytest.mark.parametrize(
+    ("share", "complex_"), [(0.02, False), (0.3, False), (0.97, False), (0.02, True), (0.5, True)]
+)
 def test_a_limit_on_iterations_is_kept_and_reported(planted, share, complex_):
     A, _, b = planted(100, 300, 70, complex_=complex_)
     limit = int(share * bregflow.solve(A, b).iterations)

@@ -34,7 +34,7 @@ def solve_many(problems: list[Problem], monitors: list[Monitor]) -> list[Solutio
     """Problems that differ only in b, with one set-up for all."""
     from bregflow.solvers.exact import basis_pursuit_many
 
-    B = np.column_stack([problem.b for problem in problems])
+    B = np.array([problem.b for problem in problems]).T
     outcomes = basis_pursuit_many(problems[0].A.raw, B, **_keywords(problems[0], monitors[0]))
     return [_solution(*case) for case in zip(problems, monitors, outcomes, strict=True)]
 

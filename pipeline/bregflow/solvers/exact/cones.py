@@ -21,9 +21,7 @@ _MIRROR = np.array([[1.0], [-1.0], [-1.0]])
 
 
 def finish_by_cones(task: Task, A: Array) -> tuple[Pair, bool]:
-    """The solution, or the best pair found; and whether part of b is
-    beyond every combination of the columns.
-    """
+    """The solution, or the best pair found; and whether part of b is out of reach."""
     (m, n), free = A.shape, task.weights == 0
     # Columns without a weight cost nothing, so only what lies outside their span is a constraint.
     U, values, Vh = _ranked_svd(A[:, free], 0.0)
@@ -102,9 +100,7 @@ class _Newton:
         return scaled
 
     def solve(self, wanted: Array, residual: Array) -> tuple[Array, Array, Array]:
-        """The scaled primal and dual changes that sum to `wanted` and
-        remove the residual, and the change of y.
-        """
+        """Scaled primal and dual changes that sum to `wanted` and remove the residual; the change of y."""
         y, primal = np.zeros_like(residual), wanted
         for _ in range(3):  # the later passes are iterative refinement
             misfit = residual - self.A @ _tail(self.scale(primal))

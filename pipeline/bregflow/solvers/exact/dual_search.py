@@ -52,9 +52,7 @@ class DualSearch:
             self.ascent.excess[:] = other.ascent.excess
 
     def leads(self, rounds: int) -> Iterator[bool | None]:
-        """After each round: True if y looks like a dual vector, False if the
-        excess looks like a descent, else None.
-        """
+        """After each round: True if y looks like a dual vector, False if the excess is a likely descent."""
         task, ascent = self.task, self.ascent
         closeness = _CLOSENESS
         for _ in range(rounds):
@@ -84,9 +82,7 @@ class DualSearch:
         return float(self._outside_weights @ np.abs(h) + np.vdot(self.target, h[self.indices]).real)
 
     def dual_vector(self, support: Support, accuracy: float) -> Array | None:
-        """The present y with its equalities made true in double
-        precision, if its inequalities survive that.
-        """
+        """The present y with its equalities made exact, if its inequalities survive that."""
         task, system = self.task, self.task.system
         y = support.pin(self.ascent.y.astype(system.dtype), self.target, accuracy)
         if y is None:

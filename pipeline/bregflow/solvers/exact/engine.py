@@ -18,6 +18,8 @@ from bregflow.solvers.exact.threads import transform_threads
 
 # An operator with up to this many entries is written out when iteration alone does not solve it.
 _WRITABLE = 30_000_000
+# Iterations that a complex array gets, beside one for each row, before the costlier interior-point method.
+_BEFORE_CONES = 1500
 
 
 class Outcome(NamedTuple):
@@ -38,7 +40,7 @@ class Settings(NamedTuple):
 
 def default_iterations(m: int) -> int:
     """Pivots number a few times m at worst, and larger problems iterate instead."""
-    return 20_000 + 30 * min(m, MAX_ROWS)
+    return 20_000 + (30 * m if m <= MAX_ROWS else 0)
 
 
 def pursue(scaled: Scaled, b: Array, settings: Settings) -> Outcome:
@@ -107,9 +109,12 @@ def _delegate(task: Task, scaled: Scaled, b: Array) -> tuple[Pair, str]:
 def _finish(task: Task, bregman: Bregman) -> tuple[Pair, bool]:
     system, n = task.system, task.system.shape[1]
     if system.dtype.kind == "c" and isinstance(system, DenseSystem):
+        pair, _ = finish_by_proximal_steps(task, bregman, _BEFORE_CONES + system.shape[0])
+        if not task.remaining or task.is_optimal(pair):
+            return pair, False
         return finish_by_cones(task, system.columns(np.arange(n)).T)
     if not can_pivot(system):
-        return finish_by_proximal_steps(task, bregman)
+        return finish_by_proximal_steps(task, bregman, task.remaining)
     return finish_by_pivots(task, approach_vertex(task, bregman))
 
 

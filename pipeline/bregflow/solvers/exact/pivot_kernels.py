@@ -118,9 +118,7 @@ def _first_zero(x: Array, signs: Array, change: Array, k: int, longest: float) -
 
 @kernel
 def _settle(state: tuple[Array, ...], active: Array, k: int, change: Array, scratch: Array) -> int:
-    """Move x to the minimum over the active columns, dropping each one
-    whose entry reaches zero on the way.
-    """
+    """Move x to the minimum over the active columns, dropping those that reach zero on the way."""
     R, load, x, signs = state[1], state[3], state[4], state[5]
     while True:
         back_substitute(R, k, load, change)

@@ -85,9 +85,7 @@ class _ActiveSet:
         return solution
 
     def _dual(self, outside: Array) -> tuple[Array, Array]:
-        """The y that meets the active equalities and has these coordinates
-        outside their span; and those inside.
-        """
+        """The y on the active equalities with these coordinates outside their span; and those inside."""
         active = self.active[: self.k]
         bounds = self.signs[: self.k] * self.task.weights[self.members[active]]
         inside = self._solve_transposed(bounds)
@@ -133,9 +131,7 @@ class _ActiveSet:
         return bool(violated.size)
 
     def least_squares(self, b: Array) -> tuple[Array, Array]:
-        """The fit on the active columns without its wrongly signed or
-        rounding-sized entries; b outside their span.
-        """
+        """The active fit without wrongly signed or negligible entries; and b outside the active span."""
         k, active = self.k, self.active[: self.k]
         coordinates = self.Q @ b
         working = np.zeros(len(self.members))
@@ -149,9 +145,7 @@ class _ActiveSet:
 
 
 def finish_by_pivots(task: Task, start: Pair) -> tuple[Pair, bool]:
-    """The solution, or the best pair found; and whether part of b is
-    beyond every combination of the columns.
-    """
+    """The solution, or the best pair found; and whether part of b is out of reach."""
     active_set, b, y = _ActiveSet(task, start), task.b, start.y
     first = epsilon = _FIRST_SHARE * norm(b) / max(norm(y), task.system.column_energy**-0.5)
     active_set.x /= epsilon

@@ -16,9 +16,7 @@ _RUNAWAY = 1e4
 
 
 class Bregman:
-    """Linearized Bregman iteration in rounds, between which α is raised
-    or the quadratic term is recentred.
-    """
+    """The iteration in rounds, between which α is raised and the quadratic term is recentred."""
 
     def __init__(self, task: Task, y: Array | None = None, alpha: float | None = None) -> None:
         self.task, system = task, task.system
@@ -47,9 +45,7 @@ class Bregman:
         )
 
     def move_on(self, factor: float) -> None:
-        """Multiply α, and measure the quadratic term from the present x:
-        proximal steps are exact for any α.
-        """
+        """Multiply α, and centre the quadratic term on the present x. Such steps are exact for any α."""
         self.alpha *= factor
         self.ascent.recentre(self.ascent.excess / factor)
         self.ascent.aim(self.task.b / self.alpha, self.task.weights)

@@ -68,9 +68,7 @@ def _is_even(energies: Array) -> bool:
 
 
 def _balance(sizes: Any) -> tuple[Array, Array]:
-    """Sinkhorn's iteration on the squared entries: columns of about unit
-    length, and rows equal to each other.
-    """
+    """Sinkhorn's iteration on the squared entries: columns of about unit length, and equal rows."""
     m = sizes.shape[0]
     largest = power_of_two(sizes.max())
     squares = (sizes / largest) ** 2

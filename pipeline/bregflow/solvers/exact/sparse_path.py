@@ -1,6 +1,4 @@
-"""The quick way to a solution with fewer than m non-zeros: guess it, make
-it exact, and find its dual vector.
-"""
+"""The quick way to a sparse solution: guess it, make it exact, and find its dual vector."""
 
 from dataclasses import replace
 

@@ -37,9 +37,7 @@ class Support(ABC):
         """(A_SᴴA_S)⁻¹·right, with the error reduced by about `gain` or as far as one attempt goes."""
 
     def fit(self, b: Array, floor: float) -> tuple[Array, Array]:
-        """The least-squares values and their residual, refined until that
-        is at `floor` or no longer falls.
-        """
+        """The least-squares values and their residual, refined to `floor` or until it stops falling."""
         values, residual, size = np.zeros(len(self.indices), b.dtype), b, norm(b)
         for _ in range(_REFINEMENTS):
             values = values + self.solve_gram(self.correlate(residual), max(floor / size / 10, 1e-4))
@@ -50,9 +48,7 @@ class Support(ABC):
         return values, residual
 
     def pin(self, y: Array, target: Array, accuracy: float) -> Array | None:
-        """The nearest vector to y with A_Sᴴy within `accuracy` of the
-        target, or None if rounding prevents it.
-        """
+        """The nearest vector to y with A_Sᴴy within `accuracy` of the target, if rounding allows."""
         for _ in range(_REFINEMENTS):
             misfit = target - self.correlate(y)
             error = float(np.abs(misfit).max(initial=0))

@@ -24,9 +24,7 @@ def energies(columns: Array, by_column: Array, by_row: Array) -> None:
 
 @kernel
 def transpose_into(A: Array, columns: Array, by_column: Array, by_row: Array) -> None:
-    """Fill `columns` with Aᵀ, in its own precision, and take the energies
-    of each part while it is in cache.
-    """
+    """Fill `columns` with Aᵀ, and take the energies of each part while it is in cache."""
     m, n = A.shape
     whole = m - m % _BAND
     for left in range(0, n, _WIDTH):

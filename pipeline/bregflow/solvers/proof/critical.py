@@ -35,9 +35,7 @@ class Critical(NamedTuple):
 
 
 def critical_sparsity(prover: Prover, order: Array, signs: Array, guess: int | None = None) -> Critical:
-    """`guess`, the k at which the step is expected, makes this much
-    quicker and does not change its result.
-    """
+    """A `guess` at the critical k makes this much quicker, and does not change its result."""
     return (guess and _on_reduced_matrix(prover, order, signs, guess)) or _bracketed(
         prover, order, signs, guess
     )

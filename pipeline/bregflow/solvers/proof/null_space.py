@@ -1,6 +1,7 @@
 """Projection onto the null space of A, to double precision."""
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, lsqr
 
 from bregflow.arrays import Array
 from bregflow.solvers.exact.support import FactoredSupport
@@ -38,7 +39,9 @@ class NullSpace:
     def _correction(self, image: Array) -> Array | None:
         system, freedom = self._system, self._freedom
         if not isinstance(system, DenseSystem):
-            return system.adjoint(image) if system.orthonormal_rows and freedom is None else None
+            if freedom is not None:
+                return None
+            return system.adjoint(image) if system.orthonormal_rows else _shortest_solution(system, image)
         if self._rows is None:
             columns = (
                 system.rough_columns
@@ -48,3 +51,8 @@ class NullSpace:
             self._rows = FactoredSupport(np.arange(len(image)), columns.T.conj())
         correction = self._rows.apply(self._rows.solve_gram(image[self._rows.indices], 0.0))
         return correction if freedom is None else freedom * correction
+
+
+def _shortest_solution(system: System, image: Array) -> Array:
+    A = LinearOperator(system.shape, system.forward, system.adjoint, dtype=system.dtype)
+    return np.asarray(lsqr(A, image, atol=1e-8, btol=1e-8, iter_lim=1000)[0])
