@@ -77,6 +77,17 @@ def test_the_critical_sparsity_is_proved_on_both_sides_whatever_the_guess(domain
     assert_proves("failure", h, A, order[:failed], signs[:failed], domain)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("domain", DOMAINS)
+def test_no_k_of_a_gaussian_instance_is_left_undecided(domain):
+    for seed in range(30):
+        m = 5 + 10 * (seed % 10)
+        A, order, signs = draw(seed, m, 100, domain)
+        prover = Prover(A, nonnegative=domain == "nonnegative")
+        found = critical_sparsity(prover, order, signs, round(m * critical_rho(m / 100, domain)))
+        assert found.failed == found.recovered + 1
+
+
 def test_a_signal_that_never_fails_or_never_succeeds_has_one_certificate():
     A, order, signs = draw(0, 40, 60, "signed")
     assert critical_sparsity(Prover(A), order[:3], signs[:3])[:2] == (3, 4)

@@ -13,6 +13,8 @@ from bregflow.compiler import kernel
 # gradients once the support has settled, and it costs no products.
 _SLOPE_SHARE = 1e-3
 _SEARCH_STEPS = 40
+# A complex entry shorter than this counts as zero: the square of its reciprocal would overflow.
+_SHORTEST = 1e-17
 
 
 @kernel
@@ -71,12 +73,12 @@ def _along_box(
 @kernel
 def _along_discs(v: Array, u: Array, step: float, radii: Array, excess: Array) -> tuple[float, float]:
     zero, one, t = v.dtype.type(0), v.dtype.type(1), v.dtype.type(step)
-    slope, curvature = zero, zero
+    slope, curvature, shortest = zero, zero, v.dtype.type(_SHORTEST)
     for j in range(radii.size):
         p, q = u[2 * j], u[2 * j + 1]
         real, imaginary = v[2 * j] + t * p, v[2 * j + 1] + t * q
         length = np.sqrt(real * real + imaginary * imaginary)
-        inverse = one / length if length > radii[j] else zero
+        inverse = one / length if length > max(radii[j], shortest) else zero
         share = (length - radii[j]) * inverse
         radial = real * p + imaginary * q
         excess[2 * j], excess[2 * j + 1] = share * real, share * imaginary
