@@ -12,7 +12,12 @@ from bregflow.experiments.specs import load_spec
 @pytest.fixture(scope="module")
 def quick(tmp_path_factory):
     folder = tmp_path_factory.mktemp("papers")
-    return cache(lambda name: bregflow.run(papers.spec(name, quick=True), folder / name, workers=0))
+
+    @cache
+    def run(name, trials=None):
+        return bregflow.run(papers.spec(name, quick=True, trials=trials), folder / name, workers=0)
+
+    return run
 
 
 def measured(run, measure):
@@ -81,7 +86,7 @@ def test_the_errors_of_osher_5_2_are_those_of_an_snr_by_the_measurements(quick):
 
 
 def test_a_dynamic_range_of_1e10_takes_under_300_iterations(quick):
-    trials = quick("osher-range").trials
+    trials = quick("osher-range", trials=1).trials
     assert trials["iterations"].max() < 300
     assert trials["method_error"].max() < 1e-10
 

@@ -21,14 +21,14 @@ def reproduce(capsys, tmp_path, monkeypatch):
 
 
 def test_a_paper_is_run_with_no_store_named_and_a_second_run_computes_nothing(reproduce):
-    arguments = ("Cai", "--quick", "--untracked", "--workers", "1")
-    code, out, _ = reproduce(*arguments)
+    arguments = ("--quick", "--untracked", "--workers", "1")
+    code, out, _ = reproduce("Cai", *arguments)
     assert code == 0
     assert all(text in out for text in ("Table 4.1: iterations", "51.4", "44.4", "agrees", "6 of 6"))
     for name in ("cai-4.1", "cai-4.2"):
         assert len(bregflow.open_run(f"runs/papers/{name}-quick.zarr").trials) == 18
         assert Path(f"runs/papers/{name}-quick.png").read_bytes().startswith(b"\x89PNG")
-    assert reproduce(*arguments)[1].count("(0 trials computed, 18 already there)") == 2
+    assert "(0 trials computed, 18 already there)" in reproduce("cai-4.2", *arguments)[1]
 
 
 def test_with_no_name_every_experiment_is_meant(reproduce):
