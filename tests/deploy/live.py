@@ -11,8 +11,6 @@ from pathlib import Path
 import httpx
 import psutil
 
-from bregflow_flows.stack.services import free_port
-
 DEPLOY = Path(__file__).resolve().parents[2] / "deploy"
 PROGRAMS = Path(sys.executable).parent
 # Every Prefect process takes seconds to start, and many times that on a crowded machine.
@@ -110,7 +108,3 @@ def make_secrets():
     made = run(DEPLOY / "make-secrets.sh")
     assert made.returncode == 0, made.stderr
     return dict(word.split("=", 1) for word in shlex.split(made.stdout) if word != "export")
-
-
-def unused_port():
-    return free_port(0, 0)

@@ -15,6 +15,7 @@ import yaml
 from distributed import Client, Security
 
 import bregflow
+from bregflow_flows.stack.services import free_port
 from tests.deploy import live
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("stack")]
@@ -105,7 +106,7 @@ def test_the_services_run_a_night_over_tls_and_refuse_strangers(tmp_path):
     for name, source in compose["secrets"].items():
         (secrets / name).write_text(variables[source["environment"]])
     (folder / "schedules.toml").write_text(live.EVERY_MINUTE)
-    ports = {usual: live.unused_port() for usual in ("5432", "4200", "8786", "8050")}
+    ports = {usual: free_port() for usual in ("5432", "4200", "8786", "8050")}
     hosts = {"0.0.0.0": "127.0.0.1", "//prefect": "//127.0.0.1", "//scheduler": "//127.0.0.1"}
 
     def changed(text):

@@ -6,6 +6,7 @@ import subprocess
 import pytest
 
 import bregflow
+from bregflow_flows.stack.services import free_port
 from tests.deploy import live
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("stack")]
@@ -38,7 +39,7 @@ def test_serve_alone_starts_a_server_fires_and_leaves_nothing_after_ctrl_c(tmp_p
 
 
 def test_a_server_that_does_not_answer_is_named(tmp_path):
-    url = f"http://127.0.0.1:{live.unused_port()}/api"
+    url = f"http://127.0.0.1:{free_port()}/api"
     done = live.run(
         "bregflow", "serve", cwd=tmp_path, PREFECT_API_URL=url, PREFECT_HOME=str(tmp_path / "home")
     )

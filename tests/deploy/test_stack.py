@@ -75,8 +75,8 @@ def test_a_scheduled_night_fires_and_publishes_and_its_retry_adds_nothing(stack)
     assert_published(stack, stack.fired, "3 trials a cell", "nightly.html")
     assert len(bregflow.open_run(store).trials) >= 6
 
-    prefect.ask("POST", f"flow_runs/{stack.fired}/set_state", state={"type": "SCHEDULED"}, force=True)
     prefect.ask("PATCH", f"deployments/{prefect.deployment('minutely')['id']}", schedules=[], paused=False)
+    prefect.ask("POST", f"flow_runs/{stack.fired}/set_state", state={"type": "SCHEDULED"}, force=True)
     assert prefect.ending(stack.fired)[0] == "COMPLETED"
     assert prefect.ask("GET", f"flow_runs/{stack.fired}")["run_count"] == 2
     # On a slow machine the next minute's run may have begun before the schedule was stopped.
@@ -146,8 +146,8 @@ def test_prefect_yaml_registers_what_serve_does(stack):
 def test_a_worker_runs_a_deployment_of_prefect_yaml(stack):
     (stack.folder / "pool").mkdir()
     variables = deploy_to_a_pool(stack)
-    for name in ROUTINES.keys() - {"nightly"}:
-        stack.prefect.ask("POST", f"deployments/{stack.prefect.deployment(name)['id']}/pause_deployment")
+    for name in ROUTINES:
+        stack.prefect.ask("PATCH", f"deployments/{stack.prefect.deployment(name)['id']}", schedules=[])
     run_id = stack.prefect.start("nightly", spec=live.SPEC, workers=1)
     live.run("prefect", "worker", "start", "--pool=bregflow", "--run-once", cwd=stack.folder, **variables)
     assert stack.prefect.ending(run_id)[0] == "COMPLETED"
@@ -196,6 +196,25 @@ def test_a_port_that_is_taken_is_refused(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         up = stack_command(tmp_path, *UP, f"--dashboard-port={taken.getsockname()[1]}")
     assert (up.returncode, "cannot listen" in up.stderr) == (2, True)
+
+
+@pytest.mark.slow
+def test_a_night_cut_short_by_down_is_finished_by_its_retry_after_up(tmp_path):
+    (tmp_path / "schedules.toml").write_text('nightly.cron = "0 0 29 2 *"')
+    store = tmp_path / "runs/nightly.zarr"
+    try:
+        first = stack_command(tmp_path, *UP).stdout
+        prefect = live.Prefect(re.search(r"http://\S+", first)[0], CREDENTIALS)
+        run_id = prefect.start("nightly", trials=30)
+        live.eventually(lambda: list(store.glob("blocks/*/zarr.json")))
+        stack_command(tmp_path, "down")
+        assert live.processes_in(tmp_path) == []
+        assert stack_command(tmp_path, *UP).stdout == first
+        prefect.ask("POST", f"flow_runs/{run_id}/set_state", state={"type": "SCHEDULED"}, force=True)
+        assert prefect.ending(run_id)[0] == "COMPLETED"
+    finally:
+        stack_command(tmp_path, "down")
+    assert set(bregflow.open_run(store).cells["trials"]) == {30}
 
 
 @pytest.mark.slow

@@ -19,7 +19,7 @@ Port = int | None
 
 
 def _port(service: str, usual: int) -> object:
-    words = f"Of {service}; 0 takes any free one [default: {usual}, if it is free]."
+    words = f"Of {service}; 0 takes any free one [default: the last, or {usual}]."
     return typer.Option(min=0, max=65535, metavar="PORT", help=words)
 
 

@@ -119,11 +119,14 @@ def _settle(stack: _Stack, workers: int | None, ports: dict[str, int | None]) ->
             raise InputError("the stack is running with other ports or workers; take it down first")
         for name, port in stack.ports.items():
             if not stack.is_running(name):
-                free_port(port, port)
+                free_port(port)
         return
     from dask.system import CPU_COUNT
 
-    stack.ports = {name: free_port(ports[name], usual) for name, usual in USUAL_PORTS.items()}
+    # The last ports are kept if they are free, since a run that is retried still names the scheduler's.
+    for name, usual in USUAL_PORTS.items():
+        preferred = stack.ports.get(name, usual if ports[name] is None else 0)
+        stack.ports[name] = free_port(ports[name], preferred)
     if len(set(stack.ports.values())) < len(stack.ports):
         raise InputError(f"two services would share a port: {stack.ports}; give each its own")
     stack.workers = workers or CPU_COUNT

@@ -34,16 +34,16 @@ class Service:
         return f"{self.scheme}://{LOOPBACK}:{self.port}" if self.port else ""
 
 
-def free_port(asked: int | None, usual: int) -> int:
-    """The port asked for, where 0 means any. With none asked for, the usual one, or else any."""
+def free_port(asked: int | None = None, preferred: int = 0) -> int:
+    """The port asked for. If that is None or 0, the preferred one, or else any."""
     try:
-        with socket.create_server((LOOPBACK, usual if asked is None else asked)) as probe:
+        with socket.create_server((LOOPBACK, asked or preferred)) as probe:
             return int(probe.getsockname()[1])
     except OSError as error:
-        if asked is None:
-            return free_port(0, usual)
+        if preferred and not asked:
+            return free_port()
         raise InputError(
-            f"cannot listen on port {asked} ({os.strerror(error.errno or 0)}); choose another"
+            f"cannot listen on port {asked or 0} ({os.strerror(error.errno or 0)}); choose another"
         ) from None
 
 

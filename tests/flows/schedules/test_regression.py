@@ -34,6 +34,14 @@ def test_the_first_night_makes_the_baseline_and_later_ones_rerun_its_spec(night)
     assert (checks["transition"]["change"], checks["transition"]["pairs"]) == (0, 40)
 
 
+def test_the_stores_may_be_at_a_url(night, tmp_path):
+    folder = f"memory://{tmp_path.name}"
+    for day in (1, 2):
+        outcome = check_for_drift(night(day), spec(), f"{folder}/", None, RULES)
+    assert outcome.stores == [f"{folder}/baseline.zarr", f"{folder}/2030-01-02T020000Z.zarr"]
+    assert checks_of(outcome)[0] == "completed"
+
+
 def test_other_instances_alone_are_no_alarm(night):
     check(night(1), spec())
     outcome = check(night(2), spec(seed=1))
