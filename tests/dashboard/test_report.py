@@ -92,3 +92,10 @@ def test_the_pages_of_a_report_stay_within_their_share_of_ten_megabytes(runs, mo
     bare = len(bundle.html(catalog, "view=runs").encode())
     assert bare < whole
     assert bare + share < 9_500_000
+
+
+def test_a_large_run_gets_no_more_pages_than_its_share_of_the_time(runs, monkeypatch):
+    monkeypatch.setattr(bundle, "_LARGE_RUN_TRIALS", 0)
+    monkeypatch.setattr(bundle, "_LARGE_RUN_WORK", 3 * bundle._PAGE_WORK)
+    pages = bundle._pages(Snapshot.of([runs / "noise.zarr"]), "run=noise.zarr")
+    assert sum("run=" in links[0] for links, _ in pages) == 3

@@ -11,14 +11,17 @@ from collections.abc import Iterator
 
 from bregflow.dashboard import shell, site
 from bregflow.dashboard.catalog import Catalog
-from bregflow.dashboard.pages import Card, Listing, Page, link_to, query_of
+from bregflow.dashboard.pages import Card, Listing, Page, Query, link_to, query_of
 from bregflow.dashboard.render.payload import as_csv, payload
 from bregflow.store.nodes import Json
 
 # With Plotly's 5 MB, this keeps a report under 10 MB.
 _MOST_BYTES = 4_000_000
-# These two bound the time that a report takes, without making its contents depend on a clock.
-_MOST_PAGES, _MOST_UNPACKED_BYTES = 400, 12_000_000
+_MOST_PAGES = 400
+# Time is rationed by work and not by a clock, so that the same stores give the same report. A page's work is
+# its bytes and a fixed part, and a large run gets about two seconds' worth.
+_PAGE_WORK, _LARGE_RUN_WORK, _OTHER_WORK = 250_000, 12_000_000, 100_000_000
+_LARGE_RUN_TRIALS = 100_000
 # The pages of these views read more than aggregates, and the pairs of runs are many.
 _MOST_OF_A_VIEW = {"across": 12, "signal": 60}
 _MOST_CSV_VALUES = 300_000
@@ -56,43 +59,62 @@ def _packed(content: bytes) -> str:
     return base64.b64encode(gzip.compress(content, compresslevel=4, mtime=0)).decode()
 
 
-def _crawl(catalog: Catalog, start: str) -> Json:
-    """Breadth first, with lists of trials last, so that what does not fit is what is furthest from sight."""
-    order = itertools.count()
-    queue = [(False, next(order), start)]
-    seen, places, links = {start}, dict[bytes, int](), list[tuple[str, int]]()
-    pages, size, unpacked = [_packed(_content(_ABSENT))], 0, 0
-    drawn = Counter[str]()
-    while queue and len(links) < _MOST_PAGES and unpacked < _MOST_UNPACKED_BYTES:
+class _Budget:
+    """What has been spent on each run, and on each view."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        self._large = {name for name, run in catalog.sound_runs() if run.progress.done > _LARGE_RUN_TRIALS}
+        self._work, self._pages = Counter[str | None](), Counter[str]()
+
+    def allows(self, query: Query) -> bool:
+        run, view = query.get("run"), query.get("view", "")
+        most_work = _LARGE_RUN_WORK if run in self._large else _OTHER_WORK
+        return self._work[run] < most_work and self._pages[view] < _MOST_OF_A_VIEW.get(view, _MOST_PAGES)
+
+    def spend(self, query: Query, content: bytes) -> None:
+        self._work[query.get("run")] += _PAGE_WORK + len(content)
+        self._pages[query.get("view", "")] += 1
+
+
+def _pages(catalog: Catalog, start: str) -> Iterator[tuple[list[str], bytes]]:
+    """Each page's links and content, breadth first and with lists of trials last: nearest to sight first."""
+    order, budget = itertools.count(), _Budget(catalog)
+    queue, seen = [(False, next(order), start)], {start}
+    while queue:
         _, _, link = heapq.heappop(queue)
-        view = query_of(link).get("view", "")
-        drawn[view] += 1
-        if drawn[view] > _MOST_OF_A_VIEW.get(view, _MOST_PAGES):
+        if not budget.allows(query := query_of(link)):
             continue
         try:
-            page = site.page(catalog, query_of(link))
+            page = site.page(catalog, query)
         except Exception as error:
             if link == start:
                 raise
             page = site.failure(error)
-        content = _content(page)
-        if content not in places:
-            packed, unpacked = _packed(content), unpacked + len(content)
-            if links and size + len(packed) > _MOST_BYTES:
-                continue
-            places[content], size = len(pages), size + len(packed)
-            pages.append(packed)
-        links += [(alias, places[content]) for alias in sorted(_aliases(page, link, seen))]
+        budget.spend(query, content := _content(page))
+        yield sorted(_aliases(page, link, seen)), content
         for other in _links(page):
             if other not in seen and _is_wanted(catalog, other):
                 seen.add(other)
                 heapq.heappush(queue, (query_of(other).get("view") == "trials", next(order), other))
-    return {"links": [*links, ("", 1)], "pages": pages, "absent": 0}
+
+
+def _contents(catalog: Catalog, start: str) -> Json:
+    """What assets/source.js reads: the pages that fit, and the place of each link's page among them."""
+    places, size = {_packed(_content(_ABSENT)): 0}, 0
+    links: list[tuple[str, int]] = []
+    for aliases, content in itertools.islice(_pages(catalog, start), _MOST_PAGES):
+        if (packed := _packed(content)) not in places:
+            if links and size + len(packed) > _MOST_BYTES:
+                continue
+            places[packed], size = len(places), size + len(packed)
+        links += [(alias, places[packed]) for alias in aliases]
+    return {"links": [*links, ("", 1)], "pages": list(places), "absent": 0}
 
 
 def _aliases(page: Page, link: str, seen: set[str]) -> set[str]:
     """A page is also what its last menu's choice leads to and, if it has only defaults, its tab."""
-    same = {link, *(menu.options[menu.chosen] for menu in page.menus[-1:])}
+    chosen = (menu.options[menu.chosen] for menu in page.menus[-1:])
+    same = {link, *(other for other in chosen if query_of(link).items() <= query_of(other).items())}
     if page.tabs and page.tabs.chosen and query_of(link).keys() <= {"run", "view"}:
         same |= {page.tabs.options.get(page.tabs.chosen, link)}
     same -= seen - {link}
@@ -103,7 +125,7 @@ def _aliases(page: Page, link: str, seen: set[str]) -> set[str]:
 def html(catalog: Catalog, start: str) -> str:
     """A report that opens at the link `start`."""
     # Links are percent-encoded and pages are in base 64, so nothing from a store can end the element.
-    data = f'<script id="report" type="application/json">{json.dumps(_crawl(catalog, start))}</script>'
+    data = f'<script id="report" type="application/json">{json.dumps(_contents(catalog, start))}</script>'
     scripts = [path.read_text("utf-8") for path in shell.scripts().values()]
     hashes = (base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts)
     policy = shell.content_policy(" ".join(f"'sha256-{value}'" for value in hashes))

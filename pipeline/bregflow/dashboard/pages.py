@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
+import numpy as np
 import pandas as pd
 
 from bregflow.dashboard.charts import Chart
@@ -142,10 +143,11 @@ def narrow(
 
 def matching(table: pd.DataFrame, values: Mapping[str, Any]) -> pd.DataFrame:
     """The rows that have these values, in whichever of those columns the table has."""
+    kept = np.ones(len(table), bool)
     for key, value in values.items():
         if key in table:
-            table = table[table[key] == value]
-    return table
+            kept &= (table[key] == value).to_numpy()
+    return table[kept]
 
 
 def counted(count: int, noun: str) -> str:

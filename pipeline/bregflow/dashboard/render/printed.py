@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from bregflow.arrays import Array
@@ -33,7 +34,6 @@ _STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "bregflow",
     "text.usetex": False,
-    "date.converter": "concise",
     "hatch.linewidth": 0.5,
     "figure.constrained_layout.w_pad": 0.08,
     "figure.constrained_layout.h_pad": 0.06,
@@ -120,6 +120,10 @@ def _set_axis(axes: Axes, side: str, axis: Axis) -> None:
     ticker = getattr(axes, f"{side}axis")
     if axis.names:
         ticker.set_ticks(range(len(axis.names)), [_text(name, 22) for name in axis.names], size="small")
+    if axis.dates:
+        locator = AutoDateLocator(minticks=2, maxticks=5)  # type: ignore[no-untyped-call]
+        ticker.set_major_locator(locator)
+        ticker.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
 def _draw(axes: Axes, chart: Chart) -> None:

@@ -3,6 +3,7 @@
 import shlex
 import warnings
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ _COLUMNS = ("row", "trial", "success", "status", "error", "oracle_error", "itera
 # A convergence curve is not stored but made by solving again, which a page must be able to wait for.
 _LONGEST_SOLVE_SECONDS = 5.0
 _MOST_POINTS = 2000
+# Neighbouring cells share their blocks, and a report lists one cell after another.
+_OPEN_BLOCKS = 8
 
 
 def _replay(run: Run, row: int) -> str:
@@ -32,18 +35,22 @@ def _replay(run: Run, row: int) -> str:
     return shlex.join(["bregflow", "replay", f"./{name}" if name.startswith("-") else name, str(row)])
 
 
+@lru_cache(maxsize=_OPEN_BLOCKS)
+def _block(run: Run, identity: str) -> pd.DataFrame:
+    frame = read_frame(run.ledger.store, run.ledger.whole[identity])
+    frame.insert(0, "row", frame.index + run.ledger.planned[identity].first_row)
+    return frame
+
+
 def _rows_of(run: Run, cell: Mapping[str, Any]) -> pd.DataFrame:
     """The plan says which blocks hold the cell. A nested trial belongs to every k of its column."""
     wanted = {key: value for key, value in cell.items() if key != "k" or not plane.is_nested(run)}
     frames = []
-    for identity, written in run.ledger.whole.items():
-        planned = run.ledger.planned[identity]
-        cells = (segment["cell"] for segment in planned.block.task["segments"])
+    for identity in run.ledger.whole:
+        cells = (segment["cell"] for segment in run.ledger.planned[identity].block.task["segments"])
         if any(all(other.get(key, value) == value for key, value in wanted.items()) for other in cells):
-            frame = read_frame(run.ledger.store, written)
-            frames.append(matching(frame.assign(row=frame.index + planned.first_row), wanted))
-    rows = pd.concat(frames, ignore_index=True)
-    return rows[["row", *rows.columns.drop("row")]]
+            frames.append(matching(_block(run, identity), wanted))
+    return pd.concat(frames, ignore_index=True)
 
 
 def _listing(visit: Visit, rows: pd.DataFrame, k: int) -> Listing:
