@@ -1,5 +1,7 @@
 """The `bregflow` command. Each subcommand is the function `command` in the file of its name."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -11,6 +13,7 @@ import typer
 import bregflow
 from bregflow.errors import InputError, RunError
 from bregflow.store.secrets import redact
+from bregflow_flows import ALLOCATIONS_BETWEEN_COLLECTIONS
 from bregflow_flows.launch import prefect_lost
 
 COMMANDS = {
@@ -19,6 +22,7 @@ COMMANDS = {
     "recover": "Fill the missing samples of a recording or image.",
     "reproduce": "Rerun the papers' experiments beside the published values.",
     "plan": "Say how many measurements are needed.",
+    "examples": "Copy the example specs into a folder.",
     "status": "Show how far a run has got.",
     "verify": "Check the integrity of a store.",
     "replay": "Run one stored trial again.",
@@ -63,6 +67,8 @@ def _application(chosen: str | None) -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 when done, 1 when the work failed, 2 on bad input and 130 on Ctrl-C."""
+    gc.set_threshold(ALLOCATIONS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # the interpreter would search every library for garbage as it exits
     try:
         _dispatch(list(sys.argv[1:] if arguments is None else arguments))
     except SystemExit as exit_:
