@@ -23,8 +23,9 @@ _OPTIONS: dict[str, Any] = {
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call.
 
-    Numba keys its cache on the file that defines a function, so a kernel calls only kernels of its own file. The cache
-    lies beside the source, or in the user's cache folder where the installation is read-only.
+    Numba keys its cache on the file that defines a function, so it misses a change to a kernel called from
+    another. The cache lies beside the source, or in the user's cache folder where the installation is
+    read-only.
     """
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))

@@ -8,6 +8,7 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.compiler import kernel
+from bregflow.solvers.exact.vector_kernels import add, add_product, correlate, dot
 
 # The line search ends at this share of its first slope. So exact a search makes L-BFGS behave like conjugate
 # gradients once the support has settled, and it costs no products.
@@ -15,21 +16,6 @@ _SLOPE_SHARE = 1e-3
 _SEARCH_STEPS = 40
 # A complex entry shorter than this counts as zero: the square of its reciprocal would overflow.
 _SHORTEST = 1e-17
-
-
-@kernel
-def _dot(a: Array, b: Array) -> float:
-    total = a.dtype.type(0)
-    for i in range(a.size):
-        total += a[i] * b[i]
-    return float(total)
-
-
-@kernel
-def _add(target: Array, factor: float, source: Array) -> None:
-    scale = target.dtype.type(factor)
-    for i in range(target.size):
-        target[i] += scale * source[i]
 
 
 @kernel
@@ -42,8 +28,8 @@ def direction(gradient: Array, memory: Array, curvatures: Array, count: int, d: 
         d[i] = -gradient[i]
     for age in range(held):
         slot = (count - 1 - age) % size
-        shares[slot] = _dot(memory[slot, 0], d) / curvatures[slot, 0]
-        _add(d, -shares[slot], memory[slot, 1])
+        shares[slot] = dot(memory[slot, 0], d) / curvatures[slot, 0]
+        add(d, -shares[slot], memory[slot, 1])
     if held:
         newest = (count - 1) % size
         scale = d.dtype.type(curvatures[newest, 0] / curvatures[newest, 1])
@@ -51,7 +37,7 @@ def direction(gradient: Array, memory: Array, curvatures: Array, count: int, d: 
             d[i] *= scale
     for age in range(held - 1, -1, -1):
         slot = (count - 1 - age) % size
-        _add(d, shares[slot] - _dot(memory[slot, 1], d) / curvatures[slot, 0], memory[slot, 0])
+        add(d, shares[slot] - dot(memory[slot, 1], d) / curvatures[slot, 0], memory[slot, 0])
 
 
 @kernel
@@ -109,7 +95,7 @@ def advance(
             slope, curvature = along(v, u, t, lower, upper, excess)
             slope -= pull
             if abs(slope) <= -_SLOPE_SHARE * first_slope or high - low <= _SLOPE_SHARE * low:
-                _add(v, t, u)
+                add(v, t, u)
                 return t
             if slope < 0:
                 low = t
@@ -135,7 +121,7 @@ def remember(
     for i in range(y.size):
         change[i] = latest[i] - gradient[i]
         gradient[i] = latest[i]
-    curvatures[slot, 0], curvatures[slot, 1] = _dot(step, change), _dot(change, change)
+    curvatures[slot, 0], curvatures[slot, 1] = dot(step, change), dot(change, change)
     return count + 1 if curvatures[slot, 0] > 0 and curvatures[slot, 1] > 0 else 0
 
 
@@ -143,7 +129,7 @@ def remember(
 def settled(gradient: Array, excess: Array, goals: tuple[float, float]) -> bool:
     """Whether the gradient is small, or every entry of the excess is."""
     smallest_gradient, largest_excess = goals
-    if not np.sqrt(_dot(gradient, gradient)) > smallest_gradient:
+    if not np.sqrt(dot(gradient, gradient)) > smallest_gradient:
         return True
     if largest_excess == 0:
         return False
@@ -151,40 +137,6 @@ def settled(gradient: Array, excess: Array, goals: tuple[float, float]) -> bool:
     for j in range(excess.size):
         outside += abs(excess[j]) > bound
     return outside == 0
-
-
-@kernel
-def correlate(columns: Array, y: Array, v: Array) -> None:
-    """v = Aᵀy, four columns at a time. A threaded BLAS would spend longer waking its threads."""
-    n = len(columns)
-    for j in range(0, n - 3, 4):
-        a, b, c, d = columns[j], columns[j + 1], columns[j + 2], columns[j + 3]
-        p = q = r = s = y.dtype.type(0)
-        for i in range(y.size):
-            p += a[i] * y[i]
-            q += b[i] * y[i]
-            r += c[i] * y[i]
-            s += d[i] * y[i]
-        v[j], v[j + 1], v[j + 2], v[j + 3] = p, q, r, s
-    for j in range(n - n % 4, n):
-        v[j] = _dot(columns[j], y)
-
-
-@kernel
-def add_product(columns: Array, excess: Array, gradient: Array) -> None:
-    """Add A·excess to the gradient, reading only the columns whose excess is not zero, four at a time."""
-    support, count = np.empty(excess.size, np.int64), 0
-    for j in range(excess.size):
-        support[count] = j
-        count += excess[j] != 0
-    for place in range(0, count - 3, 4):
-        p, q, r, s = support[place], support[place + 1], support[place + 2], support[place + 3]
-        a, b, c, d = columns[p], columns[q], columns[r], columns[s]
-        ea, eb, ec, ed = excess[p], excess[q], excess[r], excess[s]
-        for i in range(gradient.size):
-            gradient[i] += ea * a[i] + eb * b[i] + ec * c[i] + ed * d[i]
-    for place in range(count - count % 4, count):
-        _add(gradient, float(excess[support[place]]), columns[support[place]])
 
 
 @kernel
@@ -205,7 +157,7 @@ def descend_dense(
             return iteration, count
         direction(gradient, memory, curvatures, count, d)
         correlate(columns, d, u)
-        t = advance(v, u, lower, upper, excess, _dot(pull, d), _dot(gradient, d))
+        t = advance(v, u, lower, upper, excess, dot(pull, d), dot(gradient, d))
         if t == 0:
             return iteration, 0
         for i in range(pull.size):

@@ -8,6 +8,7 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.compiler import kernel
+from bregflow.solvers.exact.vector_kernels import add, dot
 
 # A single-precision fit is exact once no correlation exceeds this share of the first.
 _FITTED = 4e-6
@@ -56,33 +57,18 @@ def _enter(gram: Array, basis: Array, factor: Array, k: int, j: int) -> bool:
         for p in range(row.size):
             row[p] -= a * first[p] + b * second[p] + c * third[p] + d * fourth[p]
     for i in range(k - k % 4, k):
-        _add(row, -float(scale * basis[i, j]), basis[i])
+        add(row, -float(scale * basis[i, j]), basis[i])
     return True
-
-
-@kernel
-def _add(target: Array, factor: float, source: Array) -> None:
-    scale = target.dtype.type(factor)
-    for i in range(target.size):
-        target[i] += scale * source[i]
-
-
-@kernel
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(a.size):
-        total += a[i] * b[i]
-    return total
 
 
 @kernel
 def _solve(factor: Array, z: Array) -> None:
     """Replace z by (LLᵀ)⁻¹z."""
     for i in range(z.size):
-        z[i] = (z[i] - _dot(factor[i, :i], z[:i])) / factor[i, i]
+        z[i] = (z[i] - dot(factor[i, :i], z[:i])) / factor[i, i]
     for i in range(z.size - 1, -1, -1):
         z[i] /= factor[i, i]
-        _add(z[:i], -z[i], factor[i, :i])
+        add(z[:i], -z[i], factor[i, :i])
 
 
 @kernel
@@ -95,12 +81,12 @@ def _fit(columns: Array, factor: Array, chosen: Array, b: Array, values: Array) 
     values[:] = 0
     for _ in range(3):
         for i in range(chosen.size):
-            change[i] = _dot(columns[chosen[i]], residual)
+            change[i] = dot(columns[chosen[i]], residual)
         _solve(factor, change)
         for i in range(chosen.size):
             values[i] += change[i]
-            _add(residual, -change[i], columns[chosen[i]])
-    return float(np.sqrt(_dot(residual, residual) / _dot(b, b)))
+            add(residual, -change[i], columns[chosen[i]])
+    return float(np.sqrt(dot(residual, residual) / dot(b, b)))
 
 
 @kernel
@@ -109,19 +95,19 @@ def _pin(columns: Array, factor: Array, chosen: Array, targets: Array, y: Array)
     change = np.empty(chosen.size)
     for _ in range(4):
         for i in range(chosen.size):
-            change[i] = targets[i] - _dot(columns[chosen[i]], y)
-        if _dot(change, change) <= 1e-22 * _dot(targets, targets):
+            change[i] = targets[i] - dot(columns[chosen[i]], y)
+        if dot(change, change) <= 1e-22 * dot(targets, targets):
             return True
         _solve(factor, change)
         for i in range(chosen.size):
-            _add(y, change[i], columns[chosen[i]])
+            add(y, change[i], columns[chosen[i]])
     return False
 
 
 @kernel
 def _hold(v: Array, basis: Array, factor: Array, k: int, j: int, target: float) -> None:
     """Move v = Aᵀy so that it meets the target at the k-th chosen column j, and stays at the earlier ones."""
-    _add(v, (target - v[j]) / factor[k, k], basis[k])
+    add(v, (target - v[j]) / factor[k, k], basis[k])
 
 
 @kernel

@@ -8,45 +8,16 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.compiler import kernel
+from bregflow.solvers.exact.vector_kernels import add, correlate, dot
 
 # A column is in the span of the active ones when less than this share of its length lies outside.
 _DEPENDENT = 1e-13
 
 
 @kernel
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(a.size):
-        total += a[i] * b[i]
-    return total
-
-
-@kernel
-def _add(target: Array, factor: float, source: Array) -> None:
-    for i in range(target.size):
-        target[i] += factor * source[i]
-
-
-@kernel
-def _products(rows: Array, vector: Array, out: Array) -> None:
-    count = len(rows)
-    for j in range(0, count - 3, 4):
-        first, second, third, fourth = rows[j], rows[j + 1], rows[j + 2], rows[j + 3]
-        p = q = r = s = 0.0
-        for i in range(vector.size):
-            p += first[i] * vector[i]
-            q += second[i] * vector[i]
-            r += third[i] * vector[i]
-            s += fourth[i] * vector[i]
-        out[j], out[j + 1], out[j + 2], out[j + 3] = p, q, r, s
-    for j in range(count - count % 4, count):
-        out[j] = _dot(rows[j], vector)
-
-
-@kernel
 def back_substitute(R: Array, k: int, right: Array, out: Array) -> None:
     for i in range(k - 1, -1, -1):
-        out[i] = (right[i] - _dot(R[i, i + 1 : k], out[i + 1 : k])) / R[i, i]
+        out[i] = (right[i] - dot(R[i, i + 1 : k], out[i + 1 : k])) / R[i, i]
 
 
 @kernel
@@ -54,7 +25,7 @@ def forward_substitute(R: Array, k: int, right: Array) -> None:
     """Replace `right` by R⁻ᵀ·right."""
     for i in range(k):
         right[i] /= R[i, i]
-        _add(right[i + 1 : k], -right[i], R[i, i + 1 : k])
+        add(right[i + 1 : k], -right[i], R[i, i + 1 : k])
 
 
 @kernel
@@ -83,7 +54,7 @@ def _remove(state: tuple[Array, ...], active: Array, k: int, place: int, coordin
         _rotate(Q[i], Q[i + 1], c, s)
         _rotate(load[i : i + 1], load[i + 1 : i + 2], c, s)
         _rotate(coordinates[i : i + 1], coordinates[i + 1 : i + 2], c, s)
-    _add(y, load[k - 1], Q[k - 1])
+    add(y, load[k - 1], Q[k - 1])
 
 
 @kernel
@@ -91,18 +62,18 @@ def _append(state: tuple[Array, ...], k: int, coordinates: Array, violation: flo
     """Make active the column with these coordinates, reflecting its part outside the span onto row k of Q."""
     Q, R, y, load = state[0], state[1], state[2], state[3]
     outside = coordinates[k:]
-    length = np.sqrt(_dot(outside, outside))
+    length = np.sqrt(dot(outside, outside))
     diagonal = -length if outside[0] > 0 else length
     outside[0] -= diagonal
     scratch[:] = 0.0
     for i in range(outside.size):
-        _add(scratch, outside[i], Q[k + i])
+        add(scratch, outside[i], Q[k + i])
     for i in range(outside.size):
-        _add(Q[k + i], outside[i] / (diagonal * outside[0]), scratch)
+        add(Q[k + i], outside[i] / (diagonal * outside[0]), scratch)
     for i in range(k):
         R[i, k] = coordinates[i]
     R[k, k], load[k] = diagonal, violation / diagonal
-    _add(y, -load[k], Q[k])
+    add(y, -load[k], Q[k])
 
 
 @kernel
@@ -122,9 +93,9 @@ def _settle(state: tuple[Array, ...], active: Array, k: int, change: Array, scra
     R, load, x, signs = state[1], state[3], state[4], state[5]
     while True:
         back_substitute(R, k, load, change)
-        _add(change[:k], -1.0, x[:k])
+        add(change[:k], -1.0, x[:k])
         place, t = _first_zero(x, signs, change, k, 1.0)
-        _add(x[:k], t, change[:k])
+        add(x[:k], t, change[:k])
         if place < 0:
             return k
         _remove(state, active, k, place, scratch)
@@ -153,10 +124,10 @@ def pivot(
     barred = np.zeros(len(columns), np.bool_)
     k = _settle(state, active, k, change, scratch)
     for taken in range(limit):
-        _products(columns, y, v)
+        correlate(columns, y, v)
         for i in range(k):
             v[active[i]] = 0.0
-        entering, worst = -1, 4e-16 * np.sqrt(_dot(y, y))
+        entering, worst = -1, 4e-16 * np.sqrt(dot(y, y))
         for j in range(v.size):
             violation = (v[j] if nonnegative else abs(v[j])) - weights[j] * (1 + slack)
             if violation > worst * lengths[j] and not barred[j]:
@@ -164,8 +135,8 @@ def pivot(
         if entering < 0:
             return k, taken
         sign, value = np.sign(v[entering]), 0.0
-        _products(Q, columns[entering], coordinates)
-        if _dot(coordinates[k:], coordinates[k:]) <= (_DEPENDENT * lengths[entering]) ** 2:
+        correlate(Q, columns[entering], coordinates)
+        if dot(coordinates[k:], coordinates[k:]) <= (_DEPENDENT * lengths[entering]) ** 2:
             # A simplex step: Ax stays as it is while the new column takes over from an active one.
             back_substitute(R, k, coordinates, change)
             for i in range(k):
@@ -175,10 +146,10 @@ def pivot(
             if place < 0:
                 barred[entering] = True
                 continue
-            _add(x[:k], t, change[:k])
+            add(x[:k], t, change[:k])
             _remove(state, active, k, place, coordinates)
             k, value = k - 1, sign * t
-        _append(state, k, coordinates, _dot(columns[entering], y) - sign * weights[entering], scratch)
+        _append(state, k, coordinates, dot(columns[entering], y) - sign * weights[entering], scratch)
         active[k], x[k], signs[k] = entering, value, sign
         k = _settle(state, active, k + 1, change, scratch)
     return k, limit

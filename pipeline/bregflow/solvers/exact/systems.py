@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bregflow.arrays import Array
-from bregflow.solvers.exact.ascent_kernels import add_product
 from bregflow.solvers.exact.system_kernels import energies, transpose_into
+from bregflow.solvers.exact.vector_kernels import add_product
 
 
 def single(dtype: np.dtype[Any]) -> np.dtype[Any]:
