@@ -38,7 +38,7 @@ BUSY, LOAD = 0.9, 0.5
 
 
 def command(*arguments: object) -> tuple[float, float]:
-    """The seconds that a command takes, and the peak megabytes of its own process, which has the scheduler."""
+    """The seconds that a command takes, and the peak megabytes of its own process, with its scheduler."""
     start, peak = time.perf_counter(), 0
     line = [sys.executable, "-m", "bregflow_flows.cli", *map(str, arguments)]
     with psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:

@@ -1,62 +1,89 @@
 """Prefect's server, for the length of one command.
 
 Prefect can start one itself, but only after importing the server into the driver too, and it outlives a
-killed driver. This one starts while the driver does other things, and ends when its standard input closes.
+killed driver. This one is imported while the driver does other things, opens Prefect's database at the first
+line on its standard input, and ends when that closes.
 """
 
+import gc
 import os
 import socket
 import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import IO
+from contextlib import ExitStack, suppress
+from functools import cached_property
+from typing import Any, Self
 
 from bregflow.errors import RunError
+from bregflow_flows import ALLOCATIONS_BETWEEN_COLLECTIONS
 
 # The server has nothing to save by then: every request was committed as it was answered.
 _STOP_SECONDS = 3
 
 
-@contextmanager
-def prefect_api() -> Iterator[Callable[[], str]]:
-    """Give a function that waits for the API's URL: the configured one, or else that of a new server."""
-    from prefect.settings import get_current_settings
+class PrefectApi:
+    """The configured API, or else that of a new server. Call `open`, and ask for `url` as late as can be."""
 
-    if configured := get_current_settings().api.url:
-        yield lambda: configured
-        return
-    with tempfile.TemporaryFile("w+") as log:
-        # In a session of its own it does not see Ctrl-C, and can still record that the flow was interrupted.
-        server = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=log,
-            text=True,
-            start_new_session=True,
-        )
-        with server:
-            try:
-                yield lambda: _await_url(server, log)
-            finally:
-                server.terminate()
-                try:
-                    server.wait(_STOP_SECONDS)
-                except subprocess.TimeoutExpired:
-                    server.kill()
+    def __init__(self) -> None:
+        self._cleanup = ExitStack()
+        self._configured = os.environ.get("PREFECT_API_URL")
+        self._opened = False
 
+    def __enter__(self) -> Self:
+        if not self._configured:
+            self._log = self._cleanup.enter_context(tempfile.TemporaryFile("w+"))
+            # In a session of its own it does not see Ctrl-C, and can record that the flow was interrupted.
+            server = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=self._log,
+                bufsize=0,
+                start_new_session=True,
+            )
+            self._server = self._cleanup.enter_context(server)
+            self._cleanup.callback(self._stop)
+        return self
 
-def _await_url(server: "subprocess.Popen[str]", log: IO[str]) -> str:
-    for line in server.stdout or ():
-        if line.startswith("http://"):
-            return line.strip()
-    log.seek(0)
-    lines = log.read().strip().splitlines()
-    cause = next((line for line in reversed(lines) if "Error" in line), lines[-1] if lines else "no message")
-    raise RunError(f"Prefect's server did not start ({cause}); --untracked runs without it")
+    def __exit__(self, *_: Any) -> None:
+        self._cleanup.close()
+
+    def _stop(self) -> None:
+        self._server.terminate()
+        try:
+            self._server.wait(_STOP_SECONDS)
+        except subprocess.TimeoutExpired:
+            self._server.kill()
+
+    def open(self) -> None:
+        """Say that the API will be used. Until then, a refused command can stop the server harmlessly."""
+        if self._opened:
+            return
+        self._opened = True
+        print("Starting Prefect (--untracked leaves it out).", file=sys.stderr)
+        from prefect.settings import get_current_settings
+
+        # A profile can name a server too, and only Prefect knows where to look for that.
+        self._configured = self._configured or get_current_settings().api.url
+        if self._configured:
+            self._cleanup.close()
+        elif self._server.stdin:
+            with suppress(BrokenPipeError):  # `url` tells why
+                self._server.stdin.write(b"\n")
+
+    @cached_property
+    def url(self) -> str:
+        if self._configured:
+            return self._configured
+        for line in self._server.stdout or ():
+            if line.startswith(b"http://"):
+                return line.decode().strip()
+        self._log.seek(0)
+        lines = self._log.read().strip().splitlines() or ["no message"]
+        cause = next((line for line in reversed(lines) if "Error" in line), lines[-1])
+        raise RunError(f"Prefect's server did not start ({cause}); --untracked runs without it")
 
 
 def _exit_with_parent() -> None:
@@ -65,11 +92,14 @@ def _exit_with_parent() -> None:
 
 
 def _serve() -> None:
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    gc.set_threshold(ALLOCATIONS_BETWEEN_COLLECTIONS)
     os.environ["PREFECT_UI_ENABLED"] = "false"
     import uvicorn
     from prefect.server.api.server import create_app
 
+    if not os.read(sys.stdin.fileno(), 1):
+        return
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
     listener = socket.create_server(("127.0.0.1", 0))
 
     class Server(uvicorn.Server):

@@ -6,7 +6,6 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,6 +14,7 @@ from bregflow.errors import InputError, RunError
 if TYPE_CHECKING:
     from bregflow.execution.runner import Job
     from bregflow.experiments.run import Run
+    from bregflow_flows.embedded import PrefectApi
 
 # The shell's status for a command ended by Ctrl-C.
 _INTERRUPTED = 130
@@ -38,23 +38,21 @@ def _interruptible() -> Iterator[None]:
             signal.signal(signal.SIGTERM, previous)
 
 
-@contextmanager
-def _prefect() -> Iterator[Callable[[], str]]:
-    """Give a function that waits for the URL of Prefect's API."""
+def _prefect() -> "PrefectApi":
     # Failures reach the user as one line from the command, and Prefect would add a traceback for each layer.
     os.environ.setdefault("PREFECT_LOGGING_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_LOGGING_INTERNAL_LEVEL", "CRITICAL")
     # Prefect's own five retries take a minute for each request to a server that is gone.
     os.environ.setdefault("PREFECT_CLIENT_MAX_RETRIES", "2")
-    from bregflow_flows.embedded import prefect_api
+    from bregflow_flows.embedded import PrefectApi
 
-    print("Starting Prefect (--untracked leaves it out).", file=sys.stderr)
-    with prefect_api() as await_url:
-        yield cache(await_url)
+    return PrefectApi()
 
 
-def _tracked(job: "Job", await_url: Callable[[], str]) -> tuple["Run", Path | None]:
-    if job.has_work():
+def _tracked(job: "Job", api: "PrefectApi") -> tuple["Run", Path | None]:
+    api.open()
+    # The wait for another cluster can be long, and belongs in the flow's record.
+    if job.has_work() and job.workforce.is_local:
         job.connect()
     import httpx
     from prefect.events.worker import EventsWorker
@@ -63,7 +61,7 @@ def _tracked(job: "Job", await_url: Callable[[], str]) -> tuple["Run", Path | No
 
     from bregflow_flows.experiment import track
 
-    with temporary_settings({PREFECT_API_URL: await_url()}):
+    with temporary_settings({PREFECT_API_URL: api.url}):
         if failure := _api_failure():
             raise RunError(f"{failure}; start it, unset PREFECT_API_URL, or use --untracked")
         try:
@@ -104,24 +102,22 @@ def _api_failure() -> str | None:
         )
 
 
-def launch(job: "Job", untracked: bool) -> "Run":
-    """Run a job to its end, close it, and print what it found."""
-    return launch_all([job], untracked)[0]
+def launch(make_job: Callable[[], "Job"], untracked: bool) -> "Run":
+    """Run a job to its end, close it, and print what it found. It is made while Prefect's server loads."""
+    return launch_all((make() for make in [make_job]), untracked)[0]
 
 
 def launch_all(jobs: Iterable["Job"], untracked: bool) -> list["Run"]:
     """The same for several jobs in turn, which share one Prefect server."""
-    with _interruptible(), nullcontext() if untracked else _prefect() as await_url:
-        return [_launch(job, await_url) for job in jobs]
+    with _interruptible(), nullcontext() if untracked else _prefect() as api:
+        return [_launch(job, api) for job in jobs]
 
 
-def _launch(job: "Job", await_url: Callable[[], str] | None) -> "Run":
+def _launch(job: "Job", api: "PrefectApi | None") -> "Run":
     from bregflow.dashboard.text import summary
 
     with job:
-        run, figure = (
-            _untracked(job) if await_url is None or prefect_lost.is_set() else _tracked(job, await_url)
-        )
+        run, figure = _untracked(job) if api is None or prefect_lost.is_set() else _tracked(job, api)
     print(summary(run), end="\n\n")
     kept = run.progress.done - job.computed
     print(

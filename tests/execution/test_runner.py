@@ -1,3 +1,4 @@
+import errno
 import itertools
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from distributed import Client, LocalCluster
 
 import bregflow
 from bregflow.execution.runner import Job
+from bregflow.execution.worker import Driver, compute_for
 from bregflow.experiments import segments
 from bregflow.experiments.phase import Phase
 from bregflow.store.objects import Objects
@@ -132,6 +134,27 @@ def test_a_failed_block_is_set_aside_and_retried_by_the_next_run(
     pd.testing.assert_frame_equal(numbers(bregflow.run(LARGE, tmp_path, scheduler=scheduler)), expected)
     with Client(scheduler, set_as_default=False) as client:
         assert len(client.nthreads()) == 2
+
+
+def test_a_store_that_workers_cannot_write_to_stops_the_run_at_once(
+    tmp_path, monkeypatch, tiny_blocks, scheduler
+):
+    begun = []
+
+    def fill_the_disk(*_):
+        begun.append(1)
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Phase, "work", fill_the_disk)
+    with pytest.raises(bregflow.RunError, match=r"^cannot write to .*No space left"):
+        bregflow.run(LARGE | {"trials": 100}, tmp_path, scheduler=scheduler)
+    assert len(begun) < 20
+
+
+def test_a_worker_that_joins_late_makes_the_same_checks(tmp_path):
+    for version, message in (("0.0.1", "the driver has 0.0.1"), (bregflow.__version__, "does not see")):
+        with pytest.raises(bregflow.RunError, match=message):
+            compute_for(Driver(version, str(tmp_path), ".driver-elsewhere"), None)
 
 
 def test_a_script_needs_no_main_guard_and_workers_give_the_same_numbers(tmp_path, expected):

@@ -107,7 +107,7 @@ def test_an_interrupt_stops_everything_and_keeps_finished_blocks(tmp_path, optio
 
 
 def test_losing_prefects_server_loses_no_result(tmp_path):
-    with started(tmp_path, 1500) as driver:
+    with started(tmp_path, 1000) as driver:
         family, _ = family_once_computing(driver, tmp_path)
         (server,) = (process for process in family if "bregflow_flows.embedded" in process.cmdline())
         server.kill()
@@ -115,9 +115,9 @@ def test_losing_prefects_server_loses_no_result(tmp_path):
     assert driver.returncode == 0, err
     assert "finished without it" in err
     assert "Traceback" not in err
-    assert "3,000 trials computed" in out
+    assert "2,000 trials computed" in out
     assert (tmp_path / "run.png").exists()
-    assert bregflow.open_run(tmp_path / "run.zarr").cells["trials"].tolist() == [1500, 1500]
+    assert bregflow.open_run(tmp_path / "run.zarr").cells["trials"].tolist() == [1000, 1000]
 
 
 @pytest.mark.slow

@@ -43,10 +43,13 @@ def command(
     ] = False,
 ) -> None:
     """Run an experiment as a Prefect flow on Dask. The same command resumes or extends it."""
-    from bregflow.execution.runner import Job
 
-    job = Job(spec, store, workers, scheduler, progress=True)
+    def make_job() -> "Job":
+        from bregflow.execution.runner import Job
+
+        return Job(spec, store, workers, scheduler, progress=True)
+
     if dry_run:
-        _print_estimate(job)
+        _print_estimate(make_job())
     else:
-        launch(job, untracked)
+        launch(make_job, untracked)

@@ -11,7 +11,9 @@ import pytest
 import xarray
 
 import bregflow
+from bregflow.execution.merging import merge
 from bregflow.execution.runner import Job
+from bregflow.store import bucket
 from bregflow.store.objects import Objects
 
 pytestmark = pytest.mark.xdist_group("faulty-cluster")
@@ -83,6 +85,21 @@ def test_the_object_store_may_be_away_for_a_while(cluster, s3, held, until, asse
     running.result()
     assert_undisturbed(store)
     assert cluster.begun() == ONCE_EACH
+
+
+def test_an_object_store_that_stays_away_stops_the_run(s3, spec, monkeypatch, assert_undisturbed):
+    monkeypatch.setattr(bucket, "PATIENCE_SECONDS", 0)
+    with Job(spec, store := s3.url(), workers=0) as job:
+        job.plan()
+        s3.stop()
+        try:
+            with pytest.raises(bregflow.RunError, match=f"cannot read {store}: Could not connect"):
+                job.compute()
+        finally:
+            s3.start()
+    bregflow.run(spec, store, workers=0)
+    merge([store], copy := s3.url())
+    assert_undisturbed(copy)
 
 
 def test_workers_may_join_and_leave(cluster, held, tmp_path, until, assert_undisturbed):
