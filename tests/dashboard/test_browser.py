@@ -17,7 +17,7 @@ expect.set_options(timeout=PATIENCE)
 
 VIEWS = {
     "view=runs": ("1 damaged", 0),
-    "run=phase.zarr": ("half the trials succeed", 4),
+    "run=phase.zarr": ("half the trials succeed", 5),
     "run=phase.zarr&view=trials": ("5 of 5 trials succeed", 0),
     "run=solvers.zarr&view=comparison": ("less often in", 6),
     "run=noise.zarr": ("oracle", 4),

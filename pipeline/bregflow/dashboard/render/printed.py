@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import textwrap
 import threading
 import warnings
@@ -28,6 +29,9 @@ _PANEL_WIDTH, _PANEL_HEIGHT = 4.8, 4.4
 _SIXTHS = {"third": 2, "half": 3, "full": 6}
 # The letters of a title that fit in a sixth of the page, beside an axis and a colour bar.
 _TITLE_LETTERS = 14
+_TIE = "\N{NO-BREAK SPACE}"
+# Matplotlib allows three digits for each number along x, so that longer ones would overprint.
+_MOST_X_STEPS = 5
 # Journals ask for 300 dots an inch and refuse Type 3 fonts. With a salt, equal figures are equal files.
 _STYLE: dict[Any, Any] = {
     "savefig.dpi": 300,
@@ -47,9 +51,10 @@ _DRAWING = threading.Lock()
 
 
 def _text(text: str, width: int = 60) -> str:
-    """Wrapped, and never read as mathematics."""
-    lines = (textwrap.fill(line, width) for line in text.splitlines())
-    return "\n".join(lines).replace("$", r"\$")
+    """Wrapped, though not within "n = 400" or "20 dB", and never read as mathematics."""
+    tied = re.sub(r" (?=[=≈] |dB\b)|(?<= [=≈]) ", _TIE, text)
+    lines = (textwrap.fill(line, width) for line in tied.splitlines())
+    return "\n".join(lines).replace(_TIE, " ").replace("$", r"\$")
 
 
 def _series(axes: Axes, series: Series) -> Any:
@@ -138,6 +143,8 @@ def _draw(axes: Axes, chart: Chart) -> None:
             _picture(axes, layer)
         else:
             _tiles(axes, layer)
+    if chart.width != "full":
+        axes.locator_params(axis="x", nbins=_MOST_X_STEPS)
     _set_axis(axes, "x", chart.x)
     _set_axis(axes, "y", chart.y)
     axes.set_title(_text(chart.title, _TITLE_LETTERS * _SIXTHS[chart.width]), fontsize="medium")

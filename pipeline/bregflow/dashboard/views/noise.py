@@ -166,11 +166,12 @@ def amplification_page(visit: Visit) -> Page:
 
 
 def figure(run: Run) -> list[Chart]:
-    """A typical cell's errors, and at the middle SNR a map for each solver and ensemble."""
-    cell = _first_cell(run)
-    first = cell.iloc[0]
-    place = f"δ = {first['delta']:.3g}, ρ = {first['rho']:.3g}"
-    charts = [_error_chart(cell, f"{plane.described(plane.curve_of(cell, plane.ENSEMBLE))}, {place}")]
+    """For each ensemble a typical cell's errors, and at the middle SNR a map for each solver too."""
+    charts = []
+    for _, ensemble in _typical_first(run).groupby(list(plane.ENSEMBLE)):
+        cell = matching(ensemble, plane.curve_of(ensemble, ["m", "k"]))
+        place = f"δ = {cell['delta'].iloc[0]:.3g}, ρ = {cell['rho'].iloc[0]:.3g}"
+        charts.append(_error_chart(cell, f"{plane.described(plane.curve_of(cell, plane.ENSEMBLE))}, {place}"))
     level = _at_middle_snr(plane.in_spec_order(run, run.cells))
     for _, cells in level.groupby(list(plane.CURVE), sort=False):
         if len(cells) > 1:

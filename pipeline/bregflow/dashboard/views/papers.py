@@ -57,9 +57,10 @@ def _measure_chart(measure: str, rows: pd.DataFrame) -> Chart:
     sizes, solvers = list(rows["size"].unique()), list(rows["solver"].unique())
     layers: list[Layer] = []
     step = _SPREAD / len(solvers)
+    apart = step / 6 if len(_published(rows)) else 0.0
     for place, (solver, own) in enumerate(rows.groupby("solver", sort=False)):
         y = own["size"].map(sizes.index) + step * (place - (len(solvers) - 1) / 2)
-        measured = numbered(place, str(solver), own["mean"], y - step / 6, _spread(own["mean"], own["std"]))
+        measured = numbered(place, str(solver), own["mean"], y - apart, _spread(own["mean"], own["std"]))
         layers.append(
             measured := replace(measured, line="", marker=measured.marker or "circle", sideways=True)
         )
@@ -70,7 +71,7 @@ def _measure_chart(measure: str, rows: pd.DataFrame) -> Chart:
                     if column == "published_mean" and own["published_std"].any()
                     else None
                 )
-                claim = replace(measured, x=own[column], y=y + step / 6, marker=marker, interval=bars)
+                claim = replace(measured, x=own[column], y=y + apart, marker=marker, interval=bars)
                 layers.append(replace(claim, name=f"{solver}, {name}", legend=False))
     for column, (name, marker) in _CLAIMS.items():
         if rows[column].notna().any():

@@ -1,10 +1,13 @@
 """The phase diagram: where recovery succeeds, what it costs, and how the transition sharpens with n."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from bregflow.dashboard.charts import (
     BLACK,
     DELTA,
+    PALETTE,
     RHO,
     SUCCESS,
     VERMILION,
@@ -18,7 +21,7 @@ from bregflow.dashboard.charts import (
     spaced,
 )
 from bregflow.dashboard.pages import Listing, Page, Part, Visit, counted, matching
-from bregflow.dashboard.views import plane
+from bregflow.dashboard.views import plane, sections, solvers
 from bregflow.experiments.run import Run
 
 # More bands than this hide one another.
@@ -124,6 +127,7 @@ def page(visit: Visit) -> Page:
     parts: list[Part] = [
         _success_map(grid, curve, "Success", link, f"Click a cell for its trials. {note}".strip()),
         *_other_maps(run, grid, chosen["domain"], link),
+        sections.of_curve(cells),
     ]
     data = {"cells": cells, "transition": curve}
     if "scaling" in run.tables:
@@ -136,10 +140,24 @@ def page(visit: Visit) -> Page:
     return Page(_sentence(cells, curve), parts, menus, data)
 
 
+def _by_palette(curves: dict[str, pd.DataFrame]) -> list[dict[str, pd.DataFrame]]:
+    """In groups within which no colour is used twice."""
+    pairs, size = list(curves.items()), len(PALETTE)
+    return [dict(pairs[start : start + size]) for start in range(0, len(pairs), size)]
+
+
 def figure(run: Run) -> list[Chart]:
-    """A success map for each solver, ensemble and n."""
+    """A success map for each solver, ensemble and n, after their transitions together. A line has no map."""
+    ordered = plane.in_spec_order(run, run.cells)
+    if sections.is_line(ordered):
+        shared, curves = sections.named(ordered)
+        return [sections.line_chart(some, shared) for some in _by_palette(curves)]
+    shared, curves = sections.named(plane.in_spec_order(run, run.transition))
     charts = []
-    for _, cells in plane.in_spec_order(run, run.cells).groupby(list(plane.curve_of(run.cells)), sort=False):
+    if 1 < len(curves) <= len(PALETTE) and run.transition["rho50"].notna().any():
+        overlay = solvers.overlay(curves)
+        charts.append(replace(overlay, title=f"{overlay.title}\n{shared}"))
+    for _, cells in ordered.groupby(list(plane.curve_of(ordered)), sort=False):
         keys = plane.curve_of(cells)
         grid, _ = plane.thinned(plane.with_pending(run, cells))
         title = plane.described(keys).replace(", n = ", "\nn = ")

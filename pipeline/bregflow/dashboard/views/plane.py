@@ -23,7 +23,8 @@ def described(chosen: Mapping[str, Any]) -> str:
     """The chosen curve or cell in words."""
     forms = {
         "matrix": "{matrix} matrix",
-        "signal": "{signal} {domain} signal",
+        "signal": "{signal} {domain} signal" if "domain" in chosen else "{signal} signal",
+        **({} if "signal" in chosen else {"domain": "{domain} signal"}),
         "n": "n = {n}",
         "noise": "{noise} noise",
         "snr_db": "SNR {snr_db} dB",

@@ -1,0 +1,80 @@
+"""Sections through the plane: the probability of success along ρ, or along δ."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from bregflow.dashboard.charts import BLACK, DELTA, RHO, Axis, Chart, Layer, Series, numbered, spaced
+from bregflow.dashboard.views import plane
+from bregflow.theory import critical_rho
+
+# Beyond this many curves, their bands hide one another.
+_MOST_BANDS = 4
+_PROBABILITY = Axis("probability of exact recovery, 95% band", (-0.03, 1.03))
+
+
+def is_column(cells: pd.DataFrame) -> bool:
+    """Whether each n has one δ."""
+    return bool((cells.groupby("n")["m"].nunique() == 1).all())
+
+
+def is_line(cells: pd.DataFrame) -> bool:
+    """Whether the sweep has one δ or one ρ, so that a map of it would be a sliver."""
+    return is_column(cells) or bool((cells.groupby(["n", "m"])["k"].nunique() == 1).all())
+
+
+def _layers(curves: Mapping[str, pd.DataFrame], along: str) -> list[Layer]:
+    layers: list[Layer] = []
+    for place, (name, cells) in enumerate(curves.items()):
+        rows = cells.sort_values(along)
+        band = (rows["lower"], rows["upper"]) if len(curves) <= _MOST_BANDS else None
+        layers.append(numbered(place, name, rows[along], rows["probability"], band))
+    return layers
+
+
+def _limits(cells: pd.DataFrame) -> list[Layer]:
+    """Upright lines at the transitions of theory, under one entry of the legend."""
+    places = cells.drop_duplicates(["domain", "delta"])
+    rhos = dict.fromkeys(float(critical_rho(row.delta, row.domain)) for row in places.itertuples())
+    return [
+        Series("theory, n → ∞", [rho, rho], [0, 1], BLACK, "dash", legend=place == 0)
+        for place, rho in enumerate(rhos)
+    ]
+
+
+def line_chart(curves: Mapping[str, pd.DataFrame], title: str) -> Chart:
+    """Named curves of a sweep that `is_line`."""
+    cells = pd.concat(curves.values())
+    if not is_column(cells):
+        return Chart(
+            f"{title}, ρ ≈ {cells['rho'].median():.2g}", DELTA, _PROBABILITY, _layers(curves, "delta")
+        )
+    # With several n, rounding makes their δ differ a little. The largest n is nearest to what was asked.
+    largest = cells[cells["n"] == cells["n"].max()]
+    layers = [*_layers(curves, "rho"), *_limits(largest)]
+    return Chart(
+        f"{title}, δ = {largest['delta'].iloc[0]:.3g}", replace(RHO, range=None), _PROBABILITY, layers
+    )
+
+
+def of_curve(cells: pd.DataFrame) -> Chart:
+    """For one solver and ensemble: its line, or a few of its columns."""
+    if is_line(cells):
+        return line_chart({"measured": cells}, "Success")
+    columns = spaced([rows for _, rows in cells.groupby("delta")], _MOST_BANDS)
+    layers = _layers({f"δ = {rows['delta'].iloc[0]:.3g}": rows for rows in columns}, "rho")
+    return Chart("Success along ρ", RHO, _PROBABILITY, [*layers, *_limits(pd.concat(columns))])
+
+
+def named(table: pd.DataFrame) -> tuple[str, dict[str, pd.DataFrame]]:
+    """What a table's curves have in common, in words, and each one's rows under what sets it apart."""
+    keys = plane.curve_of(table)
+    varied = [key for key in keys if table[key].nunique() > 1]
+    shared = plane.described({key: value for key, value in keys.items() if key not in varied})
+    if not varied:
+        return shared, {"measured": table}
+    groups = (rows for _, rows in table.groupby(varied, sort=False))
+    if varied == ["solver"]:
+        return shared, {rows["solver"].iloc[0]: rows for rows in groups}
+    return shared, {plane.described(plane.curve_of(rows, varied)): rows for rows in groups}

@@ -1,0 +1,81 @@
+"""That the figure of a run suits the shape of its sweep."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import bregflow
+from bregflow.dashboard import site
+from bregflow.dashboard.catalog import Snapshot
+from bregflow.dashboard.charts import Axis, Chart, Series
+from bregflow.dashboard.render import printed
+
+
+def sweep(tmp_path, problem, **keys):
+    return bregflow.run(
+        {"trials": 2, "problem": {"n": 40, **problem}, **keys}, tmp_path / "a.zarr", workers=0
+    )
+
+
+def assert_shows(line, cells, along):
+    np.testing.assert_array_equal(
+        [line.x, line.y, *line.interval], cells[[along, "probability", "lower", "upper"]].T
+    )
+
+
+def test_one_delta_gives_each_solver_a_curve_along_rho_beside_theory(tmp_path):
+    short = {"label": "short", "method": "linearized", "max_iterations": 1}
+    run = sweep(tmp_path, {"delta": 0.5, "rho": [0.1, 0.4, 0.9]}, solver=[short, {}])
+    (chart,) = site.figure(run)
+    *lines, theory = chart.layers
+    assert [line.name for line in lines] == ["short", "auto"]
+    for line in lines:
+        assert_shows(line, run.cells[run.cells["solver"] == line.name], "rho")
+    assert theory.x == pytest.approx([0.3857] * 2, abs=1e-4)
+    assert chart.title == "gaussian matrix, gaussian signed signal, n = 40, δ = 0.5"
+
+
+def test_one_rho_gives_each_domain_a_curve_along_delta(tmp_path):
+    run = sweep(tmp_path, {"delta": [0.25, 0.5, 0.75], "rho": 0.4, "domain": ["signed", "nonnegative"]})
+    (chart,) = site.figure(run)
+    assert [line.name for line in chart.layers] == ["nonnegative signal", "signed signal"]
+    assert_shows(chart.layers[1], run.cells.query("domain == 'signed'"), "delta")
+
+
+def test_several_curves_are_drawn_together_before_their_maps(runs):
+    run = bregflow.open_run(runs / "solvers.zarr")
+    overlay, *maps = site.figure(run)
+    assert len(maps) == 4
+    line = next(layer for layer in overlay.layers if layer.name == "n = 40, solver auto")
+    np.testing.assert_array_equal(line.y, run.transition.query("solver == 'auto' and n == 40")["rho50"])
+
+
+def test_the_phase_view_has_the_success_curves_of_its_columns(runs):
+    catalog = Snapshot.of([runs / "phase.zarr"])
+    line = site.page(catalog, {"run": "phase.zarr"}).charts[-1].layers[1]
+    assert line.name == "δ = 0.5"
+    assert_shows(line, catalog.run("phase.zarr").cells.query("delta == 0.5"), "rho")
+
+
+def test_each_kind_of_noise_has_its_errors_drawn(tmp_path):
+    problem = {"delta": 0.5, "rho": 0.1, "snr_db": [20, 40], "noise": ["gaussian", "laplace"]}
+    run = sweep(tmp_path, problem, kind="noise")
+    for chart, (noise, cells) in zip(site.figure(run), run.cells.groupby("noise"), strict=True):
+        assert f"{noise} noise" in chart.title
+        np.testing.assert_array_equal(chart.layers[0].y, cells["error_median"])
+
+
+def test_a_value_with_nothing_published_stands_level_with_its_name(tmp_path):
+    spec = {"kind": "table", "trials": 1, "size": [{"n": 40, "m": 20, "k": k} for k in (1, 2)]}
+    chart = site.figure(bregflow.run(spec, tmp_path / "a.zarr", workers=0))[0]
+    assert list(chart.layers[0].y) == [0, 1]
+
+
+def test_titles_break_between_facts_and_long_numbers_do_not_overprint():
+    line = Series("a", [0.00085, 0.00155], [0, 1])
+    sheet = printed.figure([Chart(f"{'x' * 38}, n = 32", Axis("seconds"), Axis("y"), [line])])
+    sheet.draw_without_rendering()
+    assert sheet.axes[0].get_title().splitlines()[1] == "n = 32"
+    boxes = [label.get_window_extent() for label in sheet.axes[0].get_xticklabels()]
+    assert all(left.x1 < right.x0 for left, right in itertools.pairwise(boxes))
