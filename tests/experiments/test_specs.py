@@ -46,6 +46,14 @@ def spec(problem=None, **keys):
         ({"solver": [{"tol": "small"}]}, "solver[1]: tol"),
         ({"solver": [{"label": "a"}, {"label": "a"}]}, "2 solvers have the label 'a'"),
         ({"solver": "lbfgs"}, "solver: should be a valid list"),
+        ({"problem": {"Trials": 3}}, "problem.Trials: belongs at the top, before the first table"),
+        ({"solver": [{"seed": 3}]}, "solver[1].seed: belongs at the top"),
+        ({"delta": 0.5}, "delta: belongs in the table `problem`"),
+        ({"method": "lbfgs"}, "method: belongs in the table `solver`"),
+        ({"problem": {"snr_db": 9}}, 'problem.snr_db: is a key of kind = "noise", not "phase"'),
+        ({"problem": {"m": 9}}, 'problem.m: is a key of kind = "table", not "phase" (valid here: matrix'),
+        ({"problem": {"rho": {"start": 0.1, "stop": 1, "step": 0.1}}}, "rho.step: a range takes `count`"),
+        ({"problem": {"rho": {"start": 0.1, "stop": 1, "count": 1}}}, "cannot be both 0.1 and 1.0"),
         ({"problem": {"rho": None}}, "problem.rho: is required"),
         ({"judge": "proof", "solver": {"method": "lbfgs"}}, 'solver: judge = "proof" runs no solver'),
         ({"store_certificates": True}, 'store_certificates: needs judge = "proof"'),
@@ -70,6 +78,12 @@ def test_broken_toml_is_reported_with_its_line(tmp_path):
     (tmp_path / "spec.toml").write_text("seed = 1\ntrials = = 2\n")
     with pytest.raises(InputError, match="line 2"):
         load_spec(tmp_path / "spec.toml")
+
+
+def test_a_pasted_character_that_only_looks_right_is_spelled_out(tmp_path):
+    (tmp_path / "a.toml").write_text("seed = 1\ntrials =\xa03\n", encoding="utf-8")
+    with pytest.raises(InputError, match=re.escape(r"the line is 'trials =\xa03'")):
+        load_spec(tmp_path / "a.toml")
 
 
 def test_a_stored_spec_reads_back_the_same():

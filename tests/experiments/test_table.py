@@ -165,7 +165,7 @@ def test_a_solver_that_raises_costs_only_its_own_trials(tmp_path):
         ({"k": None}, r"size\[2\].k: is required"),
         ({"n": [64, 128]}, r"size\[2\].n: should be a valid integer"),
         ({"matrix": "hadamard", "n": 65}, "not a power of two"),
-        ({"delta": 0.5}, r"size\[2\].delta: unknown key"),
+        ({"delta": 0.5}, r"size\[2\].delta: is a key of kind = .phase"),
         ({"snr_db": 1, "noise_std": 1}, "give one"),
         ({"family": "sinusoids"}, r"size\[2\].k: the family 'sinusoids' settles this"),
         ({"options": {"alpa": 1}}, "did you mean 'alpha'"),

@@ -2,17 +2,19 @@
 
 import json
 import os
+import re
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import ValidationError
 
 from bregflow.errors import InputError
 from bregflow.experiments.kind import Kind, Spec
-from bregflow.experiments.validation import choose, explain
+from bregflow.experiments.validation import Table, choose, explain
 from bregflow.files.text import read_text
 
 SpecSource = Spec | Mapping[str, Any] | str | os.PathLike[str]
@@ -36,10 +38,17 @@ def load_spec(source: SpecSource) -> Spec:
         return source
     if isinstance(source, Mapping):
         return _validate(source, "the spec")
+    text = read_text(Path(source))
     try:
-        return _validate(tomllib.loads(read_text(Path(source))), os.fspath(source), Path(source).parent)
+        return _validate(tomllib.loads(text), os.fspath(source), Path(source).parent)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{source} is not valid TOML: {error}") from None
+        raise InputError(f"{source} is not valid TOML: {error}{_line_of(error, text)}") from None
+
+
+def _line_of(error: tomllib.TOMLDecodeError, text: str) -> str:
+    """Text pasted from a page can have quotes and spaces that only look right, so they are spelled out."""
+    place = re.search(r"at line (\d+)", str(error))
+    return f"; the line is {text.split(chr(10))[int(place[1]) - 1].rstrip()!a:.120}" if place else ""
 
 
 def _validate(table: Mapping[str, Any], origin: str, folder: Path | None = None) -> Spec:
@@ -53,8 +62,33 @@ def _validate(table: Mapping[str, Any], origin: str, folder: Path | None = None)
             {**table, key: name}, context={"folder": folder}
         )
     except ValidationError as error:
-        raise InputError(f"{origin}: {explain(error, table)}") from None
+        raise InputError(f"{origin}: {explain(error, table, partial(_home_of, name))}") from None
     return spec
+
+
+def _tables_in(annotation: Any) -> Iterator[type[Table]]:
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        yield annotation
+    for inner in get_args(annotation):
+        yield from _tables_in(inner)
+
+
+def _places(kind: str) -> Iterator[tuple[str, Collection[str]]]:
+    """The tables of a kind's spec, in words, with their keys."""
+    spec_type = _kind_named(kind).spec_type
+    yield "at the top, before the first table", spec_type.valid_keys()
+    for name, field in spec_type.model_fields.items():
+        for table in _tables_in(field.annotation):
+            yield f"in the table `{name}`", table.valid_keys()
+
+
+def _home_of(kind: str, key: str) -> str:
+    """In TOML, a line added at the end of a file lands in its last table."""
+    for other in sorted(KINDS, key=lambda name: name != kind):
+        for place, keys in _places(other):
+            if key in keys:
+                return f"belongs {place}" if other == kind else f'is a key of kind = "{other}", not "{kind}"'
+    return ""
 
 
 def differences(spec: Spec, stored: Sequence[Spec]) -> Iterator[str]:

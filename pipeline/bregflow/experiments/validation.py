@@ -1,8 +1,8 @@
 """Building blocks of specs, whose errors name the place and the nearest valid key or value."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -19,6 +19,14 @@ class KeyProblem(ValueError):
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
         self.key = key
+
+
+class UnknownKey(KeyProblem):
+    """A key that its table does not have, though another may."""
+
+    def __init__(self, key: str, valid: Collection[str]) -> None:
+        super().__init__(key, f"unknown key; {suggest(key, valid)}")
+        self.valid = valid
 
 
 def suggest(word: object, choices: Collection[str]) -> str:
@@ -44,7 +52,7 @@ def known_keys(table: Mapping[Any, Any], keys: Collection[str]) -> dict[str, Any
     lowered: dict[str, Any] = {}
     for key, value in table.items():
         if (name := str(key).lower()) not in keys:
-            raise KeyProblem(str(key), f"unknown key; {suggest(key, keys)}")
+            raise UnknownKey(str(key), keys)
         if name in lowered:
             raise KeyProblem(str(key), "is given twice")
         lowered[name] = value.item() if isinstance(value, np.generic) else value
@@ -71,6 +79,21 @@ class _Range(Table):
     stop: float
     count: int = Field(ge=1, le=_LONGEST_AXIS, strict=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_step(cls, table: Any) -> Any:
+        if "step" in table:
+            raise KeyProblem("step", "a range takes `count`, the number of values with both ends included")
+        return table
+
+    @model_validator(mode="after")
+    def _check_ends(self) -> Self:
+        if self.count == 1 and self.start != self.stop:
+            raise KeyProblem(
+                "count", f"one value cannot be both {self.start} and {self.stop}; give 2 or more"
+            )
+        return self
+
 
 def _axis_values(value: Any) -> list[Any]:
     if isinstance(value, Mapping):
@@ -90,8 +113,11 @@ def _axis_values(value: Any) -> list[Any]:
 AXIS = BeforeValidator(_axis_values)
 
 
-def explain(error: ValidationError, given: Any) -> str:
-    """One line for what is wrong with `given`, such as `problem.delta[2]: ...`. Entries count from 1."""
+def explain(error: ValidationError, given: Any, home_of: Callable[[str], str] = lambda _: "") -> str:
+    """One line for what is wrong with `given`, such as `problem.delta[2]: ...`. Entries count from 1.
+
+    `home_of` says where an unknown key belongs, if anywhere.
+    """
     faults = []
     for fault in error.errors():
         cause = fault.get("ctx", {}).get("error")
@@ -101,7 +127,9 @@ def explain(error: ValidationError, given: Any) -> str:
                 place, node = f"{place}.{step}", node.get(step) if isinstance(node, Mapping) else None
             elif isinstance(node, list) and step < len(node):
                 place, node = f"{place}[{step + 1}]", node[step]
-        if cause is not None:
+        if isinstance(cause, UnknownKey) and (home := home_of(cause.key.lower())):
+            message = f"{home} (valid here: {', '.join(cause.valid)})"
+        elif cause is not None:
             message = str(cause)
         elif fault["type"] == "missing":
             message = "is required"
