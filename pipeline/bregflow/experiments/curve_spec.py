@@ -2,49 +2,23 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self
+from collections.abc import Iterator, Sequence
+from typing import Annotated, ClassVar, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import Field, model_validator
 
-from bregflow.experiments.plugins.names import is_plugin, one_of_or_plugin
-from bregflow.experiments.sweep_spec import DomainName, Fraction, SolverEntry, SweepSpec
-from bregflow.experiments.validation import AXIS, KeyProblem, Table, known_keys, one_of
+from bregflow.experiments.plugins.names import one_of_or_plugin
+from bregflow.experiments.plugins.spec import PluginSpec
+from bregflow.experiments.sweep_spec import DomainName, Fraction
+from bregflow.experiments.validation import AXIS, KeyProblem, Table, one_of
 from bregflow.instances.amplitudes import SIGNALS
 from bregflow.instances.matrices import MATRICES
-from bregflow.solvers.methods import METHODS
 from bregflow.store.nodes import Json
 
 # The plan lists every cell, and at this many it is already tens of megabytes.
 MOST_CELLS = 250_000
 # Left without a budget, an adaptive column may cost what a uniform one of this many points would.
 _UNIFORM_POINTS = 40
-# A week, well within what a timer can wait for.
-_LONGEST_LIMIT = 604_800
-
-
-class SweptSolver(SolverEntry):
-    """A `[[solver]]` that may be a plug-in, whose other keys are then its keyword arguments."""
-
-    method: Annotated[str, one_of_or_plugin(METHODS)] = "auto"
-
-    @model_validator(mode="before")
-    @classmethod
-    def _check_keys(cls, table: Any) -> Any:
-        if not isinstance(table, Mapping):
-            return table
-        if "time_limit" in table:
-            raise KeyProblem("time_limit", "holds for every solver; move it above the first table")
-        own = {key: value for key, value in table.items() if str(key).lower() in cls.model_fields}
-        named = known_keys(own, cls.model_fields)
-        if not is_plugin(named.get("method")):
-            return known_keys(table, cls.valid_keys())
-        return named | {key: value for key, value in table.items() if key not in own}
-
-    def _check(self) -> None:
-        if not is_plugin(self.method):
-            super()._check()
 
 
 class Problem(Table):
@@ -90,36 +64,24 @@ def rounded(size: float) -> int:
     return max(1, round(size))
 
 
-def _folders(value: Any) -> Any:
-    return [str(entry) if isinstance(entry, Path) else entry for entry in _listed(value)]
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-class CurveSpec(SweepSpec):
+class CurveSpec(PluginSpec):
     """Trials of each solver over columns of ρ, on a grid or where a search puts them."""
 
-    solver: list[SweptSolver] = Field([{}], min_length=1, validate_default=True)  # type: ignore[assignment]
     judge: Annotated[str, one_of(["solver"])] = "solver"
     search: Annotated[str, one_of(["grid", "adaptive"])] = "grid"
     target_width: float = Field(0.02, gt=0, le=1, strict=True)
     budget: int | None = Field(None, ge=1, le=10**9, strict=True)
-    time_limit: float | None = Field(None, gt=0, le=_LONGEST_LIMIT, strict=True)
-    plugin_path: Annotated[list[str], BeforeValidator(_folders)] = Field([])
     problem: Problem
 
-    free: ClassVar[frozenset[str]] = SweepSpec.free | {"target_width", "budget", "plugin_path"}
+    free: ClassVar[frozenset[str]] = PluginSpec.free | {"target_width", "budget"}
+
+    @property
+    def ensembles(self) -> tuple[Sequence[str], Sequence[str]]:
+        return self.problem.matrix, self.problem.signal
 
     @property
     def column_budget(self) -> int:
         return self.budget or _UNIFORM_POINTS * self.trials
-
-    @property
-    def plugins(self) -> list[str]:
-        names = (*(entry.method for entry in self.solver), *self.problem.matrix, *self.problem.signal)
-        return [name for name in names if is_plugin(name)]
 
     @model_validator(mode="after")
     def _check_search(self) -> Self:
@@ -129,17 +91,3 @@ class CurveSpec(SweepSpec):
             if self.search != "adaptive" and getattr(self, key) != type(self).model_fields[key].default:
                 raise KeyProblem(key, 'applies only to search = "adaptive"; add that, or leave it out')
         return self
-
-    @model_validator(mode="after")
-    def _locate_plugins(self, info: ValidationInfo) -> Self:
-        """Workers start elsewhere, so they are told the spec's folder and the working directory in full."""
-        home = (info.context or {}).get("folder")
-        if not self.plugins or (home is None and self.plugin_path and _all_absolute(self.plugin_path)):
-            return self
-        base = Path(home or ".").absolute()
-        folders = [*(base / folder for folder in self.plugin_path), base, Path.cwd()]
-        return self.model_copy(update={"plugin_path": list(dict.fromkeys(map(str, folders)))})
-
-
-def _all_absolute(folders: Sequence[str]) -> bool:
-    return all(Path(folder).is_absolute() for folder in folders)

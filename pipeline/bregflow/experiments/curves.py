@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from bregflow.errors import InputError, RunError
+from bregflow.errors import InputError
 from bregflow.experiments import adaptive, comparison, grid, segments, tally, transitions, trial
 from bregflow.experiments.curve_spec import CurveSpec
 from bregflow.experiments.plugins import bridge
-from bregflow.experiments.plugins.host import CallFailed, TimedOut, release_host
+from bregflow.experiments.plugins.host import CallFailed
+from bregflow.experiments.plugins.hosted import Hosted, failed
 from bregflow.experiments.plugins.names import is_plugin
-from bregflow.experiments.sweep import Sweep
 from bregflow.experiments.sweep_spec import SolverEntry
 from bregflow.instances.instance import Instance, draw_matrix, scatter
 from bregflow.instances.recipe import Recipe
@@ -32,12 +32,6 @@ CurveT = TypeVar("CurveT", bound=CurveSpec)
 _warm: set[str] = set()
 
 
-def _failed(error: CallFailed, seconds: float = 0.0) -> Row:
-    return trial.unanswered(
-        trial.TIMEOUT if isinstance(error, TimedOut) else trial.ERROR, str(error), seconds
-    )
-
-
 def _redraw_built_in(recipe: Recipe) -> tuple[Any, int]:
     if is_plugin(recipe.matrix):
         raise InputError(
@@ -47,7 +41,7 @@ def _redraw_built_in(recipe: Recipe) -> tuple[Any, int]:
     return draw_matrix(recipe)
 
 
-class Curves(Sweep[CurveT]):
+class Curves(Hosted[CurveT]):
     """A subclass says what success is, and may add axes to the spec's `problem` and to `keys`."""
 
     # The heading of the printed transition.
@@ -58,10 +52,6 @@ class Curves(Sweep[CurveT]):
         if spec.search == "grid":
             return (cell for _, cell in spec.problem.points())
         return iter(spec.problem.columns())
-
-    def check(self, spec: CurveT) -> None:
-        super().check(spec)
-        bridge.check(spec)
 
     def cost(self, spec: CurveT) -> float:
         """The work of a trial, in solves."""
@@ -74,9 +64,6 @@ class Curves(Sweep[CurveT]):
 
     def expected_rows(self, spec: CurveT, first_round: int) -> int:
         return adaptive.expected_rows(spec, first_round) if spec.search == "adaptive" else first_round
-
-    def warm_up(self, spec: CurveT) -> None:
-        super().warm_up(spec.model_copy(update={"time_limit": None}))
 
     def work(self, spec: CurveT, task: Json, store: Objects) -> Sequence[Row]:
         # Loading kernels would be charged to whichever of the compared solvers came first.
@@ -93,7 +80,7 @@ class Curves(Sweep[CurveT]):
 
     def undrawn(self, row: Row, error: CallFailed) -> Row:
         """The outcome of a trial whose ensemble, a plug-in, gave no instance."""
-        return _failed(error) | {"checksum": 0}
+        return failed(error) | {"checksum": 0}
 
     def draw(self, spec: CurveT, row: Row) -> Instance:
         recipe = Recipe.of(row)
@@ -101,37 +88,15 @@ class Curves(Sweep[CurveT]):
         x0 = scatter(recipe.n, *bridge.draw_signal(spec, recipe))
         return Instance(A, A @ x0, x0, checksum)
 
-    def judge(self, spec: CurveT, row: Row, instance: Instance, entry: SolverEntry) -> Row:
-        if not spec.time_limit and not is_plugin(entry.method):
-            return super().judge(spec, row, instance, entry)
-        try:
-            return trial.score(instance, bridge.answer(spec, row, instance, entry), spec.success_error)
-        except CallFailed as error:
-            return _failed(error, error.seconds)
-
     def instance(self, spec: CurveT, row: Row) -> Instance:
         return trial.restore(row, _redraw_built_in)
 
-    def replay(self, spec: CurveT, row: Row) -> Row:
-        # A store may come from anyone, so it is not allowed to say where code is loaded from.
-        here = spec.model_copy(update={"plugin_path": []})
-        try:
-            instance = trial.restore(row, partial(bridge.draw_matrix, here))
-            return row | self.judge_again(here, row, instance, spec.entry(row["solver"]))
-        except RunError as error:
-            if not spec.plugins:
-                raise
-            hint = "replay looks for plug-ins in the working directory and on PYTHONPATH"
-            raise RunError(f"{error}; {hint}, and the run looked in {', '.join(spec.plugin_path)}") from None
-        finally:
-            release_host()
+    def run_again(self, spec: CurveT, row: Row) -> Row:
+        instance = trial.restore(row, partial(bridge.draw_matrix, spec))
+        return row | self.judge_again(spec, row, instance, spec.entry(row["solver"]))
 
     def judge_again(self, spec: CurveT, row: Row, instance: Instance, entry: SolverEntry) -> Row:
         return self.judge(spec, row, instance, entry)
-
-    def finish(self, spec: CurveT, ledger: Ledger) -> None:
-        release_host()
-        super().finish(spec, ledger)
 
     def curves(self, spec: CurveT, ledger: Ledger) -> Tables:
         """`cells` and `transition`."""

@@ -10,11 +10,11 @@ import numpy as np
 from bregflow.arrays import Array
 from bregflow.errors import InputError, RunError
 from bregflow.experiments import trial
-from bregflow.experiments.curve_spec import CurveSpec
 from bregflow.experiments.plugins import calls
 from bregflow.experiments.plugins.calls import Answer
 from bregflow.experiments.plugins.host import SET_UP_SECONDS, CallFailed, host_for, release_host
 from bregflow.experiments.plugins.names import is_plugin
+from bregflow.experiments.plugins.spec import PluginSpec
 from bregflow.experiments.sweep_spec import SolverEntry
 from bregflow.instances import instance as built_in
 from bregflow.instances.instance import Instance
@@ -27,14 +27,15 @@ _DEFAULT_SECONDS = 60.0
 _OFFERED = ("k", "domain", "noise_std")
 
 
-def _uses(spec: CurveSpec) -> Iterator[tuple[str, tuple[str, ...], tuple[str, ...], dict[str, Any]]]:
+def _uses(spec: PluginSpec) -> Iterator[tuple[str, tuple[str, ...], tuple[str, ...], dict[str, Any]]]:
     """Each name in the spec, with the arguments, the facts on offer and the options that it would get."""
+    matrices, signals = spec.ensembles
     yield from ((entry.method, ("A", "b"), _OFFERED, entry.model_extra or {}) for entry in spec.solver)
-    yield from ((name, ("m", "n", "rng"), ("domain",), {}) for name in spec.problem.matrix)
-    yield from ((name, ("k", "rng"), ("domain",), {}) for name in spec.problem.signal)
+    yield from ((name, ("m", "n", "rng"), ("domain",), {}) for name in matrices)
+    yield from ((name, ("k", "rng"), ("domain",), {}) for name in signals)
 
 
-def check(spec: CurveSpec) -> None:
+def check(spec: PluginSpec) -> None:
     """Refuse a plug-in that cannot be imported or does not take its arguments."""
     release_host()
     try:
@@ -51,7 +52,7 @@ def check(spec: CurveSpec) -> None:
         release_host()
 
 
-def _call(spec: CurveSpec, function: Any, name: str, *arguments: Any) -> Any:
+def _call(spec: PluginSpec, function: Any, name: str, *arguments: Any) -> Any:
     host = host_for(spec.plugin_path).load(name)
     try:
         return host.call(spec.time_limit or _DEFAULT_SECONDS, function, name, *arguments)
@@ -59,7 +60,7 @@ def _call(spec: CurveSpec, function: Any, name: str, *arguments: Any) -> Any:
         raise type(error)(f"{name}: {error}", error.seconds) from None
 
 
-def draw_matrix(spec: CurveSpec, recipe: Recipe) -> tuple[Any, int]:
+def draw_matrix(spec: PluginSpec, recipe: Recipe) -> tuple[Any, int]:
     """The matrix and its checksum."""
     if not is_plugin(recipe.matrix):
         return built_in.draw_matrix(recipe)
@@ -70,7 +71,7 @@ def draw_matrix(spec: CurveSpec, recipe: Recipe) -> tuple[Any, int]:
     return A, zlib.crc32(np.ascontiguousarray(A.T, np.complex64 if A.dtype.kind == "c" else np.float32).data)
 
 
-def draw_signal(spec: CurveSpec, recipe: Recipe) -> tuple[Array, Array]:
+def draw_signal(spec: PluginSpec, recipe: Recipe) -> tuple[Array, Array]:
     """The ordered support and the values on it."""
     if not is_plugin(recipe.signal):
         return built_in.draw_signal(recipe)
@@ -78,7 +79,7 @@ def draw_signal(spec: CurveSpec, recipe: Recipe) -> tuple[Array, Array]:
     return built_in.draw_support(recipe), values
 
 
-def _limited(spec: CurveSpec, row: Row, instance: Instance, entry: SolverEntry, limit: float) -> Answer:
+def _limited(spec: PluginSpec, row: Row, instance: Instance, entry: SolverEntry, limit: float) -> Answer:
     """One of bregflow's own methods in the child, which first loads its kernels outside the limit."""
     host = host_for(spec.plugin_path)
     if (key := f"{entry.label}/{row['matrix']}/{row['domain']}") not in host.prepared:
@@ -92,7 +93,7 @@ def _limited(spec: CurveSpec, row: Row, instance: Instance, entry: SolverEntry, 
     return host_for(spec.plugin_path).call(limit, calls.solve_built_in, *arguments)
 
 
-def answer(spec: CurveSpec, row: Row, instance: Instance, entry: SolverEntry) -> Answer:
+def answer(spec: PluginSpec, row: Row, instance: Instance, entry: SolverEntry) -> Answer:
     """Solve in the child, with a plug-in or under a time limit. Raises CallFailed."""
     if spec.time_limit and not is_plugin(entry.method):
         return _limited(spec, row, instance, entry, spec.time_limit)

@@ -12,7 +12,7 @@ from bregflow.experiments import tally
 from bregflow.experiments.table import convergence
 from bregflow.experiments.table.families import FAMILIES
 from bregflow.experiments.table.spec import COSTS, METHOD_MEASURES, Published, TableSpec
-from bregflow.experiments.trial import ERROR
+from bregflow.experiments.trial import ERROR, TIMEOUT
 from bregflow.store.blocks import read_rows
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import Json
@@ -81,7 +81,7 @@ def _verdict(measure: str, values: pd.Series, published: Published, exact: bool)
 
 def _compare(trials: pd.DataFrame, published: dict[str, Published]) -> Iterator[Json]:
     """One solver on one size. A trial that raised an error is a failure, and has no other measure."""
-    family, answered = trials["family"].iloc[0], trials[trials["status"] != ERROR]
+    family, answered = trials["family"].iloc[0], trials[~trials["status"].isin([ERROR, TIMEOUT])]
     own = FAMILIES[family].measures
     for measure in ("success", *COSTS, *METHOD_MEASURES, *own):
         if measure not in trials:

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bregflow.experiments import segments
-from bregflow.experiments.sweep import Sweep
+from bregflow.experiments.plugins.hosted import Hosted
+from bregflow.experiments.plugins.names import is_plugin
 from bregflow.experiments.sweep_spec import SolverEntry
 from bregflow.experiments.table import aggregates, families, printing
 from bregflow.experiments.table.convergence import Trace
 from bregflow.experiments.table.families import FAMILIES
 from bregflow.experiments.table.spec import METHOD_MEASURES, TableSpec, with_options
-from bregflow.experiments.trial import ERROR
+from bregflow.experiments.trial import ERROR, TIMEOUT, solve_and_score
 from bregflow.instances.instance import Instance, scatter
 from bregflow.store.blocks import Row
 from bregflow.store.ledger import Ledger
@@ -28,7 +29,7 @@ _MEASURES = dict.fromkeys(
 )
 
 
-class Table(Sweep[TableSpec]):
+class Table(Hosted[TableSpec]):
     spec_type = TableSpec
     keys = aggregates.KEYS
 
@@ -54,16 +55,19 @@ class Table(Sweep[TableSpec]):
     def judge(self, spec: TableSpec, row: Row, instance: Instance, entry: SolverEntry) -> Row:
         entry = with_options(entry, row["options"])
         deviation = families.noise_deviation(instance, row)
-        if deviation and "noise_std" not in entry.options:
-            entry = entry.model_copy(update={"noise_std": deviation})
-        trace = Trace(instance.x0)
-        watched = entry.model_copy(update={"callback": trace}) if spec.history else entry
-        outcome = super().judge(spec, row, instance, watched)
+        trace, followed = Trace(instance.x0), spec.history and not is_plugin(entry.method)
+        if is_plugin(entry.method):
+            outcome = super().judge(spec, row | {"noise_std": deviation}, instance, entry)
+        else:
+            if deviation and "noise_std" not in entry.options:
+                entry = entry.model_copy(update={"noise_std": deviation})
+            watched = entry.model_copy(update={"callback": trace}) if followed else entry
+            outcome = solve_and_score(instance, row["domain"], watched, spec.success_error)
         family = FAMILIES[row["family"]]
         outcome |= _MEASURES | dict.fromkeys(family.measures + METHOD_MEASURES * spec.history, np.nan)
-        if outcome["status"] == ERROR:
+        if outcome["status"] in (ERROR, TIMEOUT):
             return outcome
-        if spec.history:
+        if followed:
             outcome |= trace.outcome(with_curve=row["trial"] == 0)
         x = scatter(len(instance.x0), outcome["x_support"], outcome["x_values"])
         return outcome | family.score(instance, x, entry.options)

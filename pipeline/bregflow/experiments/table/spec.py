@@ -6,7 +6,9 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
-from bregflow.experiments.sweep_spec import DomainName, MatrixName, SignalName, SolverEntry, SweepSpec
+from bregflow.experiments.plugins.names import is_plugin
+from bregflow.experiments.plugins.spec import PluginSpec
+from bregflow.experiments.sweep_spec import DomainName, MatrixName, SignalName, SolverEntry
 from bregflow.experiments.table.families import FAMILIES
 from bregflow.experiments.validation import KeyProblem, Table, explain, one_of, suggest
 from bregflow.instances.matrices import MATRICES
@@ -87,8 +89,10 @@ class Size(Shared):
 
 
 def with_options(entry: SolverEntry, options: str) -> SolverEntry:
-    """A solver with the options of a cell in place of its own, checked again."""
-    return SolverEntry.model_validate(entry.model_dump() | json.loads(options)) if options else entry
+    """A solver with the options of a cell in place of its own, checked again. A plug-in keeps its own."""
+    if not options or is_plugin(entry.method):
+        return entry
+    return SolverEntry.model_validate(entry.model_dump() | json.loads(options))
 
 
 def _check_cell(cell: Json) -> None:
@@ -102,7 +106,7 @@ def _check_cell(cell: Json) -> None:
         raise KeyProblem("n", f"{cell['n']} is not a power of two, as {cell['matrix']} needs")
 
 
-class TableSpec(SweepSpec):
+class TableSpec(PluginSpec):
     kind: str = "table"
     title: str = ""
     history: bool = False
@@ -110,11 +114,15 @@ class TableSpec(SweepSpec):
     size: list[Size] = Field(min_length=1)
 
     # All that tells one size from another is in its cell, so any sizes can share a store.
-    free: ClassVar[frozenset[str]] = SweepSpec.free | {
+    free: ClassVar[frozenset[str]] = PluginSpec.free | {
         "title",
         "size",
         *(f"problem.{name}" for name in Shared.model_fields),
     }
+
+    def as_json(self) -> Json:
+        """The keys for plug-ins are stored only where there are any."""
+        return self.model_dump(mode="json", exclude=None if self.plugins else {"time_limit", "plugin_path"})
 
     def cell(self, size: Size) -> Json:
         given = self.problem.given() | size.given()
@@ -135,6 +143,8 @@ class TableSpec(SweepSpec):
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
+        if self.time_limit and not self.plugins:
+            raise KeyProblem("time_limit", "in a table is for plug-ins only; give max_iterations instead")
         seen: list[Json] = []
         for place, size in enumerate(self.size, 1):
             try:
@@ -151,6 +161,10 @@ class TableSpec(SweepSpec):
     def _check_options(self, size: Size, cell: Json) -> None:
         if {"label", "method"} & {name.lower() for name in size.options}:
             raise KeyProblem("options", "cannot change the label or the method; add a [[solver]]")
+        if self.plugins and FAMILIES[cell["family"]].exact:
+            raise KeyProblem(
+                "family", f"{cell['family']!r} measures bregflow's methods only; drop the plug-in"
+            )
         for entry in self.solver:
             try:
                 with_options(entry, cell["options"])
