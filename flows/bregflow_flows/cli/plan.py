@@ -46,7 +46,7 @@ def command(
     """
     if k is None and m is None:
         raise InputError("give --k for the measurements needed, --m for the non-zeros allowed, or both")
-    theory, domain, wanted = bregflow.theory, domain.lower(), f"{100 * probability:g}%"
+    theory, domain, wanted = bregflow.theory, domain.lower(), f"{100 * probability:.15g}%"
     needed = theory.measurements_needed(n, 1 if k is None else k, probability, domain)
     lines = []
     if k is not None:
@@ -69,4 +69,6 @@ def command(
     if m is not None:
         most = _most_nonzeros(n, m, probability, domain)
         lines.append(f"m = {m} measurements allow up to k = {most} non-zeros at {wanted}.")
+    if not _TAIL <= probability <= 1 - _TAIL:
+        lines.append(f"Outside {_TAIL:.1%} to {1 - _TAIL:.1%}, these figures are an extrapolation.")
     print("\n".join([*lines, "This is basis pursuit, with noiseless Gaussian measurements."]))

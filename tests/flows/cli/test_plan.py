@@ -20,6 +20,8 @@ def plan(capsys, arguments):
         ("--n 512 --k 30 --m 125 --domain nonnegative --probability 0.9", "recovery can be expected"),
         (f"--n 512 --m {theory.measurements_needed(512, 30)}", "up to k = 30 "),
         ("--n 512 --m 1", "up to k = 0 "),
+        ("--n 512 --k 30 --probability 0.9999999", "recover 99.99999% of"),
+        ("--n 512 --k 30 --probability 0.9999", "are an extrapolation"),
     ],
 )
 def test_it_says_what_is_needed_and_what_to_expect(capsys, arguments, words):
