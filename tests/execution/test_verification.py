@@ -112,7 +112,7 @@ def test_in_a_store_too_large_to_read_the_command_tells_the_rerun(store, monkeyp
     assert "b/c.0 does not match its checksum" in capsys.readouterr().out
     assert rerun(SPEC, store) == 1
     assert command("verify", store) == 0
-    assert "4 trials in 4 blocks" in capsys.readouterr().out
+    assert "trials: 4, blocks: 4" in capsys.readouterr().out
 
 
 def test_a_note_or_a_header_cannot_reach_outside_the_store(store, tmp_path):

@@ -34,8 +34,8 @@ def command(
         first = "" if leave_note(ledger.store, found) else "verify it where it can be written to, and then "
         raise RunError(f"{ledger.store.name} is damaged; to repair it, {first}run its spec again")
     print(
-        f"{ledger.store.name} is sound: {ledger.rows_done:,} {run.kind.unit} in {len(ledger.whole):,} blocks "
-        "match their checksums."
+        f"{ledger.store.name} is sound: every checksum matches "
+        f"({run.kind.unit}: {ledger.rows_done:,}, blocks: {len(ledger.whole):,})."
     )
     if findings.certificates:
         print(f"{findings.certificates:,} certificates were rechecked, and all hold.")

@@ -108,7 +108,10 @@ def _security(settings: ClusterFile) -> Security | None:
 
 
 def _connect(address: str, security: Security | None) -> Client:
-    if address.startswith("tls://") and not (security or Security()).tls_client_cert:
+    if (
+        address.startswith("tls://")
+        and not (security or Security()).get_tls_config_for_role("client")["cert"]
+    ):
         raise InputError(f"{address} needs certificates; give them under [tls] in a cluster file")
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, security=security)

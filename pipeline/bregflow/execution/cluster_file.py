@@ -48,7 +48,7 @@ class ClusterFile(Table):
     pbs: Queue | None = None
     kubernetes: dict[str, Any] | None = None
     tls: Tls | None = None
-    wait: float | None = Field(None, gt=0)
+    wait: float | None = Field(default=None, gt=0)
 
     @field_validator("wait", mode="before")
     @classmethod

@@ -77,7 +77,8 @@ def _sample(job: Job, blocks: Sequence[Block], store: Objects) -> tuple[float, f
     Blocks are about equal work, so sampling them evenly spends the time where the run will.
     """
     taken: list[Row] = []
-    seconds, raw_bytes, start = [], [], time.perf_counter()
+    seconds: list[float] = []
+    raw_bytes, start = [], time.perf_counter()
     while len(seconds) < _MOST_SAMPLES and (not seconds or time.perf_counter() - start < _SAMPLE_SECONDS):
         number, place = divmod((0.5 + len(seconds) * _GOLDEN) % 1 * len(blocks), 1)
         block, before = blocks[int(number)], time.perf_counter()

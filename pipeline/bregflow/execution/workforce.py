@@ -59,7 +59,7 @@ class Workforce:
     def size(self) -> int | None:
         """The number of tasks at a time, if it is known beforehand. By default as many as fit in memory."""
         if not self.is_local:
-            return self._queue and self._queue.jobs * self._queue.cores
+            return self._queue.jobs * self._queue.cores if self._queue else None
         if self._workers is not None:
             return max(self._workers, 1)
         from dask.system import CPU_COUNT

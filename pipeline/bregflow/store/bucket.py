@@ -1,12 +1,13 @@
 """A store at a URL, through fsspec. One that has answered before is waited for when it goes away."""
 
 import asyncio
+import atexit
 import errno
 import logging
 import time
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import fsspec
@@ -71,6 +72,18 @@ class _PatientStore(FsspecStore):
         await _patiently(self.path, partial(super().delete_dir, prefix))
 
 
+@cache
+def _close_at_exit(files: Any) -> None:
+    """s3fs leaves this to whoever owns the event loop, and aiohttp complains if nobody does it."""
+
+    def close() -> None:
+        if (session := getattr(files, "_s3", None)) is not None:
+            with suppress(Exception):
+                sync(session.close(), timeout=_LONGEST_PAUSE)
+
+    atexit.register(close)
+
+
 class Bucket:
     """The methods are those of `Objects`."""
 
@@ -84,6 +97,7 @@ class Bucket:
             advice = "; install bregflow[s3]" if protocol == "s3" and isinstance(error, ImportError) else ""
             raise InputError(f"cannot open {url}: {error}{advice}") from error
         self._files, self._root = self.zarr.fs, self.zarr.path.rstrip("/")
+        _close_at_exit(self._files)
         if reached:
             _reached.setdefault(self.zarr.path, -float("inf"))
 
