@@ -19,17 +19,13 @@ from bregflow.instances.instance import Instance, draw_matrix, scatter
 from bregflow.instances.recipe import Recipe
 from bregflow.store.blocks import Block, Row
 from bregflow.store.ledger import Ledger
-from bregflow.store.nodes import Json, digest
-from bregflow.store.objects import Objects
+from bregflow.store.nodes import Json
 from bregflow.store.summary import Tables
 
 if TYPE_CHECKING:
     import xarray
 
 CurveT = TypeVar("CurveT", bound=CurveSpec)
-
-# The specs whose solvers this process has warmed up.
-_warm: set[str] = set()
 
 
 def _redraw_built_in(recipe: Recipe) -> tuple[Any, int]:
@@ -64,13 +60,6 @@ class Curves(Hosted[CurveT]):
 
     def expected_rows(self, spec: CurveT, first_round: int) -> int:
         return adaptive.expected_rows(spec, first_round) if spec.search == "adaptive" else first_round
-
-    def work(self, spec: CurveT, task: Json, store: Objects) -> Sequence[Row]:
-        # Loading kernels would be charged to whichever of the compared solvers came first.
-        if len(spec.solver) > 1 and not spec.time_limit and (key := digest(spec.as_json())) not in _warm:
-            _warm.add(key)
-            self.warm_up(spec)
-        return super().work(spec, task, store)
 
     def outcomes(self, spec: CurveT, row: Row, entries: Sequence[SolverEntry]) -> list[Row]:
         try:

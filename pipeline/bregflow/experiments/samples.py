@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -23,9 +24,7 @@ def by_cell(
 ) -> Iterator[tuple[Json, dict[str, Sample]]]:
     """Each cell that has trials, with its δ and ρ, and each solver's sample. Only one is held in memory."""
     names = [name for name in keys if name != "solver"]
-    places: dict[tuple[object, ...], dict[str, list[tuple[str, slice]]]] = defaultdict(
-        lambda: defaultdict(list)
-    )
+    places: dict[tuple[Any, ...], dict[str, list[tuple[str, slice]]]] = defaultdict(lambda: defaultdict(list))
     for id_ in ledger.whole:
         first = 0
         for segment in ledger.planned[id_].block.task["segments"]:
@@ -45,6 +44,6 @@ def by_cell(
         return {name: np.concatenate([piece[name] for piece in pieces]) for name in columns}
 
     for key, solvers in places.items():
-        cell = dict(zip(names, key, strict=True))
+        cell: Json = dict(zip(names, key, strict=True))
         cell |= {"delta": cell["m"] / cell["n"], "rho": cell["k"] / cell["m"]}
         yield cell, {label: sample(parts) for label, parts in solvers.items()}

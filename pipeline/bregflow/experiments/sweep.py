@@ -16,10 +16,13 @@ from bregflow.instances.instance import Instance, draw
 from bregflow.instances.recipe import Recipe
 from bregflow.store.blocks import Block, Row
 from bregflow.store.ledger import Ledger
-from bregflow.store.nodes import Json
+from bregflow.store.nodes import Json, digest
 from bregflow.store.objects import Objects
 
 SweepT = TypeVar("SweepT", bound=SweepSpec)
+
+# The specs whose solvers this process has warmed up.
+_warm: set[str] = set()
 
 
 class Sweep(Segmented[SweepT]):
@@ -62,6 +65,10 @@ class Sweep(Segmented[SweepT]):
                 list(self._trial(spec, small, 0, entries))
 
     def work(self, spec: SweepT, task: Json, store: Objects) -> Sequence[Row]:
+        # Loading kernels would be charged to a worker's first trial, and so to one cell and one solver.
+        if (key := digest(spec.as_json())) not in _warm:
+            _warm.add(key)
+            self.warm_up(spec)
         rows: list[Row] = []
         for segment in task["segments"]:
             entries = [spec.entry(label) for label in segment["solvers"]]

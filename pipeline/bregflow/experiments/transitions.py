@@ -50,7 +50,9 @@ def fitted(spec: CurveSpec, cells: pd.DataFrame, keys: Sequence[str]) -> pd.Data
     column, adaptive = [name for name in keys if name != "k"], spec.search == "adaptive"
     rows = []
     for values, counts in cells.groupby(column):
-        fit = fit_with_undecided(*(counts[c] for c in ("rho", "successes", "undecided", "trials")), adaptive)
+        fit = fit_with_undecided(
+            counts["rho"], counts["successes"], counts["undecided"], counts["trials"], adaptive
+        )
         trials, resolved = counts["trials"].sum(), counts["successes"].sum() + counts["failures"].sum()
         rows.append(found := row(dict(zip(column, values, strict=True)), fit, trials, resolved))
         if adaptive and trials >= spec.column_budget and found["upper"] - found["lower"] > spec.target_width:
