@@ -66,6 +66,31 @@ def test_each_kind_of_noise_has_its_errors_drawn(tmp_path):
         np.testing.assert_array_equal(chart.layers[0].y, cells["error_median"])
 
 
+def test_an_adaptive_column_is_drawn_as_its_fit(tmp_path):
+    run = sweep(tmp_path, {"delta": 0.5}, judge="proof", search="adaptive", budget=60)
+    _, line, middle, _ = site.figure(run)[0].layers
+    fit = run.transition.iloc[0]
+    found = np.interp(fit[["rho90", "rho50", "rho10"]].to_numpy(float), line.x, line.y)
+    np.testing.assert_allclose(found, [0.9, 0.5, 0.1], atol=1e-3)
+    assert middle.interval == ([fit["lower"]], [fit["upper"]])
+
+
+def test_maps_of_amplification_share_their_colours(tmp_path):
+    problem = {"delta": [0.4, 0.6], "rho": [0.1, 0.2], "snr_db": 40}
+    run = sweep(tmp_path, problem, kind="noise", solver=[{}, {"method": "linearized", "max_iterations": 1}])
+    _, *maps = site.figure(run)
+    ends = tuple(np.log10(run.cells["amplification"].agg(["min", "max"])))
+    assert [chart.layers[0].shades()[1:] for chart in maps] == [ends, ends]
+
+
+def test_amplification_at_one_delta_is_a_curve_beside_the_worst_case(tmp_path):
+    run = sweep(tmp_path, {"delta": 0.5, "rho": [0.1, 0.2], "snr_db": 40}, kind="noise")
+    measured, worst = site.figure(run)[1].layers
+    np.testing.assert_array_equal(
+        [measured.y, worst.y], run.cells[["amplification", "minimax_amplification"]].T
+    )
+
+
 def test_a_value_with_nothing_published_stands_level_with_its_name(tmp_path):
     spec = {"kind": "table", "trials": 1, "size": [{"n": 40, "m": 20, "k": k} for k in (1, 2)]}
     chart = site.figure(bregflow.run(spec, tmp_path / "a.zarr", workers=0))[0]

@@ -1,5 +1,7 @@
 """Noise: the error against SNR in one cell, and its amplification over the plane."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -18,10 +20,11 @@ from bregflow.dashboard.charts import (
     numbered,
 )
 from bregflow.dashboard.pages import Listing, Page, Part, Visit, counted, matching, text_of
-from bregflow.dashboard.views import plane
+from bregflow.dashboard.views import plane, sections
 from bregflow.experiments.run import Run
 
 _SNR = Axis("SNR of the measurements (dB)")
+_GAIN = Axis("error / relative noise: median, 95% interval", log=True)
 _COLUMNS = {
     "snr_db": "SNR (dB)",
     "solver": "solver",
@@ -71,10 +74,10 @@ def finding(run: Run) -> str:
     return _sentence(_first_cell(run))
 
 
-def _by_solver(cell: pd.DataFrame, middle: str, lower: str, upper: str) -> list[Layer]:
-    solvers = (rows.sort_values("snr_db") for _, rows in cell.groupby("solver", sort=False))
+def _by_solver(cell: pd.DataFrame, middle: str, lower: str, upper: str, along: str = "snr_db") -> list[Layer]:
+    solvers = (rows.sort_values(along) for _, rows in cell.groupby("solver", sort=False))
     return [
-        numbered(place, rows["solver"].iloc[0], rows["snr_db"], rows[middle], (rows[lower], rows[upper]))
+        numbered(place, rows["solver"].iloc[0], rows[along], rows[middle], (rows[lower], rows[upper]))
         for place, rows in enumerate(solvers)
     ]
 
@@ -101,7 +104,7 @@ def errors_page(visit: Visit) -> Page:
         )
     ]
     gains = _by_solver(cell, "amplification", "amplification_lower", "amplification_upper")
-    gain = Chart("Amplification", _SNR, Axis("error / relative noise: median, 95% interval", log=True), gains)
+    gain = Chart("Amplification", _SNR, _GAIN, gains)
     rows = cell.sort_values("snr_db", kind="stable")
     keys = rows[[*plane.CURVE, "m", "k"]].to_dict("records")
     table = Listing(
@@ -111,6 +114,14 @@ def errors_page(visit: Visit) -> Page:
     return Page(_sentence(cell), parts, menus, {"cells": rows})
 
 
+def _gain_scale(run: Run, cells: pd.DataFrame) -> Scale:
+    """The same for every solver and ensemble at this SNR, so that their maps can be compared by colour."""
+    gains = matching(run.cells, plane.curve_of(cells, ["snr_db"]))["amplification"]
+    logs = np.log10(gains[np.isfinite(gains) & (gains > 0)])
+    ends = (logs.min(), logs.max()) if logs.nunique() > 1 else None
+    return Scale("error / relative noise, median", range=ends, log=True)
+
+
 def _amplification_map(run: Run, cells: pd.DataFrame, title: str, link: str = "") -> Chart:
     grid, note = plane.thinned(plane.with_pending(run, cells))
     facts = {
@@ -118,9 +129,7 @@ def _amplification_map(run: Run, cells: pd.DataFrame, title: str, link: str = ""
         "median error": grid["error_median"],
         "trials": grid["trials"],
     }
-    tiles = plane.tiles(
-        grid, grid["amplification"], Scale("error / relative noise, median", log=True), facts, link
-    )
+    tiles = plane.tiles(grid, grid["amplification"], _gain_scale(run, cells), facts, link)
     layers: list[Layer] = [
         tiles,
         Boxes("not computed yet", tiles.corners(grid["trials"].isna().to_numpy())),
@@ -165,14 +174,29 @@ def amplification_page(visit: Visit) -> Page:
     return Page(sentence, charts, menus, {"cells": cells, "transition": curves})
 
 
+def _amplification_line(cells: pd.DataFrame) -> Chart:
+    """For one ensemble and SNR of a sweep with one δ or one ρ."""
+    along, axis, held = ("rho", RHO, "δ =") if sections.is_column(cells) else ("delta", DELTA, "ρ ≈")
+    value = cells["delta" if along == "rho" else "rho"].median()
+    layers = _by_solver(cells, "amplification", "amplification_lower", "amplification_upper", along)
+    worst = cells.drop_duplicates(along).sort_values(along)
+    if worst["minimax_amplification"].count() > 1:
+        layers.append(Series("LASSO, worst case", worst[along], worst["minimax_amplification"], GREY, "dot"))
+    title = f"{plane.described(plane.curve_of(cells, plane.SETTING))}, {held} {value:.3g}"
+    return Chart(title, replace(axis, range=None), _GAIN, layers)
+
+
 def figure(run: Run) -> list[Chart]:
-    """For each ensemble a typical cell's errors, and at the middle SNR a map for each solver too."""
+    """For each ensemble a typical cell's errors, and the amplification at the middle SNR."""
     charts = []
     for _, ensemble in _typical_first(run).groupby(list(plane.ENSEMBLE)):
         cell = matching(ensemble, plane.curve_of(ensemble, ["m", "k"]))
         place = f"δ = {cell['delta'].iloc[0]:.3g}, ρ = {cell['rho'].iloc[0]:.3g}"
         charts.append(_error_chart(cell, f"{plane.described(plane.curve_of(cell, plane.ENSEMBLE))}, {place}"))
     level = _at_middle_snr(plane.in_spec_order(run, run.cells))
+    if sections.is_line(level):
+        settings = (cells for _, cells in level.groupby(list(plane.SETTING)))
+        return charts + [_amplification_line(cells) for cells in settings if cells.duplicated("solver").any()]
     for _, cells in level.groupby(list(plane.CURVE), sort=False):
         if len(cells) > 1:
             charts.append(_amplification_map(run, cells, plane.described(plane.curve_of(cells))))

@@ -127,7 +127,7 @@ def page(visit: Visit) -> Page:
     parts: list[Part] = [
         _success_map(grid, curve, "Success", link, f"Click a cell for its trials. {note}".strip()),
         *_other_maps(run, grid, chosen["domain"], link),
-        sections.of_curve(cells),
+        *([] if plane.is_adaptive(run) else [sections.of_curve(cells)]),
     ]
     data = {"cells": cells, "transition": curve}
     if "scaling" in run.tables:
@@ -151,7 +151,10 @@ def figure(run: Run) -> list[Chart]:
     ordered = plane.in_spec_order(run, run.cells)
     if sections.is_line(ordered):
         shared, curves = sections.named(ordered)
-        return [sections.line_chart(some, shared) for some in _by_palette(curves)]
+        lines = [sections.line_chart(some, shared) for some in _by_palette(curves)]
+        if plane.is_adaptive(run) and sections.is_column(ordered):
+            return [sections.with_fits(line, sections.named(run.transition)[1]) for line in lines]
+        return lines
     shared, curves = sections.named(plane.in_spec_order(run, run.transition))
     charts = []
     if 1 < len(curves) <= len(PALETTE) and run.transition["rho50"].notna().any():

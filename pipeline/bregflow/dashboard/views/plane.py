@@ -45,6 +45,10 @@ def is_nested(run: Run) -> bool:
     return getattr(run.spec, "search", "") == "nested"
 
 
+def is_adaptive(run: Run) -> bool:
+    return getattr(run.spec, "search", "") == "adaptive"
+
+
 def curve_of(table: pd.DataFrame, keys: Iterable[str] = CURVE) -> dict[str, Any]:
     """The values that place the table's first row on its curve."""
     return {key: table[key].iloc[0] for key in keys if key in table}

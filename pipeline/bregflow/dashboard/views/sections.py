@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
+from scipy.special import expit, logit
 
 from bregflow.dashboard.charts import BLACK, DELTA, RHO, Axis, Chart, Layer, Series, numbered, spaced
 from bregflow.dashboard.views import plane
@@ -11,6 +13,7 @@ from bregflow.theory import critical_rho
 
 # Beyond this many curves, their bands hide one another.
 _MOST_BANDS = 4
+_FIT_POINTS = 400
 _PROBABILITY = Axis("probability of exact recovery, 95% band", (-0.03, 1.03))
 
 
@@ -56,6 +59,28 @@ def line_chart(curves: Mapping[str, pd.DataFrame], title: str) -> Chart:
     return Chart(
         f"{title}, δ = {largest['delta'].iloc[0]:.3g}", replace(RHO, range=None), _PROBABILITY, layers
     )
+
+
+def with_fits(chart: Chart, transitions: Mapping[str, pd.DataFrame]) -> Chart:
+    """An adaptive search leaves most cells a trial or two, so the line is its fit, among their markers."""
+    layers: list[Layer] = []
+    rho = np.linspace(0, 1, _FIT_POINTS)
+    for layer in chart.layers:
+        if not isinstance(layer, Series) or layer.name not in transitions:
+            layers.append(layer)
+            continue
+        fit = transitions[layer.name].iloc[0]
+        layers.append(replace(layer, line="", marker=layer.marker or "circle", interval=None, thin=True))
+        # The 10% and 90% points are clipped to [0, 1], and one that is not gives the slope.
+        level, end = (0.1, fit["rho10"]) if fit["rho10"] < 1 else (0.9, fit["rho90"])
+        if 0 < end < 1:
+            curve = expit(logit(level) * (rho - fit["rho50"]) / (end - fit["rho50"]))
+            layers.append(Series(f"{layer.name}, fit", rho, curve, layer.colour))
+        ends = [fit["lower"]], [fit["upper"]]
+        middle = Series("50% point", [fit["rho50"]], [0.5], layer.colour, "", "diamond", ends, sideways=True)
+        layers.append(replace(middle, legend=False))
+    label = "probability of exact recovery; 95% interval at ½"
+    return replace(chart, y=replace(chart.y, label=label), layers=layers)
 
 
 def of_curve(cells: pd.DataFrame) -> Chart:
