@@ -1,5 +1,6 @@
 """What a user can say about a file when the file itself does not."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -20,7 +21,7 @@ class ReadOptions:
         decimal: The decimal mark, "." or ",".
         header: The number of the line that names the columns, from 1; 0 where there is none.
         date_order: For dates such as 01/02/2024: "dmy", "mdy" or "ymd".
-        missing: Further cell values that stand for a missing sample, such as "-999".
+        missing: Further values, as the file stores them, that stand for a missing sample, such as "-999".
     """
 
     variable: str | None = None
@@ -33,3 +34,12 @@ class ReadOptions:
     header: int | None = None
     date_order: str | None = None
     missing: tuple[str, ...] = ()
+
+    @property
+    def missing_numbers(self) -> list[float]:
+        """Those of `missing` that are numbers."""
+        numbers = []
+        for mark in self.missing:
+            with suppress(ValueError):
+                numbers.append(float(mark.replace(",", ".")))
+        return numbers

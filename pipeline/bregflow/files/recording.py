@@ -46,7 +46,7 @@ class Recording:
     def read(self, start: int = 0, stop: int | None = None) -> Array:
         """Samples, or rows of an image, from `start` up to `stop`. Missing ones are NaN."""
         stored = self.source.read(self.variable.name, self._index(start, stop))
-        return np.ascontiguousarray(self.variable.decode(self._gather(self._view(stored))))
+        return np.ascontiguousarray(self._decode(self._gather(self._view(stored))))
 
     def merge(self, start: int, values: Array) -> tuple[Index, Array]:
         """The stored numbers from `start` on, changed only where `values` differs from what is read."""
@@ -54,7 +54,7 @@ class Recording:
         stored = np.array(self.source.read(self.variable.name, index))
         view = self._view(stored)
         samples = self._gather(view)
-        known = self.variable.decode(samples)
+        known = self._decode(samples)
         finite = np.isfinite(values)
         changed = finite & (values != known)
         samples[changed] = self.variable.encode(values[changed], samples.dtype)
@@ -62,6 +62,13 @@ class Recording:
             samples[~finite & ~np.isnan(known)] = np.nan
         view[..., self._picked] = samples.view(view.dtype)
         return index, stored
+
+    def _decode(self, samples: Array) -> Array:
+        values = self.variable.decode(samples)
+        with np.errstate(over="ignore"):  # A mark may be too large for the stored type.
+            for mark in self.options.missing_numbers:
+                values[samples == mark * self.variable.quantum] = np.nan
+        return values
 
     def _index(self, start: int, stop: int | None) -> Index:
         return (*(slice(None),) * self._axes[0], slice(start, stop))

@@ -143,6 +143,8 @@ class Source(ABC):
             loaded = self._load(name)
             if variable.sparse and hasattr(loaded, "check_format"):
                 loaded.check_format(full_check=True)  # SciPy trusts indices, and crashes on damaged ones.
+                if (np.diff(loaded.indptr) < 0).any():  # Its check skips these if the last is zero.
+                    raise ValueError("the offsets of a sparse matrix are out of order")
             return loaded
 
     def read(self, name: str, index: Index) -> Array:

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import sparse
 from scipy.io import loadmat, matlab, savemat, whosmat
 
+from bregflow.files.formats.matlab_tags import COMPRESSED, check_variable
 from bregflow.files.formats.matlab_versions import NUMERIC_CLASSES
 from bregflow.files.source import NUMERIC_KINDS, Variable
 
 _HEADER_BYTES = 128
-_COMPRESSED = 15
 # Where the header gives the place of the data behind objects, such as strings and tables.
 _SUBSYSTEM = slice(116, 124)
 
@@ -94,9 +94,10 @@ class Classic:
 
     def _whole(self, name: str) -> Any:
         """A variable in its own class. MATLAB saves whole-valued doubles as small integers."""
+        alone = None if self._is_v4 else self._alone(name)
 
         def read(in_class: bool) -> Any:
-            with self.path.open("rb") as file:
+            with self.path.open("rb") if alone is None else io.BytesIO(alone) as file:
                 return loadmat(file, variable_names=[name], mat_dtype=in_class, spmatrix=False)[name]
 
         with warnings.catch_warnings(record=True) as caught:
@@ -107,13 +108,24 @@ class Classic:
                 value = _with_complex(value, read(in_class=False))
         return value
 
+    def _place(self, name: str) -> tuple[int, int]:
+        return next((start, end) for start, end, entry in self._elements() if entry and entry[0] == name)
+
+    def _alone(self, name: str) -> bytes:
+        """A file of this one variable, checked, so that SciPy reads nothing that was not."""
+        start, end = self._place(name)
+        with self.path.open("rb") as file:
+            header = file.read(_HEADER_BYTES)
+            file.seek(start)
+            element = file.read(end - start)
+        check_variable(element, self._order)
+        return header + element
+
     def _spliced(self, name: str, value: Any) -> list[bytes]:
         """The file's own bytes around one new variable, so that even what SciPy cannot read is kept."""
-        start, end = next(
-            (start, end) for start, end, entry in self._elements() if entry and entry[0] == name
-        )
+        start, end = self._place(name)
         data, written = self.path.read_bytes(), io.BytesIO()
-        compressed = struct.unpack_from("=I", data, start)[0] == _COMPRESSED
+        compressed = struct.unpack_from("=I", data, start)[0] == COMPRESSED
         savemat(written, {name: value}, do_compression=compressed, long_field_names=True)
         element, before = written.getvalue()[_HEADER_BYTES:], bytearray(data[:start])
         if end <= (subsystem := struct.unpack("=Q", before[_SUBSYSTEM])[0]) < len(data):

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from enum import Enum, auto
 
-from bregflow.files.tables.dates import looks_like_date
+from bregflow.files.tables.dates import lacks_year, looks_like_date
 
 
 class Kind(Enum):
@@ -32,6 +32,8 @@ _DIGITS = r"(?:\d+(?:[.,'’_]\d+)*[.,]?|[.,]\d+|\d{1,3}(?: \d{3})+(?:[.,]\d+)?)
 _REAL = rf"(?:[-+]?{_DIGITS}|\({_DIGITS}\)|{_DIGITS}-)"
 _NUMBER = re.compile(rf"{_REAL}|\(?(?:[-+]?{_DIGITS} ?)?[-+]? ?{_DIGITS}[ij]\)?")
 QUANTITY = re.compile(rf"({_REAL})( ?(?:[^\W\d]|[%°/$€£]){{1,8}})")
+# A currency sign before a number, and any minus or bracket before that.
+CURRENCY = re.compile(r"^([-+(]?)([$€£¥] ?)(?=[-(\d.,])")
 # No-break spaces between thousands are dropped here, since a plain space may be a delimiter.
 _TYPOGRAPHY = str.maketrans({"−": "-", "\u00a0": "", "\u202f": "", "\u2009": "", "\ufeff": "", "\u200b": ""})
 _DASH = re.compile(r"^–(?=[\d.,])")
@@ -54,7 +56,7 @@ def plain(text: str) -> str:
 
 def kind_of(cell: str, missing: tuple[str, ...] = ()) -> Kind:
     text = unquote(cell)
-    number = plain(text)
+    number = CURRENCY.sub(r"\1", plain(text))
     if number.lower() in MISSING_MARKS:
         return Kind.MISSING
     if _NUMBER.fullmatch(number):
@@ -62,7 +64,7 @@ def kind_of(cell: str, missing: tuple[str, ...] = ()) -> Kind:
         return Kind.DATE if number.count(".") == 2 and looks_like_date(text) else Kind.NUMBER
     if text in missing:
         return Kind.MISSING
-    if looks_like_date(text):
+    if looks_like_date(text) or lacks_year(text):
         return Kind.DATE
     if QUANTITY.fullmatch(number):
         return Kind.QUANTITY

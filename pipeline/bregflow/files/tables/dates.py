@@ -65,6 +65,7 @@ _BY_ORDER = {
     "mdy": rf"{_WEEKDAY}{_M}{_MARK}{_D}{_MARK}{_Y}{_THEN_CLOCK}",
     "ymd": rf"(?P<year>\d\d){_MARK}{_M}{_MARK}{_D}{_THEN_CLOCK}",
 }
+_YEARLESS = rf"{_D}{_GAP}(?:{'|'.join((*MONTHS, *_MONTH_NUMBERS))})"
 _HAS_DIGIT = re.compile(r"\d")
 
 
@@ -76,6 +77,11 @@ def _compiled(pattern: str) -> re.Pattern[str]:
 def looks_like_date(text: str) -> bool:
     patterns = (*_SETTLED, *_BY_ORDER.values())
     return bool(_HAS_DIGIT.search(text)) and any(_compiled(pattern).fullmatch(text) for pattern in patterns)
+
+
+def lacks_year(text: str) -> bool:
+    """Whether this is a day and a month alone, as spreadsheets show them: 05-Jan."""
+    return bool(_compiled(_YEARLESS).fullmatch(text))
 
 
 class UnreadableDateError(ValueError):

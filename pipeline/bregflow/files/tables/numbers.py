@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from decimal import Decimal
 from functools import cached_property
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.errors import InputError
-from bregflow.files.tables.cells import BOOLEANS, MISSING_MARKS, QUANTITY, Kind, plain, unquote
+from bregflow.files.tables.cells import BOOLEANS, CURRENCY, MISSING_MARKS, QUANTITY, Kind, plain, unquote
 from bregflow.files.tables.table import Table
 
 
@@ -37,6 +36,7 @@ class Numbers:
     def __init__(self, table: Table) -> None:
         self._table = table
         self._marks: dict[int, str] = {}
+        self._currencies: dict[int, str] = {}
         if table.options.decimal not in (None, *_GRAMMARS):
             raise InputError(f"the decimal mark {table.options.decimal!r} is neither '.' nor ','")
 
@@ -46,9 +46,7 @@ class Numbers:
         if values is None:
             values = self._read_each(column)
         values[~np.isfinite(values)] = np.nan
-        for mark in self._table.options.missing:
-            with suppress(ValueError):
-                values[values == float(mark.replace(",", "."))] = np.nan
+        values[np.isin(values, self._table.options.missing_numbers)] = np.nan
         return values
 
     def mark(self, column: int) -> str:
@@ -61,6 +59,8 @@ class Numbers:
     def spell(self, column: int, value: float, decimals: int | None) -> str:
         """A number in the column's way, to so many decimals or in full."""
         text = repr(value) if decimals is None else f"{value:z.{decimals}f}"
+        if sign := self._currency(column):
+            text = f"-{sign}{text[1:]}" if text.startswith("-") else sign + text
         return text.replace(".", self.mark(column)) + self._unit(column)
 
     def spell_like(self, column: int, value: float, decimals: int, model: str) -> str:
@@ -95,14 +95,22 @@ class Numbers:
         matches = (QUANTITY.fullmatch(plain(unquote(cell))) for cell in self._table.columns[column])
         return next(match[2] for match in matches if match)
 
+    def _currency(self, column: int) -> str:
+        """The sign before the column's first number. Under any other sign a cell is not a number."""
+        if column not in self._currencies:
+            cells = (plain(unquote(cell)) for cell in self._table.columns[column])
+            first = CURRENCY.match(next((cell for cell in cells if cell.lower() not in MISSING_MARKS), ""))
+            self._currencies[column] = first[2] if first else ""
+        return self._currencies[column]
+
     def _texts(self, column: int) -> Iterable[str]:
-        unit = self._unit(column)
+        unit, currency = self._unit(column), self._currency(column)
         for cell in self._table.columns[column]:
             text = plain(unquote(cell))
             if text.lower() in MISSING_MARKS or unquote(cell) in self._table.options.missing:
                 yield ""
                 continue
-            text = text.removesuffix(unit)
+            text = text.removesuffix(unit).replace(currency, "", 1)
             negative = text[-1:] in ")-" and _ACCOUNTING.fullmatch(text)
             yield f"-{negative[1] or negative[2]}" if negative else text
 

@@ -13,7 +13,16 @@ from bregflow.errors import InputError
 from bregflow.files.limits import TABLE_ROWS, check_size
 from bregflow.files.tables.cells import unquote
 from bregflow.files.tables.date_writer import DateWriter
-from bregflow.files.tables.dates import DAY, JOINT, ORDERS, SECOND, Dates, UnreadableDateError, readings
+from bregflow.files.tables.dates import (
+    DAY,
+    JOINT,
+    ORDERS,
+    SECOND,
+    Dates,
+    UnreadableDateError,
+    lacks_year,
+    readings,
+)
 from bregflow.files.tables.grids import grid_places, grid_times
 from bregflow.files.tables.numbers import Numbers, decimals_of
 from bregflow.files.tables.table import Table
@@ -128,9 +137,12 @@ def _from_dates(table: Table, columns: tuple[int, ...]) -> Timeline:
     order = table.options.date_order
     if order not in (None, *ORDERS):
         raise InputError(f"the date order {order!r} is not one of {', '.join(ORDERS)}")
+    texts = time_texts(table, columns)
     try:
-        candidates = readings(time_texts(table, columns), order)
+        candidates = readings(texts, order)
     except UnreadableDateError as error:
+        if lacks_year(texts[error.row]):
+            raise _fault(table, columns, error.row, "has no year") from None
         raise _fault(table, columns, error.row, "is not a date, or not spelt like those above it") from None
     fits = [(dates, timeline) for dates in candidates if (timeline := _fit(dates, columns))]
     if not fits:
