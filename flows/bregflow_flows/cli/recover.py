@@ -90,7 +90,7 @@ def command(
         missing=missing,
     )
     for note in result.notes:
-        print(note, file=sys.stderr)
+        print(f"note: {note}", file=sys.stderr)
     print(result)
     if not any(channel.missing or channel.noise_std for channel in result.channels):
         print(

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.execution import recovery_arrays
+from bregflow.execution.placement import check_placement
 from bregflow.execution.progress import progress_bar
-from bregflow.execution.recovery_tasks import check_placement, on_threads, recovered_spans
+from bregflow.execution.recovery_tasks import on_threads, recovered_spans
 from bregflow.execution.threads import one_blas_thread
 from bregflow.files import Mask, ReadOptions, Recording, check_output, open_recording, read_mask, write_filled
 from bregflow.signals.bases import Basis
@@ -25,7 +26,7 @@ from bregflow.signals.report import Channel, Recovery
 from bregflow.signals.selection import Preferences
 from bregflow.signals.sources import Masked, Sampled, Source
 from bregflow.signals.stitching import Job
-from bregflow.signals.survey import survey
+from bregflow.signals.survey import Survey, survey
 from bregflow.solvers.validation import checked_number
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -73,7 +74,10 @@ def recover(
         check_output(recording, output, inputs)
     source: Source = recording if mask is None else Masked(recording, _open_mask(mask, recording))
     noise = None if denoise and noise_std is None else float(noise_std or 0)
-    scores = [Score()] * recording.shape[-1]
+    if keep is not None:
+        source = Sampled(source, Basis(), keep, int(seed))
+    surveys = survey(source)
+    scores, beyond = [Score()] * len(surveys), [0] * len(surveys)
 
     def pieces(job: Job) -> Iterator[Array]:
         with (
@@ -83,17 +87,24 @@ def recover(
             for span in spans:
                 for chunk in span.chunks:
                     scores[chunk.channel] += chunk.on_missing
+                for place, channel in enumerate(surveys):
+                    beyond[place] += channel.beyond(span.values[..., place])
                 advance(len(span.values))
                 yield span.values
 
     with one_blas_thread():
-        job = _job(recording, source, keep, seed, preferences, noise)
+        job = _job(recording, source, surveys, keep, preferences, noise)
         if output is None:
             x = np.concatenate(list(pieces(job)))
         else:
             write_filled(recording, output, pieces(job), inputs)
-    channels = tuple(map(Channel.of, recording.channels, job.plans, scores))
-    return Recovery(None if output is not None else _shaped(x, signal, recording), channels, recording.notes)
+    channels = tuple(map(Channel.of, recording.channels, job.plans, scores, beyond))
+    notes = recording.notes + tuple(
+        f"channel {channel.name} has too few known samples to be denoised"
+        for channel in channels
+        if noise != 0 and channel.estimated is None
+    )
+    return Recovery(None if output is not None else _shaped(x, signal, recording), channels, notes)
 
 
 def _check_numbers(mask: object, keep: float | None, seed: int, noise_std: float | None) -> None:
@@ -128,14 +139,11 @@ def _open_mask(mask: PathLike | ArrayLike, recording: Recording) -> Mask:
 def _job(
     recording: Recording,
     source: Source,
+    surveys: list[Survey],
     keep: float | None,
-    seed: int,
     preferences: Preferences,
     noise: float | None,
 ) -> Job:
-    if keep is not None:
-        source = Sampled(source, Basis(), keep, int(seed))
-    surveys = survey(source)
     if not any(channel.known.any() for channel in surveys):
         raise InputError(
             f"no sample of {recording.path} is known, so there is nothing to recover from; "

@@ -1,6 +1,7 @@
 """A signal or a mask that is given as an array, made to look like one from a file."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -48,9 +49,10 @@ def recording_of(given: Any, options: ReadOptions, role: str = "the signal") -> 
 
 
 def mask_of(given: Any, recording: Recording) -> Mask:
-    shape, extent = np.shape(given), recording.shape[:-1]
+    shape = _HeldArray(given, "the mask", ReadOptions()).variables["data"].shape
+    extent = recording.shape[:-1]
     if shape == recording.variable.shape:
-        options = recording.options
+        options = replace(recording.options, missing=())
     elif shape in (extent, (*extent, 1), recording.shape):
         options = ReadOptions(layout="image" if recording.kind == "image" else "columns")
     else:

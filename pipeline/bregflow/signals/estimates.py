@@ -7,7 +7,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 
 from bregflow.arrays import Array
-from bregflow.signals.holdout import LONGEST_SHARE
 from bregflow.signals.measurements import Measurements
 from bregflow.signals.probes import Mapper, Probe, Prober
 from bregflow.signals.quality import Score, decibels
@@ -34,20 +33,26 @@ def score(probe: Probe, blend: Blend, mean: float) -> Score:
 
 
 def snr_interval(scores: list[Score]) -> tuple[float, float]:
-    """A 95% bootstrap interval, with the probe as the unit."""
+    """A 95% bootstrap interval, with the probe as the unit, within the SNRs of the worst and the best."""
     sums = np.array([(one.signal, one.error) for one in scores])
     draws = np.random.default_rng(0).choice(sums, (_RESAMPLES, len(sums))).sum(axis=1)
     middle = decibels(*sums.sum(axis=0))
     spread = stats.t.ppf(0.975, max(len(sums) - 1, 1)) * np.std([decibels(*draw) for draw in draws])
-    return float(middle - spread), float(middle + spread)
+    # One bad probe among exact ones spreads the draws over a hundred decibels, on both sides.
+    each = [one.snr_db for one in scores]
+    return float(max(middle - spread, min(each))), float(min(middle + spread, max(each)))
+
+
+def gap_probes(prober: Prober, length: int, seed: int) -> list[Probe]:
+    return prober.probes(_GAP_PROBES, _GAP_SHARE, seed, length)
 
 
 def longest_fillable(prober: Prober, blend: Blend, wanted: int, seed: int, mapper: Mapper = map) -> int:
     """The length up to which gaps come back, found by hiding such gaps. None above `wanted` is tried."""
-    longest = min(wanted, int(min(prober.shape) * LONGEST_SHARE))
+    longest = min(wanted, prober.longest_gap)
 
     def fails(length: int) -> bool:
-        probes = prober.probes(_GAP_PROBES, _GAP_SHARE, seed, length)
+        probes = gap_probes(prober, length, seed)
         sums = np.array([*mapper(lambda probe: _error_and_variance(probe, blend, length), probes)])
         harmless = sum(probe.held.sum() for probe in probes) * (_HARMLESS * prober.survey.deviation) ** 2
         return not probes or bool(sums[:, 0].sum() > (1 - _EXPLAINED) * sums[:, 1].sum() + harmless)

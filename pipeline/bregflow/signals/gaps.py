@@ -19,6 +19,12 @@ class Gap:
     stop: tuple[int, ...]
     length: int  # in an image, the side of the largest square that fits in the hole
 
+    @property
+    def size(self) -> int:
+        """The samples in it; for a hole, roughly."""
+        extent = max(stop - start for start, stop in zip(self.start, self.stop, strict=True))
+        return extent if len(self.start) == 1 else extent * self.length
+
     def difficulty(self, shape: tuple[int, ...]) -> int:
         """The length of a like gap inside the signal. One at the end of a series is filled from one side."""
         at_an_end = len(shape) == 1 and (self.start[0] == 0 or self.stop == shape)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from bregflow.signals import estimates
+from bregflow.signals import estimates, long_gaps
 from bregflow.signals.bases import Basis
 from bregflow.signals.gaps import Gap
 from bregflow.signals.probes import Mapper, Prober
@@ -73,9 +73,12 @@ def _plan(prober: Prober, preferences: Preferences, noise: float | None, mapper:
     fillable = 0
     if plan.held_out.count:
         fillable = estimates.longest_fillable(prober, plan.blend, max(lengths.values()), _GAP_SEED, mapper)
-    return replace(
-        plan, fillable=fillable, long_gaps=tuple(gap for gap in lengths if lengths[gap] > fillable)
-    )
+    flagged = tuple(gap for gap in lengths if lengths[gap] > fillable)
+    if plan.snr_interval:
+        estimate = long_gaps.Estimate(plan.held_out, plan.snr_interval)
+        estimate = long_gaps.counting(flagged, estimate, prober, plan.blend, _GAP_SEED, mapper)
+        plan = replace(plan, held_out=estimate.score, snr_interval=estimate.interval)
+    return replace(plan, fillable=fillable, long_gaps=flagged)
 
 
 def _with_choice(

@@ -62,6 +62,11 @@ class Prober:
         side = -(-_SIDE[len(self.source.shape) - 1] // self.basis.block) * self.basis.block
         return tuple(min(side, n) for n in self.source.shape[:-1])
 
+    @property
+    def longest_gap(self) -> int:
+        """The longest that an excerpt can imitate."""
+        return int(min(self.shape) * holdout.LONGEST_SHARE)
+
     def probes(self, count: int, share: float, seed: int, length: int = 0) -> list[Probe]:
         """Probes that hide `share` of their samples: in gaps like their own, or else of this `length`."""
         random = np.random.default_rng(seed)

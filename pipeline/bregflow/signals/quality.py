@@ -36,6 +36,11 @@ class Score:
         }
         return Score(self.count + other.count, self.signal + other.signal, self.error + other.error, plain)
 
+    def times(self, weight: float) -> "Score":
+        """The sums of squares under a weight. The count stays."""
+        plain = {method: weight * error for method, error in self.plain.items()}
+        return Score(self.count, weight * self.signal, weight * self.error, plain)
+
     @property
     def baseline(self) -> str:
         """The plain method of least error."""

@@ -14,6 +14,15 @@ from bregflow.signals.recipes import Plain
 _GAPS_PRINTED = 5
 # Less than this is the same result, stitched from other chunks.
 _TIE_DB = 0.01
+# Where samples go missing whatever their value, no more of the filled ones lie beyond all that are known.
+_OFTEN_BEYOND = 0.5
+
+
+def interpolation_wins(measured: Score, held_out: Score) -> bool:
+    """By the truth where there is one. Held-out samples allow no tie, as a long gap can dwarf any lead."""
+    if measured.count:
+        return measured.of_baseline.snr_db >= measured.snr_db - _TIE_DB
+    return bool(held_out.count and held_out.of_baseline.error <= held_out.error)
 
 
 @dataclass(frozen=True)
@@ -35,10 +44,6 @@ class Quality:
         return cls(
             score.snr_db, score.rmse, str(Plain(score.baseline)), plain.snr_db, plain.rmse, score.count
         )
-
-    @property
-    def baseline_wins(self) -> bool:
-        return self.baseline_snr_db >= self.snr_db - _TIE_DB
 
     def __str__(self) -> str:
         return (
@@ -62,11 +67,11 @@ class Channel:
     noise_std: float
     longest_fillable: int
     long_gaps: tuple[Gap, ...]
+    beyond_range: int
 
     @classmethod
-    def of(cls, name: str, plan: Plan, on_missing: Score) -> "Channel":
+    def of(cls, name: str, plan: Plan, on_missing: Score, beyond_range: int) -> "Channel":
         estimated, measured = Quality.of(plan.held_out), Quality.of(on_missing)
-        verdict = measured or estimated
         idle = not plan.known or not (plan.missing or plan.noise)
         return cls(
             name=name,
@@ -76,10 +81,11 @@ class Channel:
             estimated=estimated,
             estimated_interval_db=plan.snr_interval,
             measured=measured,
-            interpolation_wins=verdict is not None and verdict.baseline_wins,
+            interpolation_wins=interpolation_wins(on_missing, plan.held_out),
             noise_std=plan.noise,
             longest_fillable=plan.fillable,
             long_gaps=plan.long_gaps,
+            beyond_range=beyond_range,
         )
 
     def lines(self) -> Iterator[str]:
@@ -102,6 +108,11 @@ class Channel:
             yield "  Interpolation wins: sparse recovery does no better on this channel."
         if self.long_gaps:
             yield f"  Warning: {self._gaps()}"
+        if self.estimated and not self.measured and self.beyond_range > _OFTEN_BEYOND * self.missing > 0:
+            yield (
+                f"  Warning: {self.beyond_range:,} filled samples lie beyond the range of the known ones, as "
+                "after clipping. No held-out sample does, so the estimate may be far too good."
+            )
 
     def _gaps(self) -> str:
         count = len(self.long_gaps)
@@ -110,9 +121,12 @@ class Channel:
             for gap in self.long_gaps[:_GAPS_PRINTED]
         ]
         subject = "1 gap is" if count == 1 else f"{count:,}{' or more' * (count == LISTED)} gaps are"
+        fault = "untested"
+        if self.estimated:
+            fault = f"too long to fill honestly (over {self.longest_fillable} samples)"
         return (
-            f"{subject} too long to fill honestly (over {self.longest_fillable} samples), and what stands "
-            f"there is a guess: {', '.join(places)}{', …' * (count > _GAPS_PRINTED)}"
+            f"{subject} {fault}, and what stands there is a guess: "
+            f"{', '.join(places)}{', …' * (count > _GAPS_PRINTED)}"
         )
 
 

@@ -14,6 +14,8 @@ CELL = {1: 256, 2: 16}
 _VALUES_PER_READ = 2**18
 # Squares are summed in double precision.
 _LARGEST_VALUE = 1e140
+# A fill ripples about a flat extreme, such as black or white, by up to this share of the range.
+_RIPPLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,11 @@ class Survey:
     @property
     def mean(self) -> float:
         return float(self.sums.sum() / max(self.known.sum(), 1))
+
+    def beyond(self, values: Array) -> int:
+        """How many of these lie outside the range of the known samples."""
+        margin = _RIPPLE * (self.high - self.low)
+        return int(np.count_nonzero((values < self.low - margin) | (values > self.high + margin)))
 
 
 def survey(source: Source, block: int = 1) -> list[Survey]:
@@ -69,6 +76,11 @@ class _Tally:
         self._cells.append([*counts, _by_cell(np.where(missing, 0.0, values)), varies])
 
     def result(self) -> Survey:
+        if 0 < (largest := max(-self._low, self._high)) < 1 / _LARGEST_VALUE:
+            raise InputError(
+                f"a channel's largest sample, {largest:.3g}, is below the limit of {1 / _LARGEST_VALUE:g}; "
+                "scale the signal up"
+            )
         known, missing, sums, varies = (np.concatenate(parts) for parts in zip(*self._cells, strict=True))
         counts, means, variances = np.array(self._moments or [(1, 0.0, 0.0)]).T
         variance = np.average(variances + (means - np.average(means, weights=counts)) ** 2, weights=counts)

@@ -9,7 +9,7 @@ import pandas as pd
 from bregflow.experiments.signal.case import Case, case_id, read_plans
 from bregflow.signals.planning import Plan
 from bregflow.signals.quality import Score, decibels
-from bregflow.signals.report import Quality
+from bregflow.signals.report import interpolation_wins
 from bregflow.signals.stitching import ChunkResult
 from bregflow.store.blocks import Row
 from bregflow.store.ledger import Ledger
@@ -112,11 +112,10 @@ def tables(cases: Iterable[Case], ledger: Ledger) -> Tables:
 
 def _quality(case: Case, plans: list[Plan], sums: Mapping[str, float]) -> Row:
     on_all, held_out = _score("all", sums, case), sum((plan.held_out for plan in plans), Score())
-    verdict = Quality.of(on_all) or Quality.of(held_out)
     return _measures(on_all, _score("missing", sums, case), held_out, case.facts.peak) | {
         "missing": sum(plan.missing for plan in plans),
         "long_gaps": sum(len(plan.long_gaps) for plan in plans),
-        "interpolation_wins": verdict is not None and verdict.baseline_wins,
+        "interpolation_wins": interpolation_wins(on_all, held_out),
         "seconds": sums["seconds"],
     }
 
