@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from bregflow.arrays import Array
+from bregflow.errors import InputError
+from bregflow.operators import Operator, adjoint_test
 from bregflow.regularizers.analysis import Analysis
 from bregflow.solvers.certificate import Certificate, Images, certify
 from bregflow.solvers.consistency import closest_fit, is_inconsistent
@@ -18,6 +20,8 @@ from bregflow.solvers.result import Result, Solution, Status
 _BALL_MARGINS = (4.0, 32.0, 1e3, 3e4)
 # The method's own x is kept for an inconsistent system unless least squares is clearly closer.
 _CLEARLY = 0.9
+# A relative mismatch that an operator working in single precision does not reach by rounding.
+_WRONG_ADJOINT = 1e-3
 
 # Vectors are checked in batches of this many entries, which stay in cache.
 _BATCH_ENTRIES = 1 << 17
@@ -52,11 +56,12 @@ def conclude(monitor: Monitor, solution: Solution, single: bool, images: Images 
         fallback = Solution(closest, np.zeros_like(problem.b), status)
         if not (checked := _checked(problem, fallback, single))[2].residual > _CLEARLY * certificate.residual:
             solution, (x, p, certificate) = fallback, checked
+    note = _adjoint_fault(problem.A, status) or solution.note
     return Result(
         x=x,
         y=solution.y / certificate.shrink,
         status=status,
-        message=f"{_message(monitor, status, certificate)} {solution.note}".rstrip(),
+        message=f"{_message(monitor, status, certificate)} {note}".rstrip(),
         certified=certificate.holds,
         gap=certificate.gap,
         residual=certificate.residual,
@@ -136,6 +141,16 @@ def _status(monitor: Monitor, claimed: Status, certificate: Certificate) -> Stat
     if not cut_short and is_inconsistent(monitor.problem, certificate.residual):
         return Status.INCONSISTENT
     return Status.STALLED if claimed is Status.CONVERGED else claimed
+
+
+def _adjoint_fault(A: Matrix, status: Status) -> str:
+    """A wrong adjoint makes a sound problem look inconsistent or ill-conditioned."""
+    if isinstance(A.raw, Operator) and status in (Status.INCONSISTENT, Status.STALLED):
+        try:
+            adjoint_test(A, tol=_WRONG_ADJOINT)
+        except InputError as error:
+            return f"The likely cause is that the operator's adjoint is wrong: {error}."
+    return ""
 
 
 def _message(monitor: Monitor, status: Status, certificate: Certificate) -> str:
