@@ -37,10 +37,14 @@ class Request:
     callback: Callback | None = None
 
 
+# Plain basis pursuit, which goes straight to the exact solver.
+_PLAIN = Request(SolverOptions())
+
+
 def answer(A: Any, b: Any, request: Request) -> Result:
     """Check everything, solve, and check the solution."""
     _check_objects(request)
-    data, J = checked_data(A, b), request.regularizer or L1()
+    data, J = checked_data(A, b, scanned_later=request == _PLAIN), request.regularizer or L1()
     if isinstance(J, AnalysisL1) and J.transform.dtype.kind == "c":
         data = data._replace(b=data.b.astype(np.complex128))
     if isinstance(J, L1) and J.nonnegative and data.b.dtype.kind == "c":

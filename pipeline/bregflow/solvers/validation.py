@@ -28,8 +28,12 @@ class Data(NamedTuple):
     """The default tolerance."""
 
 
-def checked_data(A: Any, b: Any) -> Data:
-    """Check A and b. Neither is changed, and a floating-point A is not copied."""
+def checked_data(A: Any, b: Any, *, scanned_later: bool = False) -> Data:
+    """Check A and b. Neither is changed, and a floating-point A is not copied.
+
+    With `scanned_later`, the solver will find NaN and infinity in an array itself, unless b is zero. That
+    saves a pass.
+    """
     is_operator = hasattr(A, "matvec") and hasattr(A, "shape")
     matrix = as_operator(A) if is_operator else A if sparse.issparse(A) else _numbers(A, "A")
     measurements = _numbers(b.toarray() if sparse.issparse(b) else b, "b")
@@ -39,12 +43,12 @@ def checked_data(A: Any, b: Any) -> Data:
         None if isinstance(A, Operator) else _is_single(matrix.dtype),
     ]
     _check_shapes(matrix.shape, measurements.shape)
-    _check_finite(measurements, "b")
+    check_finite(measurements, "b")
     if measurements.shape[1:] == (1,):
         measurements = measurements[:, 0]
     is_complex = "c" in (matrix.dtype.kind, measurements.dtype.kind)
     return Data(
-        _checked_matrix(matrix),
+        _checked_matrix(matrix, scan=not (scanned_later and measurements.any())),
         measurements.astype(np.complex128 if is_complex else np.float64, order="C"),
         single=True in precisions and False not in precisions,
         tol=_SINGLE_TOLERANCE if True in precisions else _DOUBLE_TOLERANCE,
@@ -95,7 +99,7 @@ def _check_shapes(shape: tuple[int, ...], b_shape: tuple[int, ...]) -> None:
         raise InputError(f"b has {b_shape[0]} {noun} but A has {m} rows (shape {shape}); {hint}")
 
 
-def _checked_matrix(A: Any) -> Any:
+def _checked_matrix(A: Any, scan: bool) -> Any:
     if isinstance(A, Operator):
         return _probed(A) if is_foreign(A) else A
     if sparse.issparse(A):
@@ -106,10 +110,12 @@ def _checked_matrix(A: Any) -> Any:
             A.sum_duplicates()
     if A.dtype.char not in "fdFD" or not A.dtype.isnative:
         A = A.astype(np.complex128 if A.dtype.kind == "c" else np.float64)
+    if isinstance(A, np.ndarray) and not scan:
+        return A
     # One BLAS pass: NaN and infinity survive a sum. A sum can also overflow, so look before blaming.
     with np.errstate(all="ignore"):
         if not np.isfinite((A @ np.ones(A.shape[1], A.dtype)).sum()):
-            _check_finite(A, "A")
+            check_finite(A, "A")
     return A
 
 
@@ -121,7 +127,7 @@ def _probed(A: Operator) -> Operator:
     return A
 
 
-def _check_finite(array: Any, name: str) -> None:
+def check_finite(array: Any, name: str) -> None:
     entries = array.tocoo() if sparse.issparse(array) else None
     values = array if entries is None else entries.data
     finite = np.isfinite(values)

@@ -129,6 +129,42 @@ def test_the_interior_point_method_alone_certifies_complex_problems(monkeypatch,
         assert_optimal(A, b, bregflow.solve(A, b, regularizer=bregflow.L1(weights)), weights)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("nonnegative", [False, True])
+def test_the_greedy_start_and_the_bregman_iteration_agree(monkeypatch, planted, dtype, nonnegative):
+    weights = np.random.default_rng(0).uniform(0.8, 1.2, 301)
+    regularizer, tol = bregflow.L1(weights, nonnegative), 1e-8 if dtype is np.float64 else 1e-5
+    for k in range(1, 30, 2):
+        A, x, _ = planted(101, 301, k, seed=k)
+        A, b = A.astype(dtype), (A @ (abs(x) if nonnegative else x)).astype(dtype)
+        quick = bregflow.solve(A, b, regularizer=regularizer)
+        with monkeypatch.context() as patch:
+            patch.setattr(engine, "by_greedy_steps", lambda task: None)
+            iterated = bregflow.solve(A, b, regularizer=regularizer)
+        assert_optimal(A, b, quick, weights, nonnegative, tol)
+        np.testing.assert_allclose(quick.x, iterated.x, atol=10 * tol)
+        assert k > 9 or quick.products < iterated.products
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("b", [np.ones(30), np.zeros(30), np.full(30, 1j), np.ones((30, 2))])
+def test_an_entry_that_is_not_finite_is_named(planted, bad, order, b):
+    A = np.array(planted()[0], order=order)
+    A[29, 79] = bad
+    with pytest.raises(bregflow.InputError, match=r"A\[29, 79\]"):
+        bregflow.solve(A, b)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("factor", [1e7, 1e16])
+def test_one_huge_row_does_not_hide_the_others(planted, dtype, factor):
+    A, x, _ = planted()
+    A[0] *= factor
+    result = bregflow.solve(A.astype(dtype), (A @ x).astype(dtype))
+    np.testing.assert_allclose(result.x, x, atol=1e-5)
+
+
 def test_a_tie_gives_one_of_its_solutions():
     result = bregflow.solve([[1, 1, 0], [0, 0, 2]], [3, 4])
     assert result.certified

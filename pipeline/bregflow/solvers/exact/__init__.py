@@ -1,12 +1,13 @@
 """Basis pursuit solved exactly, with nothing to tune: min Σ wⱼ|xⱼ| subject to Ax = b."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from bregflow.arrays import Array
-from bregflow.solvers.exact.batch import quick_outcomes
-from bregflow.solvers.exact.engine import Outcome, Settings, default_iterations, pursue
+from bregflow.solvers.exact.batch import FEWEST, quick_outcomes
+from bregflow.solvers.exact.engine import Outcome, Settings, default_iterations, pursue, pursue_array
 from bregflow.solvers.exact.scaling import scaled_system
 from bregflow.solvers.exact.task import Watch
 
@@ -36,6 +37,11 @@ def basis_pursuit_many(
     complex_ = np.dtype(A.dtype).kind == "c" or B.dtype.kind == "c"
     weights = np.ones(n) if weights is None else np.broadcast_to(np.asarray(weights, float), n)
     settings = Settings(weights, nonnegative, tol, max_iterations or default_iterations(m), watch)
-    scaled = scaled_system(A, complex_)
-    quick = quick_outcomes(scaled, B, settings)
-    return [outcome or pursue(scaled, b, settings) for outcome, b in zip(quick, B.T, strict=True)]
+    scaled = cache(lambda: scaled_system(A, complex_))
+    greedy = isinstance(A, np.ndarray) and A.flags.forc and not complex_ and m < n
+
+    def solve(b: Array) -> Outcome:
+        return pursue_array(A, scaled, b, settings) if greedy and b.any() else pursue(scaled(), b, settings)
+
+    quick = quick_outcomes(scaled(), B, settings) if B.shape[1] >= FEWEST else [None] * B.shape[1]
+    return [outcome or solve(b) for outcome, b in zip(quick, B.T, strict=True)]

@@ -15,7 +15,7 @@ from bregflow.solvers.exact.scaling import Scaled, power_of_two
 from bregflow.solvers.exact.systems import DenseSystem
 
 # The set-up costs about as much as this many solves, and the Gram matrix holds n² entries.
-_FEWEST = 24
+FEWEST = 24
 _MOST_COLUMNS = 8000
 # Making the rows orthonormal loses as many digits as the diagonal of their factor spans.
 _WORST_CONDITION = 1e3
@@ -30,7 +30,7 @@ def quick_outcomes(scaled: Scaled, B: Array, settings: Settings) -> list[Outcome
     system, count = scaled.system, B.shape[1]
     m, n = system.shape
     outcomes: list[Outcome | None] = [None] * count
-    if count < _FEWEST * max(1, n // 1000) or not m < n <= _MOST_COLUMNS:
+    if count < FEWEST * max(1, n // 1000) or not m < n <= _MOST_COLUMNS:
         return outcomes
     plain = settings.watch is None and settings.max_iterations >= m and settings.weights.all()
     if not (plain and isinstance(system, DenseSystem) and system.dtype.kind == "f"):

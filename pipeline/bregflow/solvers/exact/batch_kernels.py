@@ -1,21 +1,19 @@
 """Compiled greedy fits on a tabulated Gram matrix.
 
-Row i of `basis` holds the products of every column with the i-th orthonormalised chosen one. Its entries at
-the chosen columns are therefore a Cholesky factor of their Gram matrix, which `factor` repeats compactly.
+Row i of `basis` holds the products of every column with the i-th orthonormalised chosen one.
 """
 
 import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.compiler import kernel
-from bregflow.solvers.exact.vector_kernels import add, dot
+from bregflow.solvers.exact.factor_kernels import extend, fit, pin
+from bregflow.solvers.exact.vector_kernels import add, add_product
 
 # A single-precision fit is exact once no correlation exceeds this share of the first.
 _FITTED = 4e-6
 # Chosen columns may fill this share of the rows.
 _CROWDED = 0.6
-# A column is dependent when less than this share of its energy is new.
-_DEPENDENT = 1e-3
 # A column is violated above the first share of its weight, and is then held at the second.
 _VIOLATED, _CLAMPED = 0.995, 0.9
 _ROUNDING = 1e-13
@@ -39,75 +37,27 @@ def _largest(values: Array, scales: Array, one_sided: bool) -> tuple[int, float]
 
 
 @kernel
-def _enter(gram: Array, basis: Array, factor: Array, k: int, j: int) -> bool:
+def _enter(gram: Array, basis: Array, inverse: Array, k: int, j: int) -> bool:
     """Make column j the k-th chosen one, unless it depends on those before."""
-    row, rest = basis[k], gram[j, j]
+    row, coordinates = basis[k], np.empty(k, np.float32)
     for i in range(k):
-        factor[k, i] = basis[i, j]
-        rest -= basis[i, j] * basis[i, j]
-    if not rest > _DEPENDENT * gram[j, j]:
+        coordinates[i] = basis[i, j]
+    length = extend(inverse, coordinates, float(gram[j, j]))
+    if not length:
         return False
-    factor[k, k] = np.sqrt(rest)
-    scale, source = np.float32(1 / factor[k, k]), gram[j]
+    scale, source = np.float32(1 / length), gram[j]
     for p in range(row.size):
         row[p] = scale * source[p]
-    for i in range(0, k - 3, 4):
-        first, second, third, fourth = basis[i], basis[i + 1], basis[i + 2], basis[i + 3]
-        a, b, c, d = scale * first[j], scale * second[j], scale * third[j], scale * fourth[j]
-        for p in range(row.size):
-            row[p] -= a * first[p] + b * second[p] + c * third[p] + d * fourth[p]
-    for i in range(k - k % 4, k):
-        add(row, -float(scale * basis[i, j]), basis[i])
+    for i in range(k):
+        coordinates[i] *= -scale
+    add_product(basis, coordinates, row)
     return True
 
 
 @kernel
-def _solve(factor: Array, z: Array) -> None:
-    """Replace z by (LLᵀ)⁻¹z."""
-    for i in range(z.size):
-        z[i] = (z[i] - dot(factor[i, :i], z[:i])) / factor[i, i]
-    for i in range(z.size - 1, -1, -1):
-        z[i] /= factor[i, i]
-        add(z[:i], -z[i], factor[i, :i])
-
-
-@kernel
-def _fit(columns: Array, factor: Array, chosen: Array, b: Array, values: Array) -> float:
-    """Least squares in double precision, by refinement on the single-precision factor.
-
-    Return ‖residual‖/‖b‖.
-    """
-    residual, change = b.copy(), np.empty(chosen.size)
-    values[:] = 0
-    for _ in range(3):
-        for i in range(chosen.size):
-            change[i] = dot(columns[chosen[i]], residual)
-        _solve(factor, change)
-        for i in range(chosen.size):
-            values[i] += change[i]
-            add(residual, -change[i], columns[chosen[i]])
-    return float(np.sqrt(dot(residual, residual) / dot(b, b)))
-
-
-@kernel
-def _pin(columns: Array, factor: Array, chosen: Array, targets: Array, y: Array) -> bool:
-    """Refine y until its products with the chosen columns are the targets."""
-    change = np.empty(chosen.size)
-    for _ in range(4):
-        for i in range(chosen.size):
-            change[i] = targets[i] - dot(columns[chosen[i]], y)
-        if dot(change, change) <= 1e-22 * dot(targets, targets):
-            return True
-        _solve(factor, change)
-        for i in range(chosen.size):
-            add(y, change[i], columns[chosen[i]])
-    return False
-
-
-@kernel
-def _hold(v: Array, basis: Array, factor: Array, k: int, j: int, target: float) -> None:
+def _hold(v: Array, basis: Array, k: int, j: int, target: float) -> None:
     """Move v = Aᵀy so that it meets the target at the k-th chosen column j, and stays at the earlier ones."""
-    add(v, (target - v[j]) / factor[k, k], basis[k])
+    add(v, (target - v[j]) / basis[k, j], basis[k])
 
 
 @kernel
@@ -126,7 +76,7 @@ def solve_each(
     """Fill row r of X and Y, and set steps[r] above zero, for each row r of B that is settled."""
     n, m = columns.shape
     most = int(_CROWDED * m)
-    basis, factor = np.empty((most, n), np.float32), np.empty((most, most))
+    basis, inverse = np.empty((most, n), np.float32), np.empty((most, most), np.float32)
     chosen, values, targets = np.empty(most, np.int64), np.empty(most), np.empty(most)
     inverse_lengths, inverse_weights, v = (
         np.empty(n, np.float32),
@@ -139,13 +89,13 @@ def solve_each(
         c, k = correlations[r], 0
         j, first = _largest(c, inverse_lengths, nonnegative)
         size = first
-        while size > _FITTED * first and k < most and _enter(gram, basis, factor, k, j):
-            _hold(c, basis, factor, k, j, 0.0)
+        while size > _FITTED * first and k < most and _enter(gram, basis, inverse, k, j):
+            _hold(c, basis, k, j, 0.0)
             chosen[k], k = j, k + 1
             j, size = _largest(c, inverse_lengths, nonnegative)
         if k == 0 or size > _FITTED * first:
             continue
-        misfit = _fit(columns, factor, chosen[:k], B[r], values[:k])
+        misfit = fit(columns, inverse, chosen[:k], B[r], values[:k])
         if not misfit <= max(_ROUNDING, tol if tol > 1e-7 else 0.0) / 4:
             continue
         v[:] = 0
@@ -159,14 +109,14 @@ def solve_each(
                 X[r, j], targets[i], inverse_weights[j] = values[i], np.sign(values[i]) * weights[j], 0
             else:
                 targets[i] = min(max(v[j], -_CLAMPED * weights[j]), _CLAMPED * weights[j])
-            _hold(v, basis, factor, i, j, targets[i])
+            _hold(v, basis, i, j, targets[i])
         if nonnegative and X[r].min() < 0:
             continue
         j, size = _largest(v, inverse_weights, nonnegative)
-        while size > _VIOLATED and k < most and _enter(gram, basis, factor, k, j):
+        while size > _VIOLATED and k < most and _enter(gram, basis, inverse, k, j):
             chosen[k], targets[k] = j, np.sign(v[j]) * _CLAMPED * weights[j]
-            _hold(v, basis, factor, k, j, targets[k])
+            _hold(v, basis, k, j, targets[k])
             k += 1
             j, size = _largest(v, inverse_weights, nonnegative)
-        if size <= _VIOLATED and _pin(columns, factor, chosen[:k], targets[:k], Y[r]):
+        if size <= _VIOLATED and pin(columns, inverse, chosen[:k], targets[:k], Y[r]):
             steps[r] = k

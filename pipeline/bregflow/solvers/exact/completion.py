@@ -15,7 +15,7 @@ from bregflow.solvers.exact.systems import DenseSystem
 from bregflow.solvers.exact.task import ROUNDING, Task, norm
 
 # The relative residual of an exact fit in single precision.
-_ROUGH_ROUNDING = 3e-6
+ROUGH_ROUNDING = 3e-6
 # In standard errors: a column enters above the first, and stays above the second.
 _ENTER = 2.3
 _STAY = 2.0
@@ -37,7 +37,7 @@ def sparse_solution(task: Task, indices: Array) -> Fit | None:
         rough = _grow(task, indices, rough=True)
         if rough is None:
             return None
-        indices = _significant(task, rough, _ROUGH_ROUNDING)
+        indices = _significant(task, rough, ROUGH_ROUNDING)
     fit = _grow(task, indices, rough=False)
     if fit is None:
         return None
@@ -69,7 +69,7 @@ def _significant(task: Task, fit: Fit, floor: float) -> Array:
 def _grow(task: Task, indices: Array, *, rough: bool) -> Fit | None:
     """Fit, drop the columns that do nothing, add those that the residual points to, and repeat."""
     system, m = task.system, task.system.shape[0]
-    b, floor = (system.rough(task.b), _ROUGH_ROUNDING) if rough else (task.b, ROUNDING)
+    b, floor = (system.rough(task.b), ROUGH_ROUNDING) if rough else (task.b, ROUNDING)
     best = None
     while 0 < len(indices) <= CROWDED * m:
         fit, residual = _fit(task, indices, b, floor)

@@ -1,5 +1,6 @@
 """The order in which the stages of an exact solve are tried."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,12 +8,13 @@ import numpy as np
 from bregflow.arrays import Array
 from bregflow.solvers.exact.cones import finish_by_cones
 from bregflow.solvers.exact.direct import by_elimination
+from bregflow.solvers.exact.greedy import by_greedy_steps
 from bregflow.solvers.exact.pivots import MAX_ROWS, can_pivot, finish_by_pivots
 from bregflow.solvers.exact.proximal import finish_by_proximal_steps
 from bregflow.solvers.exact.rounds import Bregman, approach_vertex
 from bregflow.solvers.exact.scaling import Scaled, densified, power_of_two
 from bregflow.solvers.exact.sparse_path import by_completion, by_message_passing
-from bregflow.solvers.exact.systems import DenseSystem, OperatorSystem
+from bregflow.solvers.exact.systems import ArraySystem, DenseSystem, OperatorSystem
 from bregflow.solvers.exact.task import Pair, Task, Watch, norm
 from bregflow.solvers.exact.threads import transform_threads
 
@@ -44,6 +46,33 @@ def default_iterations(m: int) -> int:
 
 
 def pursue(scaled: Scaled, b: Array, settings: Settings) -> Outcome:
+    """Solve the problem by every stage that it needs."""
+    return _in_units(scaled, b, settings, _solve)
+
+
+def pursue_array(A: Array, scaled: Callable[[], Scaled], b: Array, settings: Settings) -> Outcome:
+    """Try the greedy start on a real, wide array before paying for `scaled()`."""
+    start = _in_units(Scaled(ArraySystem(A)), b, settings, _start_greedily)
+    if start.status == "converged":
+        return start
+    rest = settings._replace(max_iterations=settings.max_iterations - start.iterations)
+    if (watch := settings.watch) is not None:
+        rest = rest._replace(
+            watch=lambda i, p, *state: watch(start.iterations + i, start.products + p, *state)
+        )
+    x, y, status, iterations, products = pursue(scaled(), b, rest)
+    return Outcome(x, y, status, start.iterations + iterations, start.products + products)
+
+
+def _start_greedily(task: Task) -> tuple[Pair, str]:
+    m, n = task.system.shape
+    pair = by_greedy_steps(task)
+    return (pair, "converged") if pair else (Pair(np.zeros(n), np.zeros(m)), "stalled")
+
+
+def _in_units(
+    scaled: Scaled, b: Array, settings: Settings, solve: Callable[[Task], tuple[Pair, str]]
+) -> Outcome:
     """Solve in units where b and the weights are of order one, and convert the answer back."""
     system, rows, columns = scaled
     m, n = system.shape
@@ -60,7 +89,7 @@ def pursue(scaled: Scaled, b: Array, settings: Settings) -> Outcome:
         )
     # Where b is out of reach the rough stages may overflow. They only guess, and what they guess is checked.
     with transform_threads(n), np.errstate(over="ignore", invalid="ignore"):
-        (x, y), status = _solve(task)
+        (x, y), status = solve(task)
     products, system.products = system.products, 0
     return Outcome(x_unit * columns * x, y_unit * rows * y, status, task.iterations, products)
 

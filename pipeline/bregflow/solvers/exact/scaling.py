@@ -7,6 +7,7 @@ import scipy.sparse
 
 from bregflow.arrays import Array
 from bregflow.solvers.exact.systems import DenseSystem, OperatorSystem, SparseSystem, System
+from bregflow.solvers.validation import check_finite
 
 # Up to this many entries, a dense copy is quicker than sparse products or fast transforms.
 _SMALL = 300_000
@@ -58,6 +59,7 @@ def _dense(A: Array) -> Scaled:
     system = DenseSystem(A)
     if _is_even(system.by_row) and _is_even(system.by_column):
         return Scaled(system)
+    check_finite(A, "A")  # NaN and infinity make the energies uneven
     rows, columns = _balance(np.abs(A).astype(float, copy=False))
     return Scaled(DenseSystem(A * rows[:, None] * columns), rows, columns)
 

@@ -46,15 +46,32 @@ class System(ABC):
         return vector.astype(self.rough_dtype)
 
 
-class DenseSystem(System):
-    """An array, beside a single-precision copy that is stored by columns."""
+class ArraySystem(System):
+    """An array as it was given, at no cost in set-up. Products with it are in its own precision."""
 
     def __init__(self, A: Array) -> None:
-        m, n = self.shape = A.shape
-        self.A = A
+        self.A, self.shape = A, A.shape
         self.dtype = np.dtype(np.complex128 if A.dtype.kind == "c" else np.float64)
-        self.rough_dtype = single(self.dtype)
-        self.by_column = np.empty(n, np.float32)
+
+    def forward(self, x: Array) -> Array:
+        self.products += 1
+        return np.asarray(self.A @ x.astype(self.A.dtype, copy=False), x.dtype)
+
+    def adjoint(self, y: Array) -> Array:
+        self.products += 1
+        return np.asarray(y.astype(self.A.dtype, copy=False).conj() @ self.A, y.dtype).conj()
+
+    def columns(self, indices: Array) -> Array:
+        return self.A.T[indices].astype(self.dtype, copy=False)
+
+
+class DenseSystem(ArraySystem):
+    """An array in double precision, beside a single-precision copy that is stored by columns."""
+
+    def __init__(self, A: Array) -> None:
+        super().__init__(A)
+        m, n = A.shape
+        self.rough_dtype, self.by_column = single(self.dtype), np.empty(n, np.float32)
         by_part = np.zeros(m if A.dtype.kind == "f" else 2 * m, np.float32)
         if A.dtype.kind == "f" and A.flags.c_contiguous:
             self.rough_columns = np.empty((n, m), np.float32)
@@ -65,30 +82,32 @@ class DenseSystem(System):
             with np.errstate(over="ignore"):  # shows in the energies, and leads to scaling
                 self.rough_columns = np.require(A.T, self.rough_dtype, ("C", "W"))
             energies(self.rough_columns.view(np.float32), self.by_column, by_part)
-        self.by_row = by_part if A.dtype.kind == "f" else by_part[::2] + by_part[1::2]
+        self.by_row = by_part if A.dtype.kind == "f" else by_part.reshape(m, 2).max(axis=1)
         self.column_energy = float(self.by_column.sum(dtype=float)) / n
 
-    def _double(self) -> Array:
-        self.A = self.A.astype(self.dtype, copy=False)
-        return self.A
-
     def forward(self, x: Array) -> Array:
+        if x.dtype != self.rough_dtype:
+            self.A = self.A.astype(self.dtype, copy=False)
+            return super().forward(x)
         self.products += 1
-        if x.dtype == np.float32:
-            total = np.zeros(self.shape[0], np.float32)
-            add_product(self.rough_columns, x, total)
-            return total
-        product: Array = x @ self.rough_columns if x.dtype == self.rough_dtype else self._double() @ x
-        return product
+        if x.dtype.kind == "c":
+            return np.asarray(x @ self.rough_columns)
+        total = np.zeros(self.shape[0], np.float32)
+        add_product(self.rough_columns, x, total)
+        return total
 
     def adjoint(self, y: Array) -> Array:
+        if y.dtype != self.rough_dtype:
+            self.A = self.A.astype(self.dtype, copy=False)
+            return super().adjoint(y)
         self.products += 1
-        product: Array = (self.rough_columns if y.dtype == self.rough_dtype else self._double().T) @ y.conj()
-        return product.conj()
+        return np.asarray(self.rough_columns @ y.conj()).conj()
 
     def columns(self, indices: Array) -> Array:
-        chosen = self.A.take(indices, axis=1).T if self.A.flags.c_contiguous else self.A.T[indices]
-        return chosen.astype(self.dtype, copy=False)
+        if not self.A.flags.c_contiguous:
+            return super().columns(indices)
+        # Many columns are gathered quickest a row at a time.
+        return self.A.take(indices, axis=1).T.astype(self.dtype, copy=False)
 
 
 class OperatorSystem(System):

@@ -1,6 +1,7 @@
 """Compiled vector operations, in the precision of their arguments. A matrix is stored a column to a row.
 
-Other kernels compile these in, and their caches do not notice a change here: after one, delete `__pycache__`.
+Each loop runs over its vector, so rows may be longer than that. Other kernels compile these in, and their
+caches do not notice a change here: after one, delete `__pycache__`.
 """
 
 import numpy as np
@@ -38,7 +39,7 @@ def correlate(columns: Array, y: Array, v: Array) -> None:
             s += d[i] * y[i]
         v[j], v[j + 1], v[j + 2], v[j + 3] = p, q, r, s
     for j in range(n - n % 4, n):
-        v[j] = dot(columns[j], y)
+        v[j] = dot(y, columns[j])
 
 
 @kernel

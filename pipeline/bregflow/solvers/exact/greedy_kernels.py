@@ -1,0 +1,72 @@
+"""Compiled steps of the greedy start, between its passes over A."""
+
+import numpy as np
+
+from bregflow.arrays import Array
+from bregflow.compiler import kernel
+from bregflow.solvers.exact.factor_kernels import coordinates_of, extend, solve_gram
+from bregflow.solvers.exact.vector_kernels import add, correlate, dot
+
+# A column enters the fit when its correlation is above this share of the largest, or above √(2·ln(n/m) + 4.1)
+# deviations, which lets in about m/30 by chance.
+_NEAR_LARGEST, _STANDS_OUT = 0.7, 4.1
+
+State = tuple[Array, Array, Array, Array, Array]
+"""The chosen indices, those columns in double and single precision, their
+inverse factor, a value for each.
+"""
+
+
+@kernel
+def standing_out(c: Array, m: int, nonnegative: bool) -> Array:
+    """Where the correlations c are large. Nowhere, if they are not all finite."""
+    deviation, largest = np.sqrt(dot(c, c) / c.size), 0.0
+    for j in range(c.size):
+        largest = max(largest, c[j] if nonnegative else abs(c[j]))
+    by_chance = deviation * np.sqrt(2 * np.log(c.size / m) + _STANDS_OUT)
+    threshold = min(_NEAR_LARGEST * largest, by_chance) if deviation < np.inf else np.inf
+    indices, count = np.empty(c.size, np.int64), 0
+    for j in range(c.size):
+        indices[count] = j
+        count += (c[j] if nonnegative else abs(c[j])) > threshold
+    return indices[:count]
+
+
+@kernel
+def enter(state: State, k: int, indices: Array, columns: Array) -> int:
+    """Choose these columns after k others, except those that depend on earlier ones. Return the new count."""
+    chosen, exact, rough, inverse, values = state
+    products = np.empty(chosen.size, np.float32)
+    for place in range(min(indices.size, chosen.size - k)):
+        source, copy, rounded = columns[place], exact[k], rough[k]
+        for i in range(source.size):
+            copy[i] = source[i]
+        for i in range(source.size):
+            rounded[i] = source[i]
+        correlate(rough[:k], rounded, products)
+        if extend(inverse, coordinates_of(inverse, products[:k]), dot(rounded, rounded)):
+            chosen[k], values[k], k = indices[place], 0.0, k + 1
+    return k
+
+
+@kernel
+def refit(state: State, k: int, residual: Array) -> None:
+    """Move what the k chosen columns explain of the residual into their values, in single precision."""
+    _, _, rough, inverse, values = state
+    products = np.empty(k, np.float32)
+    correlate(rough[:k], residual, products)
+    change = solve_gram(inverse, products)
+    for i in range(k):
+        values[i] += change[i]
+        add(residual, -float(change[i]), rough[i])
+
+
+@kernel
+def prune(state: State, k: int, floor: float) -> int:
+    """Keep the columns that add more than `floor` to the fit's length. Return their count."""
+    chosen, exact, rough, _, values = state
+    kept = 0
+    for i in range(k):
+        if values[i] ** 2 * dot(rough[i], rough[i]) > floor**2:
+            kept = kept + 1 if kept == i else enter(state, kept, chosen[i : i + 1], exact[i : i + 1])
+    return kept
