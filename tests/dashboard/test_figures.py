@@ -28,7 +28,8 @@ def test_one_delta_gives_each_solver_a_curve_along_rho_beside_theory(tmp_path):
     short = {"label": "short", "method": "linearized", "max_iterations": 1}
     run = sweep(tmp_path, {"delta": 0.5, "rho": [0.1, 0.4, 0.9]}, solver=[short, {}])
     (chart,) = site.figure(run)
-    *lines, theory = chart.layers
+    *lines, crosses, theory = chart.layers
+    assert list(crosses.x) == list(run.cells.query("unfinished > 0")["rho"])
     assert [line.name for line in lines] == ["short", "auto"]
     for line in lines:
         assert_shows(line, run.cells[run.cells["solver"] == line.name], "rho")

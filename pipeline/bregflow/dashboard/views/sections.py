@@ -33,6 +33,9 @@ def _layers(curves: Mapping[str, pd.DataFrame], along: str) -> list[Layer]:
         rows = cells.sort_values(along)
         band = (rows["lower"], rows["upper"]) if len(curves) <= _MOST_BANDS else None
         layers.append(numbered(place, name, rows[along], rows["probability"], band))
+    cells = pd.concat(curves.values())
+    if len(marked := cells[cells["trials"] > cells["successes"] + cells["failures"]]):
+        layers.append(Series("has unresolved trials", marked[along], marked["probability"], BLACK, "", "x"))
     return layers
 
 
@@ -77,9 +80,9 @@ def with_fits(chart: Chart, transitions: Mapping[str, pd.DataFrame]) -> Chart:
             curve = expit(logit(level) * (rho - fit["rho50"]) / (end - fit["rho50"]))
             layers.append(Series(f"{layer.name}, fit", rho, curve, layer.colour))
         ends = [fit["lower"]], [fit["upper"]]
-        middle = Series("50% point", [fit["rho50"]], [0.5], layer.colour, "", "diamond", ends, sideways=True)
-        layers.append(replace(middle, legend=False))
-    label = "probability of exact recovery; 95% interval at ½"
+        middle = Series("50% point, 95% interval", [fit["rho50"]], [0.5], layer.colour, "", "diamond", ends)
+        layers.append(replace(middle, sideways=True, legend=layer is chart.layers[0]))
+    label = "probability of exact recovery"
     return replace(chart, y=replace(chart.y, label=label), layers=layers)
 
 
