@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import sqlite3
 import subprocess
@@ -66,6 +67,10 @@ def all_end(family):
     return not any(map(runs, family))
 
 
+def is_progress(line):
+    return re.search(r"^Starting Prefect|^bregflow is compiling|\d+/\d+ trials ", line)
+
+
 def query(folder, statement):
     with closing(sqlite3.connect(folder / "prefect" / "prefect.db")) as database:
         return [value for (value,) in database.execute(statement)]
@@ -77,7 +82,7 @@ def test_a_tracked_run_is_recorded_quiet_on_loopback_and_leaves_nothing_running(
         out, err = driver.communicate(timeout=600)
     assert driver.returncode == 0, err
     assert "10 trials computed" in out
-    assert all("Starting Prefect" in line or "/10 trials" in line for line in err.splitlines()), err
+    assert all(map(is_progress, err.splitlines())), err
     assert addresses == {"127.0.0.1"}
     assert all_end(family)
     assert query(tmp_path, "select state_type from flow_run") == ["COMPLETED"]
@@ -100,7 +105,7 @@ def test_an_interrupt_stops_everything_and_keeps_finished_blocks(tmp_path, optio
         (os.killpg if sent == signal.SIGINT else os.kill)(driver.pid, sent)
         _, err = driver.communicate(timeout=600)
     assert driver.returncode == 130
-    assert all("Starting" in line or " trials " in line for line in err.splitlines()[:-1]), err
+    assert all(map(is_progress, err.splitlines()[:-1])), err
     assert err.endswith("the same command resumes.\n")
     assert all_end(family)
     assert 0 < bregflow.open_run(tmp_path / "run.zarr").progress.done < 200_000

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from dask import threaded
 from dask.system import CPU_COUNT
 
-from bregflow.errors import InputError, RunError
+from bregflow.errors import RunError
 from bregflow.execution.threads import one_blas_thread
 from bregflow.signals.sources import InMemory, Source
 from bregflow.signals.stitching import Job, Span
@@ -26,13 +26,6 @@ def on_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterable
     graph = {f"chunk-{place}": (partial(function, item),) for place, item in enumerate(items)}
     results: Iterable[Any] = threaded.get(graph, list(graph), num_workers=CPU_COUNT)
     return results
-
-
-def check_placement(workers: int | None, scheduler: str | None) -> None:
-    if workers is not None and scheduler is not None:
-        raise InputError("workers sets the size of a local cluster, and scheduler uses another; give one")
-    if workers is not None and (not isinstance(workers, int) or workers < 0):
-        raise InputError(f"workers is {workers!r}; give a number of processes, or 0 to work in this one")
 
 
 def recovered_spans(job: Job, workers: int | None, scheduler: str | None) -> Generator[Span, None, None]:

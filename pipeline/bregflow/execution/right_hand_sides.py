@@ -8,6 +8,7 @@ from typing import Any
 
 from bregflow.arrays import Array
 from bregflow.errors import InputError, RunError
+from bregflow.execution.placement import check_placement
 from bregflow.solvers.dispatch import Request, answer
 from bregflow.solvers.result import Result
 from bregflow.solvers.validation import checked_data
@@ -34,8 +35,7 @@ def solve_columns(
     With neither `workers` nor `scheduler`, a local cluster is started if the first blocks show that it would
     repay its start. With 0 workers it never is.
     """
-    if workers is not None and scheduler is not None:
-        raise InputError("--workers sets the size of a local cluster, and --scheduler uses another; give one")
+    check_placement(workers, scheduler)
     if b.ndim == 1:
         return answer(A, b, request)
     from bregflow.execution.progress import progress_bar

@@ -6,9 +6,10 @@ from typing import Any, Self
 
 import bregflow
 from bregflow.errors import InputError, RunError
+from bregflow.execution.placement import Scheduler
 from bregflow.execution.progress import progress_bar
 from bregflow.execution.worker import Driver
-from bregflow.execution.workforce import Scheduler, Workforce
+from bregflow.execution.workforce import Workforce
 from bregflow.experiments.kind import Spec
 from bregflow.experiments.run import Run
 from bregflow.experiments.specs import SpecSource, differences, kind_of, load_spec

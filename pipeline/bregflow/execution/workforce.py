@@ -1,12 +1,11 @@
 """Who computes a job's blocks: this process, a local cluster or another; and what a failed task means."""
 
-import os
 from collections.abc import Generator, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 from typing import TYPE_CHECKING
 
-from bregflow.errors import InputError
+from bregflow.execution.placement import Scheduler, check_placement
 from bregflow.execution.preflight import IDLE_WORKER_BYTES, LITTLE_BYTES, check_cluster, require_memory
 from bregflow.execution.worker import Driver, UnfitError, compute_block, compute_for
 from bregflow.store.ledger import Planned
@@ -16,7 +15,6 @@ if TYPE_CHECKING:
     from distributed import Client
 
 Outcomes = Generator[tuple[Planned, BaseException | None], None, None]
-Scheduler = str | os.PathLike[str]
 
 
 class Workforce:
@@ -24,10 +22,7 @@ class Workforce:
 
     def __init__(self, workers: int | None, scheduler: Scheduler | None, needed: int) -> None:
         """`needed` is the memory of one task, in bytes."""
-        if workers is not None and scheduler is not None:
-            raise InputError("workers sets the size of a local cluster, and scheduler uses another; give one")
-        if workers is not None and (not isinstance(workers, int) or workers < 0):
-            raise InputError(f"workers is {workers!r}; give a number of processes, or 0 to work in this one")
+        check_placement(workers, scheduler)
         self._workers, self._scheduler, self._needed = workers, scheduler, needed
         self._client: Client | None = None
         self._cleanup = ExitStack()
