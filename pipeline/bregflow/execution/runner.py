@@ -129,8 +129,9 @@ class Job:
         """Compute the planned blocks. One that fails is set aside while the rest finish."""
         self.connect()
         ledger, pending = self.ledger, self._pending()
+        visible = self._progress and any(planned.block.rows for planned in pending)
         with (
-            progress_bar(self.kind.unit, ledger.rows_done, ledger.rows_planned, self._progress) as advance,
+            progress_bar(self.kind.unit, ledger.rows_done, ledger.rows_planned, visible) as advance,
             closing(self.workforce.compute(self._driver, pending)) as outcomes,
         ):
             for planned, error in outcomes:

@@ -1,11 +1,12 @@
 """A, as the solvers see it: in double precision, with its products counted."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from bregflow.arrays import Array
 from bregflow.operators import Operator, as_operator, operator_norm
@@ -16,6 +17,8 @@ Value = TypeVar("Value")
 _GATHER_BELOW = 0.15
 # A single-precision matrix is widened in pieces of this many entries, which stay in cache.
 _PIECE = 1 << 15
+# Outside this range a sum of squares may have underflowed or overflowed.
+_SAFE_SQUARES = (1e-280, 1e280)
 # The most entries that a batch of vectors, or a matrix built from an operator, may hold: 128 MB.
 MAX_ENTRIES = 1 << 24
 
@@ -122,7 +125,10 @@ def inner(u: Array, v: Array) -> float:
 
 def length(v: Array) -> float:
     """‖v‖₂, at a third of the call overhead of `np.linalg.norm`."""
-    return float(np.vdot(v, v).real ** 0.5)
+    square = float(np.vdot(v, v).real)
+    if _SAFE_SQUARES[0] < square < _SAFE_SQUARES[1]:
+        return math.sqrt(square)
+    return float(linalg.norm(v.ravel(), check_finite=False))
 
 
 def _widened_product(matrix: Array, vector: Array) -> Array:

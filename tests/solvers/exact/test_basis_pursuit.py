@@ -165,6 +165,15 @@ def test_one_huge_row_does_not_hide_the_others(planted, dtype, factor):
     np.testing.assert_allclose(result.x, x, atol=1e-5)
 
 
+@pytest.mark.parametrize("k", [5, 25])
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_data_whose_squares_are_out_of_range_is_certified(planted, k, scale):
+    A, _, b = planted(k=k)
+    result = bregflow.solve(A * scale, b * scale)
+    assert result.certified
+    np.testing.assert_allclose(result.x, bregflow.solve(A, b).x, atol=1e-10)
+
+
 def test_a_tie_gives_one_of_its_solutions():
     result = bregflow.solve([[1, 1, 0], [0, 0, 2]], [3, 4])
     assert result.certified
