@@ -141,9 +141,12 @@ def dynamic_range() -> None:
     instances = [dct(4000, 1327, 80, seed, decades=10) for seed in range(10)]
     kicking = {"method": "kicking", "mu": 1e10, "step": 1.9, "tol": 1e-11}
     for name, options in (("auto", {}), ("kicking", kicking)):
-        results = [bregflow.solve(A, b, **options) for A, _, b in instances]
+        results = [bregflow.solve(A, b, history=True, **options) for A, _, b in instances]
         worst = max(error(result.x, instance.x) for result, instance in zip(results, instances, strict=True))
-        print(f"  {name:9}{np.median([result.products for result in results]):6.0f}  {worst:.0e}")
+        # Kicking is charged for its own iterations alone, and not for the search for a certificate after
+        # them.
+        counts = [result.history.products[-1] if options else result.products for result in results]
+        print(f"  {name:9}{np.median(counts):6.0f}  {worst:.0e}")
 
 
 def many(count: int = 1000) -> None:

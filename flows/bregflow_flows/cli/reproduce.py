@@ -58,9 +58,7 @@ def command(
     store: Annotated[
         str, typer.Option(metavar="PATH_OR_URL", help="The folder for the stores and figures.")
     ] = "runs/papers",
-    quick: Annotated[
-        bool, typer.Option("--quick", help="Only the smallest sizes, and few trials.")
-    ] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="Only the smallest sizes, and few trials.")] = False,
     trials: Annotated[int | None, typer.Option(min=1, metavar="N", help="Trials of every size.")] = None,
     list_: Annotated[bool, typer.Option("--list", help="List the experiments, and run none.")] = False,
     spec: Annotated[

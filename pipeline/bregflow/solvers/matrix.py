@@ -62,7 +62,7 @@ class Matrix(Operator):
     def forward(self, x: Array) -> Array:
         self.count(x.size // self.shape[1])
         if self.dense and x.ndim == 1 and len(support := x.nonzero()[0]) < _GATHER_BELOW * len(x):
-            return np.asarray(self.raw[:, support] @ double(x[support]))
+            return np.asarray(self.columns(support) @ double(x[support]))
         return double(self._double.forward(double(x)))
 
     def backward(self, y: Array) -> Array:
@@ -82,7 +82,10 @@ class Matrix(Operator):
     def columns(self, indices: Array) -> Array:
         """A[:, indices], dense. An operator pays one product for each."""
         if self.dense:
-            return double(self.raw[:, indices])
+            # Gathering a row at a time is the quicker where rows are contiguous.
+            return double(
+                self.raw.take(indices, axis=1) if self.raw.flags.c_contiguous else self.raw[:, indices]
+            )
         if sparse.issparse(self.raw):
             return double(
                 self.remember("by columns", lambda: sparse.csc_array(self.raw))[:, indices].toarray()

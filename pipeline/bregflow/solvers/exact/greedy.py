@@ -10,7 +10,7 @@ import numpy as np
 from bregflow.arrays import Array
 from bregflow.solvers.exact.completion import ROUGH_ROUNDING
 from bregflow.solvers.exact.factor_kernels import fit, pin
-from bregflow.solvers.exact.greedy_kernels import enter, prune, refit, standing_out
+from bregflow.solvers.exact.greedy_kernels import enter, refit, standing_out
 from bregflow.solvers.exact.task import ROUNDING, Pair, Task, norm
 
 # Chosen columns may fill this share of the rows: while fitting, and with the clamped ones.
@@ -37,7 +37,8 @@ class _Chosen:
         most = int(_CLAMPING_SHARE * m)
         self.indices, self.values, self.places = np.empty(most, np.int64), np.empty(most), np.arange(most)
         self.columns, self.inverse = np.empty((most, m)), np.empty((most, most), np.float32)
-        self.state = self.indices, self.columns, np.empty((most, m), np.float32), self.inverse, self.values
+        self.rough = np.empty((most, m), np.float32)
+        self.state = self.indices, self.columns, self.rough, self.inverse, self.values
 
     def solution(self) -> Array | None:
         """A sparse x with Ax = b."""
@@ -55,7 +56,7 @@ class _Chosen:
                 task.report(self._spread(), norm(residual))
             if norm(residual) <= floor:
                 break
-        self.k = k = prune(self.state, self.k, floor / 2)
+        k = self._prune(floor / 2)
         misfit = fit(self.columns, self.inverse, self.places[:k], task.b, self.values[:k])
         # Single-precision data has no exact sparse solution, but one within its tolerance.
         exact = misfit <= (task.tol / 4 if task.tol > ROUGH_ROUNDING / 10 else ROUNDING)
@@ -83,13 +84,24 @@ class _Chosen:
             targets[k : self.k] = np.copysign(_CLAMPED * task.weights[violated], v[violated])
         return None
 
-    def _enter(self, indices: Array) -> int:
-        before = self.k
-        if before + len(indices) <= len(self.indices):
-            self.k = enter(
-                self.state, before, indices, np.ascontiguousarray(self.task.system.columns(indices))
-            )
-        return self.k - before
+    def _enter(self, indices: Array, columns: Array | None = None) -> int:
+        """Return how many were taken on: none if there is no room for all."""
+        first, end = self.k, self.k + len(indices)
+        if end <= len(self.indices):
+            self.indices[first:end] = indices
+            self.columns[first:end] = self.task.system.columns(indices) if columns is None else columns
+            self.rough[first:end] = self.columns[first:end]
+            self.k = enter(self.state, first, self.rough[first:end] @ self.rough[:end].T)
+        return self.k - first
+
+    def _prune(self, floor: float) -> int:
+        """Keep the columns that add more than `floor` to the fit's length. Return their count."""
+        columns = self.columns[: self.k]
+        needed = np.abs(self.values[: self.k]) > floor / norm(columns) * self.k**0.5
+        if not needed.all():
+            indices, self.k = self.indices[: self.k][needed], 0
+            self._enter(indices, columns[needed])
+        return self.k
 
     def _spread(self) -> Array:
         x = np.zeros(self.task.system.shape[1])

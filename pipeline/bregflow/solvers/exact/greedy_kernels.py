@@ -33,19 +33,21 @@ def standing_out(c: Array, m: int, nonnegative: bool) -> Array:
 
 
 @kernel
-def enter(state: State, k: int, indices: Array, columns: Array) -> int:
-    """Choose these columns after k others, except those that depend on earlier ones. Return the new count."""
+def enter(state: State, k: int, products: Array) -> int:
+    """Take on the columns that wait after the first k, except dependent ones. Return the new count.
+
+    `products` has a row for each of them, with its products with all the columns.
+    """
     chosen, exact, rough, inverse, values = state
-    products = np.empty(chosen.size, np.float32)
-    for place in range(min(indices.size, chosen.size - k)):
-        source, copy, rounded = columns[place], exact[k], rough[k]
-        for i in range(source.size):
-            copy[i] = source[i]
-        for i in range(source.size):
-            rounded[i] = source[i]
-        correlate(rough[:k], rounded, products)
-        if extend(inverse, coordinates_of(inverse, products[:k]), dot(rounded, rounded)):
-            chosen[k], values[k], k = indices[place], 0.0, k + 1
+    origins, row, first = np.arange(chosen.size), np.empty(chosen.size, np.float32), k
+    for place in range(first, first + len(products)):
+        for i in range(k):
+            row[i] = products[place - first, origins[i]]
+        if extend(inverse, coordinates_of(inverse, row[:k]), float(products[place - first, place])):
+            if k < place:
+                for i in range(exact.shape[1]):
+                    exact[k, i], rough[k, i] = exact[place, i], rough[place, i]
+            chosen[k], origins[k], values[k], k = chosen[place], place, 0.0, k + 1
     return k
 
 
@@ -59,14 +61,3 @@ def refit(state: State, k: int, residual: Array) -> None:
     for i in range(k):
         values[i] += change[i]
         add(residual, -float(change[i]), rough[i])
-
-
-@kernel
-def prune(state: State, k: int, floor: float) -> int:
-    """Keep the columns that add more than `floor` to the fit's length. Return their count."""
-    chosen, exact, rough, _, values = state
-    kept = 0
-    for i in range(k):
-        if values[i] ** 2 * dot(rough[i], rough[i]) > floor**2:
-            kept = kept + 1 if kept == i else enter(state, kept, chosen[i : i + 1], exact[i : i + 1])
-    return kept

@@ -23,10 +23,11 @@ _PROGRESS, _PATIENCE = 0.8, 8
 @kernel
 def _denoise(x: Array, back: Array, reach: float, threshold: float, floor: float, change: Array) -> None:
     """Replace x by the garrote of u = x + reach·back, less its mean derivative times u. Store the change."""
-    derivative, square = 0.0, threshold * threshold
+    square, one = threshold * threshold, np.float32(1)
+    derivative, inverse, lowest = 0.0, 1 / threshold, np.float32(floor)
     for j in range(x.size):
-        u = x[j] + reach * back[j]
-        derivative += 1 + square / (u * u) if (u * u > square) & (u > floor) else 0.0
+        ratio = np.float32((x[j] + reach * back[j]) * inverse)
+        derivative += one + one / (ratio * ratio) if (abs(ratio) > one) & (ratio > lowest) else np.float32(0)
     derivative /= x.size
     for j in range(x.size):
         u = x[j] + reach * back[j]

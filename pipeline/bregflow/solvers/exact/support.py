@@ -10,10 +10,13 @@ from scipy.linalg import get_lapack_funcs
 from bregflow.arrays import Array
 from bregflow.solvers.exact.systems import DenseSystem, System
 from bregflow.solvers.exact.task import ROUNDING, norm
+from bregflow.solvers.exact.threads import blas_threads
 
 # A column is dependent when less than this many machine epsilons of its energy lie outside the others' span.
 _DEPENDENT = 300
 _REFINEMENTS = 6
+# From about this size OpenBLAS factorises on several threads.
+_THREADED = 128
 _CG_STEPS = 150
 # What one run of conjugate gradients gains safely in each precision, before the residual is computed afresh.
 _CG_GAIN = {"f": 2e-6, "F": 2e-6, "d": 1e-12, "D": 1e-12}
@@ -67,13 +70,28 @@ def _lapack(dtype: np.dtype[Any]) -> tuple[Any, ...]:
     return *get_lapack_funcs(("potrf", "pstrf", "potrs"), dtype=dtype), float(np.finfo(dtype).eps)
 
 
+def _cholesky(gram: Array) -> tuple[Array, bool]:
+    """The lower factor, and whether there is none.
+
+    SciPy's routine is the faster. But it has a pool of threads of its own, and that and NumPy's starve each
+    other.
+    """
+    if len(gram) < _THREADED or blas_threads() == 1:
+        factor, failed = _lapack(gram.dtype)[0](gram, lower=True, clean=False)
+        return factor, bool(failed)
+    try:
+        return np.asfortranarray(np.linalg.cholesky(gram)), False
+    except np.linalg.LinAlgError:
+        return gram, True
+
+
 class FactoredSupport(Support):
     """Explicit columns. Those that depend on the others are left out of `indices`."""
 
     def __init__(self, indices: Array, columns: Array) -> None:
         gram = (columns @ columns.conj().T).T
-        potrf, pstrf, self._potrs, epsilon = _lapack(columns.dtype)
-        self._factor, failed = potrf(gram, lower=True, clean=False)
+        _, pstrf, self._potrs, epsilon = _lapack(columns.dtype)
+        self._factor, failed = _cholesky(gram)
         floor = _DEPENDENT * epsilon * gram.diagonal().real
         if failed or np.count_nonzero(self._factor.diagonal().real ** 2 <= floor):
             factor, order, rank, _ = pstrf(gram, tol=floor.max(), lower=True)

@@ -1,4 +1,4 @@
-"""How many threads a solve's transforms use."""
+"""How many threads a solve uses."""
 
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
@@ -14,9 +14,12 @@ def transform_threads(n: int) -> AbstractContextManager[Any]:
     """As many as BLAS may use, so that one limit, such as a worker's, governs both."""
     if n < _LONG or fft.get_workers() > 1:
         return nullcontext()
-    allowed = min((library.num_threads for library in _blas().lib_controllers), default=1)
-    context: AbstractContextManager[Any] = fft.set_workers(allowed)
+    context: AbstractContextManager[Any] = fft.set_workers(blas_threads())
     return context
+
+
+def blas_threads() -> int:
+    return int(min((library.num_threads for library in _blas().lib_controllers), default=1))
 
 
 @cache
