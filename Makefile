@@ -32,4 +32,6 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.solve
+	$(BIN)/python -m benchmarks.limits
+	$(BIN)/python -m benchmarks.proof
 	$(BIN)/python -m benchmarks.sweep

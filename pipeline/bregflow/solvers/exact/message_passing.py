@@ -27,7 +27,7 @@ def _denoise(x: Array, back: Array, reach: float, threshold: float, floor: float
     derivative, inverse, lowest = 0.0, 1 / threshold, np.float32(floor)
     for j in range(x.size):
         ratio = np.float32((x[j] + reach * back[j]) * inverse)
-        derivative += one + one / (ratio * ratio) if (abs(ratio) > one) & (ratio > lowest) else np.float32(0)
+        derivative += float(one + one / (ratio * ratio)) if (abs(ratio) > one) & (ratio > lowest) else 0.0
     derivative /= x.size
     for j in range(x.size):
         u = x[j] + reach * back[j]
