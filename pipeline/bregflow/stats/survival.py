@@ -23,7 +23,8 @@ def _crossing(rho: Array, falling: Array, level: float) -> float:
         high, low = falling[place - 1], falling[place]
         return float(rho[place - 1] + (high - level) / (high - low) * (rho[place] - rho[place - 1]))
 
-    return (before(np.count_nonzero(falling > level)) + before(np.count_nonzero(falling >= level))) / 2
+    first, last = int(np.count_nonzero(falling > level)), int(np.count_nonzero(falling >= level))
+    return (before(first) + before(last)) / 2
 
 
 def nested_transition(successes: Array, undecided: Array, trials: int) -> Transition:
