@@ -157,7 +157,8 @@ def test_a_worker_that_joins_late_makes_the_same_checks(tmp_path):
             compute_for(Driver(version, str(tmp_path), ".driver-elsewhere"), None)
 
 
-def test_a_script_needs_no_main_guard_and_workers_give_the_same_numbers(tmp_path, expected):
+def test_a_script_needs_no_main_guard_and_workers_give_the_same_numbers(tmp_path, expected, monkeypatch):
+    monkeypatch.delenv("MALLOC_TRIM_THRESHOLD_", raising=False)  # other tests' own clusters leave it set
     script = tmp_path / "script.py"
     script.write_text(
         "import os, bregflow\n"

@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from bregflow.experiments.segments import missing, pack
+from bregflow.experiments.segments import missing, nominal_seconds, pack
 
 
 def cell(k, n=400):
@@ -32,9 +32,13 @@ def test_any_series_of_extensions_plans_each_trial_exactly_once():
         assert sum(block.rows for block in blocks) == len(wanted)
 
 
-def test_a_million_small_trials_take_about_a_thousand_blocks():
-    blocks = pack(missing([(cell(k, n=64), 50_000) for k in range(1, 21)], ["a"], ledger([])))
-    assert 500 < len(blocks) < 1100
+def test_a_million_small_trials_take_blocks_of_the_documented_length():
+    for n in (64, 400, 800):
+        cells = [cell(k, n=n) for k in range(1, 21)]
+        seconds = 50_000 * sum(map(nominal_seconds, cells))
+        blocks = pack(missing([(each, 50_000) for each in cells], ["a"], ledger([])))
+        expected = min(10 * seconds**0.5, 1000)
+        assert 0.95 * expected < len(blocks) < 1.05 * expected
 
 
 def test_a_huge_trial_has_a_block_to_itself():
