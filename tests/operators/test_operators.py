@@ -140,7 +140,7 @@ def test_the_sparse_gradient_and_poisson_solver_agree_with_the_operator():
     np.testing.assert_array_equal(D.tosparse().toarray(), D.toarray())
     v = RANDOM.standard_normal(32)
     np.testing.assert_allclose(
-        D.solve_poisson(v), np.linalg.pinv(D.toarray().T @ D.toarray()) @ v, atol=1e-10
+        D.solve_poisson(v), np.linalg.pinv(D.toarray().T @ D.toarray(), rtol=1e-10) @ v, atol=1e-10
     )
 
 

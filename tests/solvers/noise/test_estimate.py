@@ -119,10 +119,11 @@ def test_a_method_stops_at_the_first_iterate_within_the_noise(planted, method):
 @pytest.mark.parametrize("method", METHODS)
 def test_noise_std_resolves_a_tall_inconsistent_system(planted, method):
     A, x, clean = planted(120, 40, 5)
-    b, deviation = noisy(clean, 25, 0)
-    result = bregflow.solve(A, b, method=method, noise_std=deviation)
-    assert result.status == "noise_level"
-    assert error(result.x, x) < 0.05
+    # Where a line search crosses the noise level depends on rounding, so one draw's error does too.
+    draws = [noisy(clean, 25, seed) for seed in range(7)]
+    results = [bregflow.solve(A, b, method=method, noise_std=deviation) for b, deviation in draws]
+    assert all(result.status == "noise_level" for result in results)
+    assert np.mean([error(result.x, x) for result in results]) < 0.035
 
 
 @pytest.mark.parametrize("method", METHODS)
