@@ -29,9 +29,9 @@ def basis_pursuit_many(
     max_iterations: int | None = None,
     watch: Watch | None = None,
 ) -> list[Outcome]:
-    """Solve for each column of B. A is a finite array, a sparse array or a linear operator.
+    """Solve for each column of B. A is an array, a finite sparse array or a finite linear operator.
 
-    Non-negative problems must be real.
+    NaN or infinity in an array raises `InputError`, unless B is zero. Non-negative problems must be real.
     """
     m, n = A.shape
     complex_ = np.dtype(A.dtype).kind == "c" or B.dtype.kind == "c"
@@ -41,7 +41,7 @@ def basis_pursuit_many(
     greedy = isinstance(A, np.ndarray) and A.flags.forc and not complex_ and m < n
 
     def solve(b: Array) -> Outcome:
-        return pursue_array(A, scaled, b, settings) if greedy and b.any() else pursue(scaled(), b, settings)
+        return pursue_array(A, scaled, b, settings) if greedy else pursue(scaled(), b, settings)
 
     quick = quick_outcomes(scaled(), B, settings) if B.shape[1] >= FEWEST else [None] * B.shape[1]
     return [outcome or solve(b) for outcome, b in zip(quick, B.T, strict=True)]
