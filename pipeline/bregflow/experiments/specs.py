@@ -2,8 +2,6 @@
 
 import json
 import os
-import re
-import tomllib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 from importlib import import_module
@@ -14,8 +12,8 @@ from pydantic import ValidationError
 
 from bregflow.errors import InputError
 from bregflow.experiments.kind import Kind, Spec
+from bregflow.experiments.spec.toml import read_toml
 from bregflow.experiments.validation import Table, choose, explain
-from bregflow.files.text import read_text
 
 SpecSource = Spec | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -38,17 +36,7 @@ def load_spec(source: SpecSource) -> Spec:
         return source
     if isinstance(source, Mapping):
         return _validate(source, "the spec")
-    text = read_text(Path(source))
-    try:
-        return _validate(tomllib.loads(text), os.fspath(source), Path(source).parent)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{source} is not valid TOML: {error}{_line_of(error, text)}") from None
-
-
-def _line_of(error: tomllib.TOMLDecodeError, text: str) -> str:
-    """Text pasted from a page can have quotes and spaces that only look right, so they are spelled out."""
-    place = re.search(r"at line (\d+)", str(error))
-    return f"; the line is {text.split(chr(10))[int(place[1]) - 1].rstrip()!a:.120}" if place else ""
+    return _validate(read_toml(source), os.fspath(source), Path(source).parent)
 
 
 def _validate(table: Mapping[str, Any], origin: str, folder: Path | None = None) -> Spec:

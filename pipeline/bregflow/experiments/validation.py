@@ -39,7 +39,7 @@ def choose(word: object, choices: Collection[str]) -> str:
     """The choice that `word` is, in any letter case."""
     if isinstance(word, str) and word.strip().lower() in choices:
         return word.strip().lower()
-    raise ValueError(f"{word!r} is not known; {suggest(word, choices)}")
+    raise ValueError(f"{word!r:.80} is not known; {suggest(word, choices)}")
 
 
 def one_of(choices: Collection[str]) -> BeforeValidator:
@@ -134,9 +134,9 @@ def explain(error: ValidationError, given: Any, home_of: Callable[[str], str] = 
         elif fault["type"] == "missing":
             message = "is required"
         elif fault["type"] == "model_type":
-            message = f"should be a table of keys, not {fault['input']!r}"
+            message = f"should be a table of keys, not {fault['input']!r:.80}"
         else:
-            message = f"{fault['msg'].removeprefix('Input ')}, not {fault['input']!r}"
-        faults.append(f"{place[1:]}: {message}" if place else message)
+            message = f"{fault['msg'].removeprefix('Input ')}, not {fault['input']!r:.80}"
+        faults.append(f"{place[1:]:.120}: {message}" if place else message)
     more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
     return "; ".join(faults[:3]) + more
