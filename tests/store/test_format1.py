@@ -1,4 +1,4 @@
-"""Stores that format 1 wrote. Every later version must open them and give the same values."""
+"""Stores that format 1 wrote. Every later version must open, replay, resume and extend them."""
 
 import json
 import shutil
@@ -11,9 +11,10 @@ import xarray
 
 import bregflow
 from bregflow.execution.merging import merge
-from bregflow.execution.runner import Job
 from bregflow.execution.verification import verify
 from bregflow.experiments.specs import KINDS
+from tests.released.probes import command
+from tests.store.format1.make import ESTIMATED, larger, outcomes
 
 KEPT = Path(__file__).with_name("format1")
 NAMES = sorted(path.stem for path in KEPT.glob("*.zip"))
@@ -63,8 +64,54 @@ def test_its_matrices_are_drawn_again(name):
 
 
 def test_its_spec_finds_nothing_to_compute(name):
-    with Job(expected(name)["specs"][-1], "run.zarr", workers=0) as job:
-        assert job.plan() == 0
+    def work():
+        return {path: path.read_bytes() for path in Path("run.zarr").glob("[bp]l*/**/*") if path.is_file()}
+
+    before, values = work(), expected(name)
+    run = bregflow.run(values["specs"][-1], "run.zarr", workers=0)
+    assert before
+    assert work() == before
+    for table, columns in values["tables"].items():
+        assert_has(run.table(table), columns)
+    assert "is sound" in command("verify", "run.zarr")
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "signal"], indirect=True)
+def test_its_trials_replay_to_their_outcomes(name):
+    run = bregflow.open_run("run.zarr")
+    # Starting a plug-in is slow, and the adaptive search has many rows.
+    for row in run.trials.index[:: {"plugin": 15, "adaptive": 7}.get(name, 1)]:
+        stored, again = run.replay(row)
+        for column in ("success", "k", "k_failed", "checksum"):
+            assert again.get(column) == stored.get(column), (row, column)
+    assert "The outcome matches" in command("replay", "run.zarr", len(run.trials) - 1)
+
+
+def here(spec):
+    """The spec on this machine, where a plug-in is in the working folder."""
+    return {key: value for key, value in spec.items() if key != "plugin_path"}
+
+
+@pytest.mark.parametrize("name", ["named", "bisected", "adaptive", "table"], indirect=True)
+def test_its_planned_work_is_finished_as_it_began(name):
+    before = outcomes(bregflow.open_run("run.zarr"))
+    shutil.rmtree("run.zarr/blocks")
+    assert outcomes(bregflow.run(expected(name)["specs"][-1], "run.zarr", workers=0)) == before
+
+
+def test_it_extends_to_a_fresh_run_of_the_larger_spec(name):
+    old = expected(name)["tables"]["trials"]
+    run = bregflow.run(here(larger(name)), "run.zarr", workers=0)
+    assert len(run.trials) > len(old["seconds"])
+    assert_has(run.trials[: len(old["seconds"])], old)
+    if name not in ESTIMATED:
+        assert outcomes(run) == json.loads((KEPT / f"{name}.larger.json").read_text())
+        return
+    keys = ["solver", "start"] if name == "signal" else ["snr_db", "k", "trial"]
+    added = run.trials[len(old["seconds"]) :].set_index(keys).drop(columns="seconds")
+    fresh = bregflow.run(larger(name), "fresh.zarr", workers=0).trials.set_index(keys)
+    assert len(fresh) == len(run.trials)
+    pd.testing.assert_frame_equal(added, fresh.loc[added.index, added.columns])
 
 
 def test_it_is_merged_and_aggregated_afresh(name):

@@ -5,6 +5,7 @@ They stand for what users have on disk, so they are never made again: this only 
 
 import json
 import shutil
+import sys
 import tempfile
 from contextlib import chdir
 from pathlib import Path
@@ -14,6 +15,22 @@ import numpy as np
 import bregflow
 
 GRID = {"n": 16, "delta": [0.5, 0.75], "rho": [0.2, 0.8]}
+NEAR_TRANSITION = {"n": 32, "delta": 0.5, "rho": [0.3, 0.45]}
+# Where the plug-in was on the machine that made the store.
+ELSEWHERE = {"plugin_path": ["/home/user/project"]}
+PLUGIN = """import numpy as np
+
+def omp(A, b, k):
+    x, support = np.zeros(A.shape[1]), []
+    for _ in range(k):
+        support.append(np.argmax(abs(A.T @ (b - A @ x))))
+        x[support] = np.linalg.lstsq(A[:, support], b)[0]
+    return x
+"""
+# The columns that say which trial a row is, and how it ended.
+OUTCOME = ["solver", "matrix", "domain", "m", "k", "trial", "success"]
+# These hold estimates, which a later version may improve.
+ESTIMATED = ("noise", "signal")
 # Each store's specs, run in turn.
 SPECS = {
     "phase": [
@@ -54,12 +71,47 @@ SPECS = {
     "noise": [{"kind": "noise", "trials": 3, "problem": GRID | {"delta": 0.5, "snr_db": [20, 40]}}],
     "table": [{"kind": "table", "trials": 2, "size": [{"n": 16, "m": 8, "k": 1}]}],
     "signal": [{"kind": "signal", "input": "tone.npy"}],
+    # Two of these trials succeed only by bregflow's refinement of the last iterate, which this store judges.
+    "named": [{"trials": 8, "problem": NEAR_TRANSITION, "solver": [{"method": "bb"}]}],
+    "bisected": [
+        {
+            "trials": 3,
+            "search": "nested",
+            "problem": {"n": 16, "delta": 0.5},
+            "solver": [{}, {"method": "lbfgs"}],
+        }
+    ],
+    "plugin": [{"trials": 2, "problem": GRID, "solver": [{}, {"method": "greedy:omp"}], **ELSEWHERE}],
 }
+
+
+def larger(name: str) -> dict:
+    """The store's last spec with more trials, another δ where it has a grid, or another solver."""
+    spec = SPECS[name][-1]
+    if name == "signal":
+        return spec | {"solver": [{}, {"label": "tv", "dictionary": "tv"}]}
+    if name == "adaptive":
+        return spec | {"problem": {"n": 16, "delta": [0.5, 0.25]}}
+    grid = {"problem": GRID | {"delta": [0.5, 0.75, 0.625]}} if spec.get("problem") == GRID else {}
+    return spec | {"trials": spec["trials"] + 1} | grid
+
+
+def outcomes(run) -> list:
+    return sorted(run.trials[OUTCOME].to_numpy().tolist())
+
+
+def make_larger(name: str, here: Path) -> None:
+    """What a fresh run of the larger spec gave in the version that wrote the store."""
+    Path("greedy.py").write_text(PLUGIN)
+    run = bregflow.run(larger(name), "larger.zarr", workers=0)
+    (here / f"{name}.larger.json").write_text(json.dumps(outcomes(run)) + "\n")
 
 
 def make(name: str, here: Path) -> None:
     if name == "signal":
         np.save("tone.npy", np.where(np.arange(120) % 7, np.sin(np.arange(120) / 5), np.nan))
+    if name == "plugin":
+        Path("greedy.py").write_text(PLUGIN)
     for spec in SPECS[name]:
         run = bregflow.run(spec, "run.zarr", workers=0)
     shutil.make_archive(str(here / name), "zip")
@@ -73,6 +125,9 @@ def make(name: str, here: Path) -> None:
 if __name__ == "__main__":
     here = Path(__file__).resolve().parent
     for name in SPECS:
-        if not (here / f"{name}.zip").exists():
-            with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        with tempfile.TemporaryDirectory() as folder, chdir(folder):
+            sys.path.insert(0, folder)
+            if not (here / f"{name}.zip").exists():
                 make(name, here)
+            if name not in ESTIMATED and not (here / f"{name}.larger.json").exists():
+                make_larger(name, here)
