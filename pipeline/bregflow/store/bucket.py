@@ -11,6 +11,7 @@ from functools import cache, partial
 from typing import Any, TypeVar
 
 import fsspec
+from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 from zarr.core.sync import sync
 from zarr.storage import FsspecStore
 
@@ -23,31 +24,32 @@ PATIENCE_SECONDS = 300.0
 _LONGEST_PAUSE = 10.0
 # Requests in flight: enough to hide an object store's latency.
 _CONCURRENCY = 32
-# What s3fs makes of a server's own errors. Refusals, such as of a wrong key, have other numbers.
-_PASSING_NUMBERS = {errno.EIO, errno.EBUSY, errno.ETIMEDOUT, getattr(errno, "EREMOTEIO", errno.EIO)}
+# The error numbers that s3fs gives to a server's own faults. A refusal, as of a wrong key, has another.
+_TRANSIENT_NUMBERS = {errno.EIO, errno.EBUSY, errno.ETIMEDOUT, getattr(errno, "EREMOTEIO", errno.EIO)}
 # The bases of botocore's and aiohttp's network errors, by name, since neither need be installed.
-_PASSING_NAMES = {"ConnectionError", "HTTPClientError", "ClientConnectionError", "ClientPayloadError"}
-_PASSING_NAMES |= {"TimeoutError", "FSTimeoutError", "IncompleteReadError"}
+_TRANSIENT_NAMES = {"ConnectionError", "HTTPClientError", "ClientConnectionError", "ClientPayloadError"}
+_TRANSIENT_NAMES |= {"TimeoutError", "FSTimeoutError", "IncompleteReadError"}
 # botocore's own retries would take a minute to tell that an address is wrong.
 _DEFAULT_OPTIONS = {"s3": {"config_kwargs": {"retries": {"max_attempts": 1}}}}
 
-# When each store that this process has reached was last said to be away. A first failure is a wrong address.
+# The stores that have answered this process, each with the time of the last warning that it was away.
+# Only these are waited for: a store that never answered most likely has a wrong address.
 _reached: dict[str, float] = {}
 
 
-def _may_pass(error: Exception) -> bool:
+def _is_transient(error: Exception) -> bool:
     names = {base.__name__ for base in type(error).__mro__}
-    return bool(names & _PASSING_NAMES) or getattr(error, "errno", None) in _PASSING_NUMBERS
+    return bool(names & _TRANSIENT_NAMES) or getattr(error, "errno", None) in _TRANSIENT_NUMBERS
 
 
-async def _patiently(path: str, request: Callable[[], Awaitable[Answer]]) -> Answer:
+async def _with_retries(path: str, request: Callable[[], Awaitable[Answer]]) -> Answer:
     start = time.monotonic()
     while True:
         try:
             answer = await request()
         except Exception as error:
             now = time.monotonic()
-            if path not in _reached or not _may_pass(error) or now - start > PATIENCE_SECONDS:
+            if path not in _reached or not _is_transient(error) or now - start > PATIENCE_SECONDS:
                 raise
             if now - _reached[path] > PATIENCE_SECONDS:
                 _reached[path] = now
@@ -58,18 +60,55 @@ async def _patiently(path: str, request: Callable[[], Awaitable[Answer]]) -> Ans
             return answer
 
 
-class _PatientStore(FsspecStore):
+async def _gather(request: Callable[[str], Awaitable[Answer]], paths: list[str]) -> list[Answer]:
+    """Make a request of each path, a bounded number at a time. The first error cancels the rest."""
+    answers: list[Any] = [None] * len(paths)
+    waiting = iter(enumerate(paths))
+
+    async def work() -> None:
+        for place, path in waiting:
+            answers[place] = await request(path)
+
+    try:
+        async with asyncio.TaskGroup() as group:
+            for _ in paths[:_CONCURRENCY]:
+                group.create_task(work())
+    except ExceptionGroup as errors:
+        raise errors.exceptions[0] from None
+    return answers
+
+
+class _RetryingStore(FsspecStore):
+    """Zarr's store, but for its deletes. Those go through fsspec's `rm`, which takes a name such as `run[1]`
+    for a pattern, and on S3 passes over the keys that the server refuses to delete."""
+
     async def get(self, *arguments: Any, **options: Any) -> Any:
-        return await _patiently(self.path, partial(super().get, *arguments, **options))
+        return await _with_retries(self.path, partial(super().get, *arguments, **options))
 
     async def set(self, *arguments: Any, **options: Any) -> None:
-        await _patiently(self.path, partial(super().set, *arguments, **options))
+        await _with_retries(self.path, partial(super().set, *arguments, **options))
 
     async def exists(self, key: str) -> bool:
-        return await _patiently(self.path, partial(super().exists, key))
+        return await _with_retries(self.path, partial(super().exists, key))
+
+    async def delete(self, key: str) -> None:
+        await self._remove(f"{self.path.rstrip('/')}/{key}")
 
     async def delete_dir(self, prefix: str) -> None:
-        await _patiently(self.path, partial(super().delete_dir, prefix))
+        path = f"{self.path.rstrip('/')}/{prefix}".rstrip("/")
+        await _gather(self._remove, await _with_retries(self.path, partial(self.fs._find, path)))
+        if isinstance(self.fs, AsyncFileSystemWrapper):  # such as SFTP, which has real folders
+            for folder in sorted({path, *await self.fs._find(path, withdirs=True)}, reverse=True):
+                with suppress(OSError):
+                    await self.fs._rmdir(folder)
+
+    async def clear(self) -> None:
+        await self.delete_dir("")
+
+    async def _remove(self, path: str) -> None:
+        self._check_writable()
+        with suppress(FileNotFoundError):
+            await _with_retries(self.path, partial(self.fs._rm_file, path))
 
 
 @cache
@@ -92,7 +131,7 @@ class Bucket:
         options = _DEFAULT_OPTIONS.get(protocol, {}) | fsspec.config.conf.get(protocol, {})
         try:
             # Others write here too, so a remembered listing is a wrong one.
-            self.zarr = _PatientStore.from_url(url, storage_options=options | {"use_listings_cache": False})
+            self.zarr = _RetryingStore.from_url(url, storage_options=options | {"use_listings_cache": False})
         except (ImportError, ValueError) as error:
             advice = "; install bregflow[s3]" if protocol == "s3" and isinstance(error, ImportError) else ""
             raise InputError(f"cannot open {url}: {error}{advice}") from error
@@ -104,23 +143,7 @@ class Bucket:
     def _each(self, request: Callable[[str], Awaitable[Answer]], keys: Iterable[str]) -> list[Answer]:
         """Make a request of each key's path."""
         paths = [f"{self._root}/{key}".rstrip("/") for key in keys]
-        answers: list[Any] = [None] * len(paths)
-        waiting = iter(enumerate(paths))
-
-        async def work() -> None:
-            for place, path in waiting:
-                answers[place] = await _patiently(self.zarr.path, partial(request, path))
-
-        async def gather() -> None:
-            try:
-                async with asyncio.TaskGroup() as group:
-                    for _ in paths[:_CONCURRENCY]:
-                        group.create_task(work())
-            except ExceptionGroup as errors:
-                raise errors.exceptions[0] from None
-
-        sync(gather())
-        return answers
+        return sync(_gather(lambda path: _with_retries(self.zarr.path, partial(request, path)), paths))
 
     def read(self, keys: Iterable[str]) -> list[bytes | None]:
         async def fetch(path: str) -> bytes | None:
@@ -141,7 +164,7 @@ class Bucket:
                 try:
                     await self._files._pipe_file(path, content, mode="create")
                 except (OSError, NotImplementedError, TypeError) as error:
-                    if _may_pass(error):
+                    if _is_transient(error):
                         raise
                     if not await self._files._exists(path):
                         await self._files._pipe_file(path, content)
@@ -162,8 +185,4 @@ class Bucket:
         return {path.removeprefix(f"{self._root}/"): facts["size"] for path, facts in found.items()}
 
     def delete(self, prefix: str) -> None:
-        async def remove(path: str) -> None:
-            with suppress(FileNotFoundError):
-                await self._files._rm(path, recursive=True)
-
-        self._each(remove, [prefix])
+        sync(self.zarr.delete_dir(prefix))

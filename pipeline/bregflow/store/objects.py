@@ -101,5 +101,5 @@ class Objects:
 
     def delete(self, prefix: str) -> None:
         """Remove a key, or everything under a prefix."""
-        with self._attempt("write to") as place:
+        with self._attempt("delete from") as place:
             place.delete(prefix)

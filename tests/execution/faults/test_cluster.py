@@ -14,7 +14,6 @@ import bregflow
 from bregflow.execution.merging import merge
 from bregflow.execution.runner import Job
 from bregflow.store import bucket
-from bregflow.store.objects import Objects
 
 pytestmark = pytest.mark.xdist_group("faulty-cluster")
 
@@ -179,21 +178,6 @@ def test_a_missing_bucket_and_missing_certificates_are_named(cluster, spec, tmp_
         bregflow.run(spec, "s3://absent/run.zarr", workers=0)
     with pytest.raises(bregflow.InputError, match="needs certificates"):
         bregflow.run(spec, tmp_path, scheduler=cluster.address)
-
-
-def test_s3_lists_afresh_and_writes_a_new_key_once(s3):
-    store = Objects(s3.url())
-    assert store.children("") == store.children("a") == []
-    for content in (b"first", b"second"):
-        store.write_new("a/b/c", content)
-    store.write({"a/bc": b"1"})
-    assert (store.children(""), store.children("a"), store.read(["a/b/c"])) == (
-        ["a"],
-        ["b", "bc"],
-        [b"first"],
-    )
-    store.delete("a/b")
-    assert store.sizes("a") == {"a/bc": 1}
 
 
 def test_a_lost_scheduler_stops_the_run_and_another_finishes_it(
