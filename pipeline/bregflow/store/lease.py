@@ -1,7 +1,8 @@
-"""One driver at a time: a second waits for the first, and a dead one's turn lapses by itself.
+"""A lock on a store for one driver at a time, which expires by itself when its holder dies.
 
 A driver writes a key of its own and then lists the others'. Of two that do so, at least one sees the other
-and steps back. The holder keeps rewriting its key, so silence is timed on the waiter's clock alone.
+and steps back. The holder rewrites its key as a heartbeat. A waiter times how long that key stays the same,
+so the clocks of two machines are never compared.
 """
 
 import json
@@ -30,14 +31,14 @@ _POLL_SECONDS = 0.5
 
 
 def _machine() -> str:
-    """Equal only where process ids mean the same: containers can share a host's name alone."""
+    """Identify the space of process ids. The host's name would not: two containers can have the same."""
     with suppress(OSError):
         boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
         return f"{boot} {Path('/proc/self/ns/pid').readlink()}"
     return f"{socket.gethostname()} {uuid.getnode()}"
 
 
-def _runs(pid: int) -> bool:
+def _is_running(pid: int) -> bool:
     try:
         return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
     except psutil.Error:
@@ -49,7 +50,7 @@ class BusyError(RunError):
 
 
 class Lease:
-    """The turn to drive a store, waited for `patience` seconds or for ever. One thread may nest several."""
+    """The right to drive a store, waited for `patience` seconds or for ever. One thread may nest several."""
 
     def __init__(self, store: Objects, patience: float | None = None) -> None:
         self._patience = patience
@@ -57,7 +58,7 @@ class Lease:
         self._store = store
         self._holder: dict[str, Any] = {}
         self._released = threading.Event()
-        self._heart: threading.Thread | None = None
+        self._heartbeat: threading.Thread | None = None
         self._seen: dict[str, tuple[bytes, float]] = {}
 
     def __enter__(self) -> Self:
@@ -68,8 +69,8 @@ class Lease:
         self.release()
 
     def acquire(self) -> bool:
-        """Wait for the turn. Returns False if this lease had it all along, so nobody else has written."""
-        if self._heart is not None and self._heart.is_alive():
+        """Wait for the lease. Returns False if it was held all along, so that nobody else has written."""
+        if self._heartbeat is not None and self._heartbeat.is_alive():
             return False
         self._holder = {"machine": _machine(), "pid": os.getpid(), "thread": threading.get_ident()}
         told, start = False, time.monotonic()
@@ -84,17 +85,17 @@ class Lease:
             told = True
             time.sleep(_POLL_SECONDS * (0.5 + random.random()))
         self._released.clear()
-        self._heart = threading.Thread(target=self._beat, name="bregflow-lease", daemon=True)
-        self._heart.start()
+        self._heartbeat = threading.Thread(target=self._beat, name="bregflow-lease", daemon=True)
+        self._heartbeat.start()
         return True
 
     def release(self) -> None:
-        if self._heart is None:
+        if self._heartbeat is None:
             return
         self._released.set()
         # If the store is away, the key lapses as a dead driver's does.
-        self._heart.join(_SILENCE_SECONDS / 3)
-        self._heart = None
+        self._heartbeat.join(_SILENCE_SECONDS / 3)
+        self._heartbeat = None
 
     def _write(self) -> None:
         record = {**self._holder, "host": socket.gethostname(), "beat": time.time()}
@@ -119,7 +120,7 @@ class Lease:
                 continue
             if key not in self._seen or self._seen[key][0] != content:
                 self._seen[key] = content, time.monotonic()
-            ended = record["machine"] == self._holder["machine"] and not _runs(int(str(record["pid"])))
+            ended = record["machine"] == self._holder["machine"] and not _is_running(int(str(record["pid"])))
             if not ended and time.monotonic() - self._seen[key][1] < _SILENCE_SECONDS:
                 return f"process {record['pid']} on {record['host']}"
             self._store.delete(key)
@@ -129,7 +130,7 @@ class Lease:
         while not self._released.wait(_BEAT_SECONDS):
             with suppress(StoreError):
                 if self._store.read([self.key]) == [None]:
-                    return  # this process was suspended, and another took its turn
+                    return  # this process was suspended, and another took the lease
                 self._write()
         with suppress(StoreError):
             self._store.delete(self.key)
