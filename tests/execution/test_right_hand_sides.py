@@ -4,7 +4,8 @@ from distributed import LocalCluster
 from numpy.testing import assert_allclose
 
 from bregflow.errors import InputError
-from bregflow.execution import cluster, right_hand_sides
+from bregflow.execution import right_hand_sides
+from bregflow.execution.cluster import clients
 from bregflow.execution.right_hand_sides import solve_columns
 from bregflow.solvers.dispatch import Request
 from bregflow.solvers.options import SolverOptions
@@ -24,8 +25,8 @@ def planted():
 @pytest.fixture
 def started(monkeypatch):
     """The sizes of the local clusters that were started."""
-    sizes, start = [], cluster.local_client
-    monkeypatch.setattr(cluster, "local_client", lambda workers: sizes.append(workers) or start(workers))
+    sizes, start = [], clients.local_client
+    monkeypatch.setattr(clients, "local_client", lambda workers: sizes.append(workers) or start(workers))
     return sizes
 
 

@@ -12,6 +12,6 @@ _controller = cache(ThreadpoolController)
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
-    """Tasks are the parallelism, and with one thread each their sums are taken in one order."""
+    """Limit BLAS to one thread: tasks already fill the cores, and sums then round the same way anywhere."""
     limit: AbstractContextManager[Any] = _controller().limit(limits=1)
     return limit

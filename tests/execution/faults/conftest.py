@@ -60,7 +60,7 @@ def until(condition, seconds=300):
         time.sleep(0.05)
 
 
-@pytest.fixture(name="until")
+@pytest.fixture(name="until", scope="package")
 def until_fixture():
     return until
 

@@ -1,5 +1,7 @@
 """Cluster files. The queue's commands are stand-ins that run the job script on this machine."""
 
+import asyncio
+import logging
 import os
 import sys
 from types import SimpleNamespace
@@ -9,7 +11,7 @@ import pytest
 from distributed import LocalCluster
 
 import bregflow
-from bregflow.execution import managed
+from bregflow.execution.cluster import queues
 
 SPEC = {"trials": 2, "problem": {"n": 32, "delta": 0.5, "rho": [0.1, 0.8]}}
 QUEUE = """
@@ -29,7 +31,7 @@ def run_on(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
 
     def run_on(text, spec=SPEC, **commands):
-        for name, script in commands.items():
+        for name, script in ({"squeue": "exit 1", "qstat": "exit 1"} | commands).items():
             (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
             (tmp_path / name).chmod(0o755)
         (tmp_path / "cluster.toml").write_text(text)
@@ -59,8 +61,9 @@ def test_a_queue_runs_the_spec_over_tls_and_its_jobs_end(run_on, tmp_path, queue
 
 @pytest.mark.slow
 @pytest.mark.parametrize("cores", [1, 2])
-def test_a_job_that_ends_is_replaced(run_on, tmp_path, monkeypatch, cores):
-    monkeypatch.setattr(managed, "_RESTART_SECONDS", 2)
+def test_a_job_that_ends_is_replaced_though_the_queue_does_not_answer(run_on, tmp_path, monkeypatch, cores):
+    monkeypatch.setattr(queues, "_RESTART_SECONDS", 2)
+    monkeypatch.setattr(queues, "_ASK_SECONDS", 0)
     # The first job reaches its time limit as soon as a block is whole.
     limit = "while kill -0 $job; do ls run.zarr/blocks/*/zarr.json && kill -9 -$job && break; sleep 0.1; done"
     start = f"""setsid sh "$(cp "$1" job$$.sh; echo job$$.sh)" >job.log 2>&1 & job=$!
@@ -72,36 +75,116 @@ def test_a_job_that_ends_is_replaced(run_on, tmp_path, monkeypatch, cores):
     assert len((tmp_path / "submitted").read_text().split()) == 2
 
 
+@pytest.mark.parametrize(
+    ("queue", "log", "commands"),
+    [
+        ("slurm", "slurm-$id.out", {"squeue": 'echo "$(wc -l <submitted)|FAILED|NonZeroExitCode||"'}),
+        # A job that the queue has forgotten by the time it is asked again.
+        (
+            "slurm",
+            "slurm-$id.out",
+            {"squeue": 'id=$(wc -l <submitted); mkdir $id && echo "$id|RUNNING|None||"; :'},
+        ),
+        (
+            "pbs",
+            "dask-worker.e$id",
+            {"qstat": 'echo "qstat: $2.server Job has finished, use -x" >&2; exit 35'},
+        ),
+        (
+            "pbs",
+            "folded-$id",
+            {"qstat": r'printf "Job Id: $2.a\n  job_state = C\n  Error_Path = a:$PWD/fol\n\tded-$2\n"'},
+        ),
+    ],
+)
+def test_jobs_that_die_before_they_connect_are_tried_three_times(
+    run_on, tmp_path, monkeypatch, caplog, queue, log, commands
+):
+    monkeypatch.setattr(queues, "_ASK_SECONDS", 0)
+    logging.getLogger("distributed").removeHandler(caplog.handler)  # or it is silenced with Dask's own
+    monkeypatch.setenv("SITE_TOKEN", "correct horse")
+    die = f'echo >>submitted; id=$(wc -l <submitted); (seq 99; echo "no module $SITE_TOKEN") >{log}; echo $id'
+    with pytest.raises(bregflow.RunError, match=r"(?s)in a row: job 3 ended.*ends:\s+89.*no module \*\*\*$"):
+        run_on(f'wait = "1 minute"\n[{queue}]{QUEUE}', sbatch=die, qsub=die, scancel="", qdel="", **commands)
+    assert "job 1 ended" in caplog.text
+
+
 def test_a_job_that_the_queue_refuses_is_reported(run_on):
     with pytest.raises(bregflow.RunError, match="refused the workers' job: invalid account"):
         run_on(f"[slurm]{QUEUE}", sbatch="echo invalid account >&2; exit 1")
 
 
 def test_jobs_that_never_start_are_waited_for_as_long_as_the_file_says(run_on):
-    with pytest.raises(bregflow.RunError, match="no worker for 1 s"):
-        run_on(f'wait = "1 second"\n[slurm]{QUEUE}', sbatch="echo 1", scancel="")
+    with pytest.raises(bregflow.RunError, match=r"no worker for 1 s \(job 1 is PENDING: Priority"):
+        run_on(
+            f'wait = "1 second"\n[slurm]{QUEUE}',
+            sbatch="echo 1",
+            scancel="",
+            squeue="echo '1|PENDING|Priority||'",
+        )
 
 
-def test_kubernetes_gets_the_files_keys_and_is_closed(run_on, monkeypatch):
-    made = []
+@pytest.fixture
+def kubernetes(monkeypatch):
+    """Stand-ins for dask-kubernetes and its API. The cluster starts, on this machine, if no pod is listed."""
+    made, pods = [], []
 
-    def kube_cluster(**options):
-        made.extend([options, LocalCluster(1, 1, False, host="127.0.0.1", dashboard_address="127.0.0.1:0")])
-        return made[-1]
+    class KubeCluster(LocalCluster):
+        namespace = None
+
+        def __init__(self, **options):
+            made.append(self)
+            self.options = options
+            here = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+            super().__init__(n_workers=1, threads_per_worker=1, processes=False, **here)
+
+        async def _start(self):
+            while pods:
+                await asyncio.sleep(0.01)
+            await super()._start()
+            await self._correct_state_internal()
+
+        async def _correct_state(self):
+            if self.started.done():  # LocalCluster's constructor asks before there is a scheduler
+                await super()._correct_state()
 
     def describe(**options):
-        return {
-            "spec": {"scheduler": {"spec": {"containers": [{"args": ["dask-scheduler", "--x"]}]}}},
-            **options,
-        }
+        containers = [{"args": ["dask-scheduler", "--x"]}]
+        return {"spec": {"scheduler": {"spec": {"containers": containers}}}, **options}
 
-    operator = SimpleNamespace(KubeCluster=kube_cluster, make_cluster_spec=describe)
+    async def get(kind, namespace, label_selector):
+        for status in pods:
+            metadata = {"name": "x", "labels": {"dask.org/component": "scheduler"}}
+            yield SimpleNamespace(raw={"metadata": metadata, "status": {"phase": "Pending", **status}})
+
+    operator = SimpleNamespace(KubeCluster=KubeCluster, make_cluster_spec=describe)
     monkeypatch.setitem(sys.modules, "dask_kubernetes.operator", operator)
+    monkeypatch.setitem(sys.modules, "kr8s.asyncio", SimpleNamespace(get=get))
+    return made, pods
+
+
+def test_kubernetes_gets_the_files_keys_and_is_closed(run_on, kubernetes):
     assert len(run_on('[kubernetes]\nimage = "bregflow:1"\nn_workers = 3\nnamespace = "lab"').trials) == 4
-    spec = made[0]["custom_cluster_spec"]
-    assert (spec["image"], spec["n_workers"], made[0]["namespace"]) == ("bregflow:1", 3, "lab")
+    (cluster,) = kubernetes[0]
+    spec = cluster.options["custom_cluster_spec"]
+    assert (spec["image"], spec["n_workers"], cluster.options["namespace"]) == ("bregflow:1", 3, "lab")
     assert spec["spec"]["scheduler"]["spec"]["containers"][0]["args"] == ["dask", "scheduler", "--x"]
-    assert made[1].status.name == "closed"
+    assert cluster.status.name == "closed"
+
+
+@pytest.mark.parametrize(
+    ("status", "reason"),
+    [
+        ({"containerStatuses": [{"state": {"waiting": {"reason": "ImagePullBackOff"}}}]}, "ImagePullBackOff"),
+        ({"conditions": [{"status": "False", "message": "Insufficient cpu"}]}, "Insufficient cpu"),
+    ],
+)
+def test_a_scheduler_pod_that_cannot_start_is_explained_and_removed(run_on, kubernetes, status, reason):
+    made, pods = kubernetes
+    pods.append(status)
+    with pytest.raises(bregflow.RunError, match=f"no scheduler for 0 s .pod x is Pending: {reason}"):
+        run_on('wait = "1 ms"\n[kubernetes]\nimage = "bregflow:1"')
+    assert (made[0].status.name, made[0].started.cancelled()) == ("closed", True)
 
 
 @pytest.mark.parametrize(

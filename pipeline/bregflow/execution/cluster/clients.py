@@ -15,9 +15,10 @@ from distributed.system import MEMORY_LIMIT
 from distributed.utils import silence_logging_cmgr
 
 from bregflow.errors import InputError, RunError
-from bregflow.execution.cluster_file import ClusterFile, read_cluster
-from bregflow.execution.fanout import WAIT_SECONDS
-from bregflow.execution.managed import managed_cluster
+from bregflow.execution.cluster.connection import Connection
+from bregflow.execution.cluster.kubernetes import kubernetes_cluster
+from bregflow.execution.cluster.queues import queue_cluster
+from bregflow.execution.cluster.settings import ClusterFile
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 15
@@ -29,11 +30,11 @@ _LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.interval": "500ms",
-    # Results go to the store, so a worker has nothing to spill, and pausing it would free nothing.
+    # A worker keeps no results, so it has nothing to spill, and pausing it would free nothing.
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
     "distributed.worker.memory.pause": False,
-    # Nothing preempts a local worker, so a task that has seen two of them die is suspect.
+    # Nothing preempts a local worker, so two deaths are enough to blame the task that it was running.
     "distributed.scheduler.allowed-failures": 1,
 }
 
@@ -107,7 +108,7 @@ def _security(settings: ClusterFile) -> Security | None:
     return Security(require_encryption=True, tls_ca_file=tls.ca_file, **files)
 
 
-def _connect(address: str, security: Security | None) -> Client:
+def _scheduler_client(address: str, security: Security | None) -> Client:
     if (
         address.startswith("tls://")
         and not (security or Security()).get_tls_config_for_role("client")["cert"]
@@ -121,16 +122,27 @@ def _connect(address: str, security: Security | None) -> Client:
 
 
 @contextmanager
-def remote_client(scheduler: str | os.PathLike[str]) -> Iterator[Client]:
-    """A client for an address or a cluster file. A running scheduler is left running."""
-    settings = read_cluster(scheduler)
-    with ExitStack() as stack:
-        # What goes wrong is raised, once. Dask would also log a traceback for every attempt to reconnect.
-        stack.enter_context(silence_logging_cmgr(logging.CRITICAL + 1))
-        if settings.scheduler is not None:
-            client = _connect(settings.scheduler, _security(settings))
+def connect(place: ClusterFile | int) -> Iterator[Connection]:
+    """Reach the cluster of a file, or start that many local workers. What is started ends with the block."""
+    if isinstance(place, int):
+        with local_client(place) as client:
+            yield Connection(client)
+        return
+    wait, security = place.wait_seconds, _security(place)
+    # What goes wrong is raised, once. Dask would also log a traceback for every attempt to reconnect.
+    with silence_logging_cmgr(logging.CRITICAL + 1):
+        if place.scheduler is not None:
+            with _scheduler_client(place.scheduler, security) as client:
+                yield Connection(client, wait)
+        elif place.queue is not None:
+            with (
+                queue_cluster(place.queue, bool(place.slurm), security) as jobs,
+                Client(jobs.cluster, set_as_default=False) as client,
+            ):
+                yield Connection(client, wait, jobs.maintain, jobs.describe)
         else:
-            cluster = stack.enter_context(managed_cluster(settings, _security(settings)))
-            client = Client(cluster, set_as_default=False)
-        WAIT_SECONDS[stack.enter_context(client)] = settings.wait_seconds
-        yield client
+            with (
+                kubernetes_cluster(place.kubernetes or {}, wait) as cluster,
+                Client(cluster, set_as_default=False) as client,
+            ):
+                yield Connection(client, wait, describe=cluster.describe_pods)

@@ -1,0 +1,71 @@
+"""The workers of a run: whether its blocks fit in their memory, and which failures stop it."""
+
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from functools import partial
+
+from bregflow.execution.cluster.pool import Scheduler, WorkerPool
+from bregflow.execution.preflight import IDLE_WORKER_BYTES, LITTLE_BYTES, check_cluster, require_memory
+from bregflow.execution.worker import Driver, UnfitError, compute_block, compute_for
+from bregflow.store.ledger import Planned
+from bregflow.store.objects import Objects, StoreError
+
+
+class BlockPool(WorkerPool):
+    """A pool for blocks that each need `needed` bytes."""
+
+    def __init__(self, workers: int | None, scheduler: Scheduler | None, needed: int) -> None:
+        super().__init__(workers, scheduler)
+        self._needed, self._queue = needed, self._settings.queue if self._settings else None
+
+    @property
+    def size(self) -> int | None:
+        """By default, a local cluster has no more workers than fit in memory."""
+        if not self.is_local or self._workers is not None:
+            return super().size
+        from distributed.system import MEMORY_LIMIT
+
+        return int(max(1, min(super().size or 1, MEMORY_LIMIT // (self._needed + IDLE_WORKER_BYTES))))
+
+    @property
+    def must_ask_memory(self) -> bool:
+        """Whether only the workers themselves can say that the blocks fit."""
+        return self._needed > LITTLE_BYTES and not self.is_local and self._queue is None
+
+    def check_memory(self) -> None:
+        """Refuse blocks that cannot fit, as far as that is known without contacting anything."""
+        if self._needed <= LITTLE_BYTES:
+            return
+        from dask.utils import parse_bytes
+        from distributed.system import MEMORY_LIMIT
+
+        if self._queue is not None:
+            each = parse_bytes(self._queue.memory) / self._queue.cores
+            require_memory(self._needed, each, "each core of a job", "ask for more memory or fewer cores")
+        elif self.is_local and (size := self.size or 1):
+            whose = f"each of {size} workers here" if size > 1 else "this machine"
+            advice = "use fewer workers" if size > 1 else "use a larger one"
+            require_memory(self._needed, MEMORY_LIMIT / size, whose, advice)
+
+    def connect(self, driver: Driver) -> None:
+        """Start the local cluster, or reach another and check that it can work for this driver."""
+        connection = self.connection()
+        if not self.is_local:
+            try:
+                connection.await_workers()
+                check_cluster(connection.client, driver, self._needed)
+            except BaseException:
+                self.close()  # so that a retry checks again
+                raise
+
+    def compute(
+        self, driver: Driver, pending: Sequence[Planned]
+    ) -> Generator[tuple[Planned, BaseException | None], None, None]:
+        """Each block as it ends, with its error if it failed. An error that would fail them all is raised."""
+        here = self._workers == 0
+        task = partial(compute_block, Objects(driver.location)) if here else partial(compute_for, driver)
+        with closing(self.map(task, pending, ordered=False, return_exceptions=True)) as outcomes:
+            for planned, error in outcomes:
+                if isinstance(error, StoreError | UnfitError):
+                    raise error
+                yield planned, error
