@@ -42,6 +42,24 @@ spec:
         fsGroup: 10001
         fsGroupChangePolicy: OnRootMismatch
         seccompProfile: {type: RuntimeDefault}
+      # fsGroup does not apply to a ReadWriteMany volume unless its driver says so.
+      initContainers:
+        - name: check-volume
+          image: bregflow
+          command:
+            - sh
+            - -c
+            - test -w /data || { echo "User 10001 cannot write to the volume; run own-volume.sh"; exit 1; }
+          terminationMessagePolicy: FallbackToLogsOnError
+          resources:
+            requests: {cpu: 10m, memory: 32Mi}
+            limits: {memory: 32Mi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: data, mountPath: /data}
       containers:
         - name: flows
           image: bregflow

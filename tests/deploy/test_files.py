@@ -10,7 +10,7 @@ import pytest
 import yaml
 from dask_jobqueue.slurm import SLURMJob
 
-from bregflow.execution.cluster_file import read_cluster
+from bregflow.execution.cluster.settings import read_cluster
 from bregflow_flows.schedules.timetable import read_timetable
 from tests.deploy import live
 from tests.deploy.live import DEPLOY
@@ -114,6 +114,27 @@ def test_apply_pipes_every_secret_that_the_pods_read(tmp_path):
     assert {key: base64.b64decode(value).decode() for key, value in secret["data"].items()} == secrets
     assert set(re.findall(r"key: (BREGFLOW_\w+)", yaml.safe_dump(PODS))) == set(secrets)
     assert secrets["BREGFLOW_DASHBOARD_TOKEN"] not in (tmp_path / "arguments").read_text()
+
+
+def test_the_flows_pod_says_what_to_do_about_a_volume_that_it_cannot_write_to(tmp_path):
+    (check,) = PODS["flows"]["initContainers"]
+    *shell, script = check["command"]
+    succeeds(*shell, script.replace("/data", str(tmp_path)))
+    refused = live.run(*shell, script.replace("/data", str(tmp_path / "absent")))
+    assert refused.returncode == 1
+    assert (KUBERNETES / refused.stdout.split()[-1]).is_file()
+
+
+@pytest.mark.parametrize("status", [0, 1])
+def test_the_volume_is_given_to_the_pods_user_and_the_namespace_is_restricted_again(tmp_path, status):
+    record = f'echo "$@" >> {tmp_path}/calls\n'
+    record += f'case "$*" in *" -") cat > {tmp_path}/pod;; *" wait "*) exit {status};; esac'
+    done = live.run(KUBERNETES / "own-volume.sh", PATH=stand_in(tmp_path, "kubectl", record))
+    assert done.returncode == status
+    pod, user = yaml.safe_load((tmp_path / "pod").read_text()), PODS["flows"]["securityContext"]["runAsUser"]
+    kubernetes_validate.validate(pod, VERSIONS[0], strict=True)
+    assert pod["spec"]["containers"][0]["command"] == ["chown", f"{user}:{user}", "/data"]
+    assert re.findall(r"enforce=(\w+)", (tmp_path / "calls").read_text()) == ["baseline", "restricted"]
 
 
 def test_the_slurm_file_gives_a_job_script():
