@@ -34,6 +34,23 @@ def test_only_the_optimal_pair_passes(J):
     assert not check(FEASIBLE, np.array([1.0, 0]), J).holds
 
 
+@pytest.mark.parametrize(("times_tol", "holds"), [(0.5, True), (2, False)])
+def test_the_gap_alone_decides_at_the_tolerance(times_tol, holds):
+    certificate = check(BEST, DUAL * (1 - times_tol * 1e-8))
+    assert (certificate.residual, certificate.gap) == (0, pytest.approx(times_tol * 1e-8, rel=1e-3))
+    assert certificate.holds == holds
+
+
+@pytest.mark.parametrize(("times_tol", "holds"), [(0.5, True), (2, False)])
+def test_the_residual_alone_decides_at_the_tolerance(times_tol, holds):
+    # This move keeps the ℓ1 norm, and changes Ax by (−1, 3) for each unit.
+    move = np.array([1.0, 0, -1]) * np.linalg.norm(B) / 10**0.5
+    certificate = check(BEST + times_tol * 1e-8 * move, DUAL)
+    assert certificate.gap < 1e-15
+    assert certificate.residual == pytest.approx(times_tol * 1e-8, rel=1e-3)
+    assert certificate.holds == holds
+
+
 def test_the_gap_is_relative_to_the_objective():
     assert check(FEASIBLE, DUAL).gap == pytest.approx((4 - 3.75) / 4)
 
