@@ -1,7 +1,10 @@
+import importlib
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
+import numba
 import pytest
 
 KERNEL = """
@@ -40,4 +43,87 @@ def test_a_kernel_compiles_once_and_says_so_wherever_it_can_be_cached(tmp_path, 
     assert (first.stdout, second.stdout) == ("42\n", "42\n")
     assert "compiling" in first.stderr
     assert second.stderr == ""
-    assert list((tmp_path / writable).rglob("*.nbi"))
+    assert list((tmp_path / writable).rglob("*.nbc"))
+
+
+CALLEE = """
+from bregflow.compiler import kernel
+
+OFFSET = 0
+
+@kernel
+def scaled(x):
+    return 2 * x + OFFSET
+"""
+CALLER = """
+from bregflow.compiler import kernel
+from callee import scaled
+
+@kernel
+def outer(x):
+    return scaled(x)
+"""
+
+
+@pytest.fixture
+def kernels(tmp_path, monkeypatch):
+    """Imports a kernel that calls one in another file anew, as a new process would."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    (tmp_path / "callee.py").write_text(CALLEE)
+    (tmp_path / "caller.py").write_text(CALLER)
+
+    def load():
+        module = importlib.import_module("caller")
+        del sys.modules["caller"], sys.modules["callee"]
+        return module.outer
+
+    return load
+
+
+def hits(kernel):
+    return sum(kernel.stats.cache_hits.values())
+
+
+@pytest.mark.parametrize(("old", "new", "answer"), [("2 * x", "3 * x", 63), ("OFFSET = 0", "OFFSET = 1", 43)])
+def test_a_change_to_a_kernel_in_another_file_reaches_its_caller(kernels, tmp_path, old, new, answer):
+    running = kernels()
+    assert kernels()(21) == 42
+    assert (again := kernels())(21) == 42
+    assert hits(again) == 1
+    (tmp_path / "callee.py").write_text(CALLEE.replace(old, new))
+    # A process that began before the upgrade must not leave its old code under the new source.
+    assert running(21.0) == 42
+    assert (kernels()(21), kernels()(21.0)) == (answer, answer)
+    assert len(list(tmp_path.rglob("caller.*.nbc"))) == 2
+
+
+def test_a_damaged_file_is_compiled_again(kernels, tmp_path):
+    kernels()(21)
+    for file in tmp_path.rglob("*.nbc"):
+        file.write_bytes(file.read_bytes()[:-100])
+    assert (again := kernels())(21) == 42
+    assert hits(again) == 0
+
+
+def test_writers_at_once_never_get_each_others_code(kernels):
+    keys = [(signature, processor) for signature in ("float32", "float64") for processor in range(8)]
+    files = [kernels()._cache._cache_file for _ in keys]
+    with ThreadPoolExecutor(len(keys)) as pool:
+        list(pool.map(lambda cache, key: [cache.save(key, key) for _ in range(20)], files, keys))
+    assert [files[0].load(key) for key in keys] == keys
+
+
+def test_another_processor_does_not_load_this_ones_code(kernels, tmp_path):
+    kernels()(21)
+    command = [
+        sys.executable,
+        "-c",
+        "from caller import outer; print(outer(21), len(outer.stats.cache_hits))",
+    ]
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | {
+        "NUMBA_CPU_NAME": "generic"
+    }
+    assert subprocess.check_output(command, cwd=tmp_path, env=environment, text=True) == "42 0\n"
+    assert len(list(tmp_path.rglob("caller.*.nbc"))) == 2

@@ -1,8 +1,7 @@
 """Compiled solves on a growing set of columns.
 
 `inverse` is the inverse of the Cholesky factor of their Gram matrix, in single precision and padded with
-zeros. Unlike substitution, products with it vectorise. As with the vector kernels, delete `__pycache__` after
-a change here.
+zeros. Unlike substitution, products with it vectorise.
 """
 
 import numpy as np

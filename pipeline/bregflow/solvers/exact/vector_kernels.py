@@ -1,7 +1,6 @@
 """Compiled vector operations, in the precision of their arguments. A matrix is stored a column to a row.
 
-Each loop runs over its vector, so rows may be longer than that. Other kernels compile these in, and their
-caches do not notice a change here: after one, delete `__pycache__`.
+Each loop runs over its vector, so rows may be longer than that.
 """
 
 import numpy as np
