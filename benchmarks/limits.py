@@ -17,15 +17,15 @@ from threadpoolctl import threadpool_limits
 
 import bregflow
 from benchmarks.solve import CASES, Case
-from bregflow.solvers.exact import ascent_kernels
-from bregflow.solvers.exact.packed_dct import PackedDCT
-from bregflow.solvers.exact.systems import ArraySystem, DenseSystem
-from bregflow.solvers.matrix import Matrix
+from bregflow.solvers.basis_pursuit.kernels import lbfgs
+from bregflow.solvers.basis_pursuit.starts import greedy
+from bregflow.solvers.core.matrix import Matrix
 
 PRODUCTS = [
-    *((system, name) for system in (ArraySystem, DenseSystem, PackedDCT) for name in ("forward", "adjoint")),
-    (Matrix, "once"),
-    (ascent_kernels, "descend_dense"),
+    (Matrix, "forward"),
+    (Matrix, "backward"),
+    (greedy._Chosen, "_correlations"),
+    (lbfgs, "descend_dense"),
 ]
 
 

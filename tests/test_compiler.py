@@ -75,9 +75,9 @@ def kernels(tmp_path, monkeypatch):
     (tmp_path / "caller.py").write_text(CALLER)
 
     def load():
-        module = importlib.import_module("caller")
-        del sys.modules["caller"], sys.modules["callee"]
-        return module.outer
+        for name in ("caller", "callee"):
+            sys.modules.pop(name, None)
+        return importlib.import_module("caller").outer
 
     return load
 

@@ -48,7 +48,7 @@ class _Cache(FunctionCache):
     """Numba's cache, with files that are safe to share between processes, processors and versions."""
 
     def __init__(self, function: Any) -> None:
-        super().__init__(function)
+        super().__init__(function)  # type: ignore[no-untyped-call]
         self._cache_file = _CacheFiles(Path(self.cache_path), function)  # type: ignore[assignment]
 
 

@@ -4,77 +4,11 @@ import dataclasses
 import warnings
 
 import numpy as np
-import pylops
 import pytest
-from scipy import sparse
-from scipy.optimize import linprog
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 
 import bregflow
-from bregflow import ConvergenceWarning, operators
-from bregflow.solvers.methods import METHODS
-
-FORMS = {
-    "array": np.asarray,
-    "sparse": sparse.coo_matrix,
-    "scipy": aslinearoperator,
-    "pylops": lambda A: pylops.MatrixMult(A, dtype=A.dtype),
-}
-
-
-def is_certificate(A, b, result, tol=1e-8):
-    value = np.abs(result.x.astype(b.dtype)).sum()
-    return (
-        np.linalg.norm(A @ result.x - b) <= tol * np.linalg.norm(b)
-        and np.abs(A.conj().T @ result.y).max() <= 1 + 1e-12
-        and value - np.vdot(b, result.y).real <= tol * value
-    )
-
-
-@pytest.mark.parametrize("complex_", [False, True])
-@pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("method", METHODS)
-def test_every_method_recovers_and_certifies_with_no_tuning(planted, method, form, complex_):
-    A, x, b = planted(seed=3, complex_=complex_)
-    A.flags.writeable = b.flags.writeable = False
-    result = bregflow.solve(FORMS[form](A), b, method=method)
-    assert (result.status, result.converged, result.certified) == ("converged", True, True)
-    assert is_certificate(A, b, result)
-    np.testing.assert_allclose(result.x, x, atol=1e-6)
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_every_method_matches_highs_past_the_transition(planted, method):
-    A, _, b = planted(10, 25, 12)
-    best = linprog(np.ones(50), A_eq=np.hstack([A, -A]), b_eq=b).fun
-    assert abs(bregflow.solve(A, b, method=method).x).sum() == pytest.approx(best, rel=1e-7)
-
-
-@pytest.mark.parametrize(("scale_A", "scale_b"), [(1e-12, 1e12), (1e12, 1e-12)])
-@pytest.mark.parametrize("method", METHODS)
-def test_defaults_follow_the_scale_of_the_data(planted, method, scale_A, scale_b):
-    A, x, b = planted(seed=3)
-    result = bregflow.solve(scale_A * A, scale_b * b, method=method)
-    assert result.certified
-    np.testing.assert_allclose(result.x * scale_A / scale_b, x, atol=1e-6)
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_zero_measurements_give_zero(planted, method):
-    result = bregflow.solve(planted()[0], np.zeros(30), method=method)
-    assert result.certified
-    assert not result.x.any()
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_single_precision_comes_back_single_and_is_checked_in_double(planted, method):
-    A, x, b = planted(60, 700, 4, seed=3)
-    A, b = A.astype(np.float32), b.astype(np.float32)
-    result = bregflow.solve(A, b, method=method)
-    assert result.x.dtype == np.float32
-    assert result.certified
-    assert is_certificate(A.astype(float), b.astype(float), result, 1e-5)
-    np.testing.assert_allclose(result.x, x, atol=1e-3)
+from bregflow import ConvergenceWarning
 
 
 def test_a_real_operator_takes_complex_measurements(planted):
@@ -83,73 +17,11 @@ def test_a_real_operator_takes_complex_measurements(planted):
     np.testing.assert_allclose(bregflow.solve(real_only, (1 + 2j) * b).x, (1 + 2j) * x, atol=1e-6)
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("shape", ["tall", "repeated row", "zero"])
-def test_an_inconsistent_system_says_so_and_points_to_noise_std(planted, method, shape):
-    A, _, b = planted(30, 10, 3) if shape == "tall" else planted()
-    A[0] = A[1]
-    with pytest.warns(ConvergenceWarning, match="noise_std"):
-        result = bregflow.solve(0 * A if shape == "zero" else A, b, method=method)
-    assert (result.status, result.converged, result.certified) == ("inconsistent", False, False)
-    assert result.residual <= 1
-
-
-@pytest.mark.parametrize("method", [method for method in METHODS if method != "auto"])
-def test_running_out_of_iterations_warns_at_the_callers_line(planted, method):
-    A, _, b = planted()
-    with pytest.warns(ConvergenceWarning, match="max_iterations") as caught:
-        result = bregflow.solve(A, b, method=method, max_iterations=1)
-    assert (result.status, result.iterations, result.certified) == ("max_iterations", 1, False)
-    assert caught[0].filename == __file__
-
-
 def test_a_wrong_adjoint_is_never_certified(planted):
     A, _, b = planted()
     wrong = LinearOperator(A.shape, lambda v: A @ v, lambda v: -A.T @ v)
     with pytest.warns(ConvergenceWarning):
         assert not bregflow.solve(wrong, b, method="lbfgs").certified
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_products_are_what_the_operator_was_asked_for(planted, method):
-    A, _, b = planted(seed=3)
-
-    class Counting(operators.Operator):
-        calls = 0
-
-        def forward(self, x):
-            self.calls += x.size // 80
-            return x @ A.T
-
-        def backward(self, y):
-            self.calls += y.size // 30
-            return y @ A
-
-    counting = Counting(A.shape)
-    assert bregflow.solve(counting, b, method=method).products == counting.calls
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_history_and_callback_see_the_same_iterations_and_change_nothing(planted, method):
-    A, _, b = planted(seed=3)
-    seen = []
-
-    def vandal(progress):
-        seen.append((progress.iteration, np.linalg.norm(A @ progress.x - b) / np.linalg.norm(b)))
-        progress.x[:] = np.nan
-
-    plain, result = (
-        bregflow.solve(A, b, method=method),
-        bregflow.solve(A, b, method=method, history=True, callback=vandal),
-    )
-    history = result.history
-    assert plain.history is None
-    np.testing.assert_array_equal(plain.x, result.x)
-    np.testing.assert_allclose(np.c_[history.iteration, history.residual], seen, atol=1e-5)
-    assert (np.diff(history.products) >= 0).all()
-    assert 0 < history.products[-1] <= result.products
-    if method != "auto":
-        assert history.iteration.tolist() == list(range(1, result.iterations + 1))
 
 
 def test_a_result_is_frozen(planted):

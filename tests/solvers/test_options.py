@@ -1,6 +1,5 @@
 """Options are checked without any data."""
 
-import pydantic
 import pytest
 
 from bregflow import InputError
@@ -26,6 +25,12 @@ from bregflow.solvers.options import SolverOptions
         ({"method": "linearized", "mu": 1, "step": 1, "alpha": 1}, "at most two"),
         ({"method": "lbfgs", "step": 1}, "step without mu; methods that do: linearized, kicking$"),
         ({"alpha": 1, "noise_std": 1}, "name a method"),
+        ({"step": 1}, "does not take step"),
+        ({"sparsity": 3}, "'auto' does not take sparsity; methods that do: omp"),
+        ({"method": "omp", "sparsity": 0}, "whole number"),
+        ({"method": "bb", "refine": "no"}, "true or false"),
+        ({"tolerance": 1e-3}, "option 'tolerance' is unknown"),
+        ({"alfa": 1}, "did you mean 'alpha'"),
     ],
 )
 def test_a_bad_value_or_combination_is_refused(options, message):
@@ -33,8 +38,5 @@ def test_a_bad_value_or_combination_is_refused(options, message):
         SolverOptions(**options)
 
 
-def test_pydantic_builds_and_checks_the_options():
-    adapter = pydantic.TypeAdapter(SolverOptions)
-    assert adapter.validate_python({"method": "bregman", "mu": [2, 1]}).mu == (2.0, 1.0)
-    with pytest.raises(pydantic.ValidationError, match="does not take step"):
-        adapter.validate_python({"step": 1})
+def test_a_list_from_a_spec_is_a_varying_mu():
+    assert SolverOptions(method="bregman", mu=[2, 1]).method.mu == (2, 1)

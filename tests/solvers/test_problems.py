@@ -9,8 +9,10 @@ from scipy import sparse
 
 import bregflow
 from bregflow import L1, AnalysisL1, GroupL1, NuclearNorm, TotalVariation, operators
-from bregflow.solvers.auto import convex, smoothing_newton, splitting
-from bregflow.solvers.methods import METHODS
+from bregflow.solvers.convex import dual_ascent, primal_dual, smoothing_newton
+from bregflow.solvers.registry import METHODS
+
+CERTIFYING = [name for name, method in METHODS.items() if method.certifies]
 
 M, N, SHAPE = 14, 24, (4, 6)
 RANDOM = np.random.default_rng(5)
@@ -114,19 +116,19 @@ def test_auto_certifies_the_optimum(name, form, kind):
 @pytest.mark.parametrize("form", ["lasso", "bpdn", "alpha"])
 @pytest.mark.parametrize("name", ["weighted", "nonnegative", "groups", "basis", "tv anisotropic", "frame"])
 def test_the_solvers_for_large_operators_reach_the_same_optimum(name, form, monkeypatch):
-    monkeypatch.setattr(convex, "_NEWTON_ENTRIES", 0)
+    monkeypatch.setattr(dual_ascent, "_NEWTON_ENTRIES", 0)
     monkeypatch.setattr(smoothing_newton, "_DENSE_UNKNOWNS", 0)
-    monkeypatch.setattr(splitting, "gram", lambda A: None)
+    monkeypatch.setattr(primal_dual, "gram", lambda A: None)
     A, b = system("real")
     check(FORMS[form](operators.as_operator(A), b, REGULARIZERS[name][0]), name, form, "real")
 
 
-@pytest.mark.parametrize("method", [method for method in METHODS if method != "auto"])
+@pytest.mark.parametrize("method", [method for method in CERTIFYING if method != "auto"])
 @pytest.mark.parametrize(
     "name", ["weighted", "nonnegative", "groups", "basis", "tv", "tv 2-D", "nuclear", "own"]
 )
 def test_a_method_reaches_the_optimum_or_names_those_that_can(name, method):
-    able = {"tv 2-D": "auto, bregman, linearized, nesterov"}.get(name, ", ".join(METHODS))
+    able = {"tv 2-D": "auto, bregman, linearized, nesterov"}.get(name, ", ".join(CERTIFYING))
     if name not in ("weighted", "nonnegative"):
         able = able.replace("kicking, ", "")
     options = {"method": method, "regularizer": REGULARIZERS[name][0], "tol": 1e-5}

@@ -1,5 +1,6 @@
 """`bregflow solve`: a sparse problem from files."""
 
+import math
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -11,9 +12,7 @@ from bregflow_flows.cli import file_options as files
 from bregflow_flows.cli.run_options import Scheduler
 
 if TYPE_CHECKING:
-    from bregflow.solvers.result import Result
-
-_METHODS = "auto, bregman, linearized, kicking, bb, lbfgs, nesterov or cg."
+    from bregflow.solvers.core.result import Result
 
 
 def command(
@@ -25,7 +24,9 @@ def command(
     b_file: Annotated[
         Path | None, Argument(metavar="B_FILE", help="Holds b: a column for each problem.")
     ] = None,
-    method: Annotated[str, Option(metavar="NAME", help=_METHODS)] = "auto",
+    method: Annotated[
+        str, Option(metavar="NAME", help="auto, or one such as bregman, lbfgs or omp.")
+    ] = "auto",
     noise_std: Annotated[
         str | None, Option(metavar="NUMBER|auto", help="The deviation of each measurement's noise.")
     ] = None,
@@ -38,6 +39,10 @@ def command(
     mu: Annotated[float | None, Option(help="The papers' μ.")] = None,
     step: Annotated[float | None, Option(help="The papers' δ.")] = None,
     smoothing: Annotated[float | None, Option(help="The width of Huber's function.")] = None,
+    sparsity: Annotated[
+        int | None, Option(metavar="K", help="The most non-zeros for a greedy method.")
+    ] = None,
+    refine: Annotated[bool, Option(help="Go on from a named method's last iterate to a certificate.")] = True,
     variable: Annotated[
         list[str] | None,
         Option(metavar="A=NAME|b=NAME", help="The array to take as A or b. Repeat for both."),
@@ -67,9 +72,8 @@ def command(
     from bregflow.solvers.dispatch import Request
     from bregflow.solvers.options import SolverOptions
 
-    options = SolverOptions(
-        method, tol, max_iterations, mu, step, alpha, smoothing, noise_std=_noise(noise_std)
-    )
+    own = {"alpha": alpha, "mu": mu, "step": step, "smoothing": smoothing, "sparsity": sparsity}
+    options = SolverOptions(method, tol, max_iterations, _noise(noise_std), refine=refine, **own)
     check_array_output(out, [file, b_file])
     reading = ReadOptions(
         column=tuple(column or ()), encoding=encoding, delimiter=delimiter, decimal=decimal, header=header
@@ -113,10 +117,11 @@ def _summary(result: "Result") -> str:
     facts = {
         "status": result.status,
         "certified": certified,
+        "algorithm": result.algorithm,
         "non-zeros": f"{spread} of {len(result.x)}",
         "l1 norm": None if result.columns else f"{abs(result.x).sum(dtype=float):.12g}",
         "residual": f"{result.residual:.1e}",
-        "gap": f"{result.gap:.1e}" if result.noise_std is None else None,
+        "gap": f"{result.gap:.1e}" if not math.isnan(result.gap) else None,
         "noise std": None if result.noise_std is None else f"{result.noise_std:.4g}",
         "iterations": result.iterations,
         "products": result.products,

@@ -1,7 +1,7 @@
 """Regularizers that measure a transform of x."""
 
 import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.operators import Operator, as_operator, operator_norm
 from bregflow.operators.probes import frame_bound
-from bregflow.regularizers.base import DualNorm, Regularizer, least_weight
+from bregflow.regularizers.base import DualNorm, Regularizer, Traits, least_weight
 from bregflow.regularizers.groups import GroupL1
 from bregflow.regularizers.l1 import L1
 
@@ -21,6 +21,13 @@ _PROX_STEPS_IN_A_SOLVE = 100
 _PROX_STEPS_ALONE = 20_000
 
 
+class Synthesis(NamedTuple):
+    """x = Sz, such that J(x) = Σ wᵢ|zᵢ|."""
+
+    operator: Operator
+    weights: Array
+
+
 class Analysis(Regularizer):
     """J(x) = outer(Φx), for a norm `outer` whose prox is known."""
 
@@ -28,11 +35,21 @@ class Analysis(Regularizer):
     outer: L1 | GroupL1
     norm: float
     """An upper bound on ‖Φ‖."""
+    ignores_constants: bool = False
+    """Whether Φx is zero for a constant x."""
     _in_a_solve: bool = False
     _last: Array | None = None
 
     def value(self, x: Array) -> float:
         return self.outer.value(self.transform.forward(x))
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(makes_complex=self.transform.dtype.kind == "c", analysis=self)
+
+    def synthesis(self) -> Synthesis | None:
+        """Variables in which J is a weighted ℓ1 norm, if there are any."""
+        return None
 
     def has_exact_prox(self, v: Array) -> bool:
         """Whether the prox of vectors of v's type is a formula, and not an iteration."""
@@ -83,7 +100,7 @@ class Analysis(Regularizer):
         # Where the dual solution is zero, v is all rounding, and only the weights give a scale.
         weights = self.outer.weights
         size = self.norm * max(float(np.linalg.norm(p)), 1.0 if weights is None else least_weight(weights))
-        return DualNorm(outer.bound, max(outer.leak, float(missed / size)))
+        return DualNorm(outer.bound, max(outer.infeasibility, float(missed / size)))
 
     def unpenalized(self, x: Array) -> float:
         return self.outer.unpenalized(self.transform.forward(x))
@@ -110,6 +127,12 @@ class AnalysisL1(Analysis):
     def has_exact_prox(self, v: Array) -> bool:
         return self.is_basis
 
+    def synthesis(self) -> Synthesis | None:
+        if not self.is_basis:
+            return None
+        weights = np.full(self.transform.shape[0], self.outer.thresholds(self.norm))
+        return Synthesis(_Inverse(self.transform, self.norm), weights)
+
     def prox(self, v: Array, t: float) -> Array:
         if not self.is_basis:
             return super().prox(v, t)
@@ -118,3 +141,19 @@ class AnalysisL1(Analysis):
 
     def lift(self, v: Array) -> Array | None:
         return None if self.frame_bound is None else self.transform.forward(v) / self.frame_bound
+
+
+class _Inverse(Operator):
+    """The inverse of an orthogonal transform of this norm, scaled to be unitary."""
+
+    orthonormal_rows = True
+
+    def __init__(self, transform: Operator, norm: float) -> None:
+        super().__init__(transform.shape, transform.dtype)
+        self.transform, self.norm = transform, norm
+
+    def forward(self, x: Array) -> Array:
+        return self.transform.backward(x) / self.norm
+
+    def backward(self, y: Array) -> Array:
+        return self.transform.forward(y) / self.norm

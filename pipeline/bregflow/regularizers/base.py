@@ -1,7 +1,7 @@
 """What a solver needs from a regularizer."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,14 +9,49 @@ from numpy.typing import ArrayLike
 from bregflow.arrays import Array
 from bregflow.errors import InputError
 
+if TYPE_CHECKING:
+    from bregflow.regularizers.analysis import Analysis
+
 
 class DualNorm(NamedTuple):
     """How far v is from being a subgradient of a seminorm J at zero."""
 
     bound: float
-    """A number with Re⟨v, x⟩ ≤ bound·J(x) for every x, apart from the leak."""
-    leak: float = 0.0
-    """The share of v along directions that J does not penalize. It must vanish."""
+    """A number with Re⟨v, x⟩ ≤ bound·J(x) for every x, along the directions that J penalizes."""
+    infeasibility: float = 0.0
+    """The fraction of v along directions that J does not penalize. It must vanish."""
+
+    @property
+    def leak(self) -> float:
+        """Another name for `infeasibility`."""
+        return self.infeasibility
+
+
+class Traits(NamedTuple):
+    """What a solver may assume of a regularizer, beyond its value and its prox."""
+
+    shrinks: bool = False
+    """Its prox sets to zero each entry or group that is shorter than a multiple of its weight."""
+    separable: bool = False
+    """It is exactly a weighted sum of such lengths, so a solver need not call its methods."""
+    weights: Array | None = None
+    """One for each entry or group. None means all 1."""
+    labels: Array | None = None
+    """Each entry's group. None means that each entry stands alone."""
+    nonnegative: bool = False
+    """It is infinite unless x is real and x ≥ 0."""
+    makes_complex: bool = False
+    """x is complex, even if A and b are real."""
+    analysis: "Analysis | None" = None
+    """The regularizer as a norm of Φx, if it is one."""
+
+    @property
+    def shrinks_entries(self) -> bool:
+        return self.shrinks and self.labels is None
+
+    @property
+    def is_l1(self) -> bool:
+        return self.separable and self.labels is None
 
 
 class Regularizer(ABC):
@@ -33,6 +68,15 @@ class Regularizer(ABC):
     def for_size(self, n: int) -> "Regularizer":
         """The regularizer that one solve with n unknowns uses. Raises `InputError` if n does not fit."""
         return self
+
+    def for_columns(self, n: int, columns: int) -> "Regularizer | None":
+        """The same for an n × columns unknown, flattened row by row. None if the columns are separate."""
+        return None
+
+    @property
+    def traits(self) -> Traits:
+        """What it offers to solvers. By default nothing."""
+        return Traits()
 
     def dual_norm(self, v: Array, p: Array | None = None) -> DualNorm | None:
         """The dual norm of v, or None if unknown. For J(x) = ‖Φx‖, p suggests a solution of Φᴴp = v."""

@@ -11,6 +11,7 @@ from bregflow.errors import InputError
 from bregflow.regularizers.base import (
     DualNorm,
     Regularizer,
+    Traits,
     checked_weights,
     free_size,
     shrink_factor,
@@ -61,6 +62,14 @@ class GroupL1(Regularizer):
         if self.weights is not None and len(self.weights) != count:
             raise InputError(f"there are {len(self.weights)} weights for {count} groups; give one for each")
         return GroupL1(np.repeat(labels, columns), self.weights)
+
+    def for_columns(self, n: int, columns: int) -> "GroupL1 | None":
+        return self.for_size(n, columns) if self.joint else None
+
+    @property
+    def traits(self) -> Traits:
+        exact = type(self).value is GroupL1.value and type(self).prox is GroupL1.prox
+        return Traits(True, exact, self.weights, self.labels)
 
     def dual_norm(self, v: Array, p: Array | None = None) -> DualNorm:
         return weighted_dual_norm(self.sizes(v), self.weights)

@@ -8,6 +8,7 @@ from bregflow.errors import InputError
 from bregflow.regularizers.base import (
     DualNorm,
     Regularizer,
+    Traits,
     checked_weights,
     free_size,
     shrink_factor,
@@ -38,6 +39,12 @@ class L1(Regularizer):
         if v.dtype.kind == "c":
             return np.asarray(v * shrink_factor(np.abs(v), threshold))
         return np.asarray(v - np.minimum(np.maximum(v, -threshold), threshold))
+
+    @property
+    def traits(self) -> Traits:
+        # A subclass may have changed what is minimized.
+        exact = type(self).value is L1.value and type(self).prox is L1.prox
+        return Traits(True, exact, self.weights, None, self.nonnegative)
 
     def thresholds(self, t: float) -> Array | float:
         """The level below which `prox(v, t)` sets each entry to zero."""

@@ -7,7 +7,7 @@ from bregflow.regularizers.base import Regularizer
 
 
 class Smoothed(Regularizer):
-    """The Moreau envelope of a regularizer. For ℓ1 it is Huber's function (Cai, Osher and Shen, (1.11))."""
+    """The Moreau envelope of a regularizer: for ℓ1, Huber's function (Cai, Osher and Shen 2009, (1.11))."""
 
     def __init__(self, sharp: Regularizer, width: float) -> None:
         self.sharp, self.width = sharp, width

@@ -1,4 +1,4 @@
-"""The exact prox of one-dimensional total variation."""
+"""The exact prox of one-dimensional total variation, by the taut string (Davies and Kovac 2001)."""
 
 import numpy as np
 

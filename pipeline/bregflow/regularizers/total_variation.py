@@ -1,13 +1,13 @@
-"""Total variation."""
+"""Total variation (Rudin, Osher and Fatemi 1992)."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from bregflow.arrays import Array
-from bregflow.operators.base import signal_shape
+from bregflow.operators.base import Operator, signal_shape
 from bregflow.operators.differences import Differences
-from bregflow.regularizers.analysis import Analysis
+from bregflow.regularizers.analysis import Analysis, Synthesis
 from bregflow.regularizers.base import DualNorm, Regularizer
 from bregflow.regularizers.groups import GroupL1
 from bregflow.regularizers.l1 import L1
@@ -44,6 +44,7 @@ class GridVariation(Analysis):
     """Total variation once the shape is known."""
 
     transform: Differences
+    ignores_constants = True
 
     def __init__(self, grid: tuple[int, ...], isotropic: bool) -> None:
         grid = tuple(side for side in grid if side > 1) or (1,)
@@ -63,6 +64,11 @@ class GridVariation(Analysis):
 
         return taut_string(np.ascontiguousarray(v, np.float64), float(t))
 
+    def synthesis(self) -> Synthesis | None:
+        """The first entry, which is free, and then the jumps."""
+        n = self.transform.shape[1]
+        return Synthesis(_RunningSum((n, n)), np.minimum(np.arange(n), 1.0)) if self.is_signal else None
+
     def lift(self, v: Array) -> Array:
         if self.is_signal:
             return -np.cumsum(v - v.mean())
@@ -70,3 +76,11 @@ class GridVariation(Analysis):
 
     def unpenalized(self, x: Array) -> float:
         return float(abs(x.mean()) * len(x))
+
+
+class _RunningSum(Operator):
+    def forward(self, x: Array) -> Array:
+        return np.cumsum(x, axis=-1)
+
+    def backward(self, y: Array) -> Array:
+        return np.cumsum(y[..., ::-1], axis=-1)[..., ::-1]

@@ -4,17 +4,16 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from bregflow.errors import ConvergenceWarning
 from bregflow.regularizers import Regularizer
+from bregflow.solvers.core.monitor import Callback
+from bregflow.solvers.core.problem import DataTerm
+from bregflow.solvers.core.result import Result
+from bregflow.solvers.core.validation import checked_number
 from bregflow.solvers.dispatch import Request, answer
-from bregflow.solvers.monitor import Callback
 from bregflow.solvers.options import SolverOptions
-from bregflow.solvers.problem import DataTerm
-from bregflow.solvers.result import Result
-from bregflow.solvers.validation import checked_number
 
 
 def solve(
@@ -34,13 +33,16 @@ def solve(
     data_term: DataTerm | None = None,
     history: bool = False,
     callback: Callback | None = None,
+    refine: bool = True,
+    sparsity: int | None = None,
+    **options: Any,
 ) -> Result:
     """Minimize J(x) subject to Ax = b, where J is the ℓ1 norm unless `regularizer` says otherwise.
 
     Args:
         A: m × n. An array, a sparse matrix, or an operator of bregflow, SciPy or PyLops.
         b: m measurements, or m × r for r right-hand sides.
-        method: auto, bregman, linearized, kicking, bb, lbfgs, nesterov or cg.
+        method: auto, or one by name, such as bregman, linearized, lbfgs or omp.
         regularizer: J, such as `L1(weights, nonnegative)` or `TotalVariation(shape)`.
         noise_std: The deviation of each measurement's noise, or "auto" to choose it on held-out measurements.
             `auto` then returns its best estimate of x; the other methods stop at the noise level.
@@ -54,12 +56,17 @@ def solve(
         data_term: A smooth convex H. J is then minimized over the minimizers of H(Ax, b).
         history: Keep the residual, products and objective of each iteration.
         callback: Called after each iteration with its `iteration`, `products`, `residual` and `x`.
+        refine: False returns a named method's own last iterate, and seeks no certificate for it.
+        sparsity: The most non-zero entries that a greedy method may use.
+        options: Any further options that the method declares.
 
     Raises `InputError` for bad input, and warns with `ConvergenceWarning` if the solve does not converge.
     """
-    mus: Any = tuple(np.ravel(mu).tolist()) if mu is not None and np.ndim(mu) else mu
-    options = SolverOptions(method, tol, max_iterations, mus, step, alpha, smoothing, inner_steps, noise_std)
-    return _warned(answer(A, b, Request(options, regularizer, data_term, history=history, callback=callback)))
+    options |= {"alpha": alpha, "mu": mu, "step": step, "smoothing": smoothing, "inner_steps": inner_steps}
+    checked = SolverOptions(
+        method, tol, max_iterations, noise_std, refine=refine, sparsity=sparsity, **options
+    )
+    return _warned(answer(A, b, Request(checked, regularizer, data_term, history=history, callback=callback)))
 
 
 def lasso(

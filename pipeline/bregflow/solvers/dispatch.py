@@ -5,23 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from bregflow.arrays import Array
 from bregflow.errors import InputError
-from bregflow.regularizers import L1, AnalysisL1, GroupL1, Regularizer
-from bregflow.regularizers.smoothed import Smoothed
-from bregflow.solvers import lifting
-from bregflow.solvers.auto import compiled
-from bregflow.solvers.matrix import Matrix
-from bregflow.solvers.methods import METHODS
-from bregflow.solvers.methods.base import Parameters
-from bregflow.solvers.methods.linearized import default_step
-from bregflow.solvers.monitor import Callback, Monitor
-from bregflow.solvers.noise.holdout import choose_noise_std
+from bregflow.regularizers import L1, Regularizer
+from bregflow.solvers.core import lifting
+from bregflow.solvers.core.conclusion import combine, conclude, conclude_together
+from bregflow.solvers.core.matrix import Matrix
+from bregflow.solvers.core.monitor import Callback, Monitor
+from bregflow.solvers.core.problem import DataTerm, Problem
+from bregflow.solvers.core.result import Result, Solution, Status
+from bregflow.solvers.core.validation import Data, checked_data, checked_number
+from bregflow.solvers.noise.cross_validation import choose_noise_std
 from bregflow.solvers.options import SolverOptions
-from bregflow.solvers.problem import DataTerm, Problem
-from bregflow.solvers.result import Result, Solution, Status
-from bregflow.solvers.validation import Data, checked_data, checked_number
-from bregflow.solvers.verdict import combine, conclude, conclude_together
+from bregflow.solvers.registry import METHODS, Auto
 
 
 @dataclass(frozen=True)
@@ -36,62 +31,55 @@ class Request:
     history: bool = False
     callback: Callback | None = None
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is basis pursuit by `auto`, which finds NaN and infinity in A on its way."""
+        extras = self.regularizer or self.data_term or self.penalty or self.radius or self.options.noise_std
+        return not extras and self.options.method == _PLAIN_AUTO
 
-# Plain basis pursuit, which goes straight to the exact solver.
-_PLAIN = Request(SolverOptions())
+
+_PLAIN_AUTO = Auto()
 
 
 def answer(A: Any, b: Any, request: Request) -> Result:
     """Check everything, solve, and check the solution."""
     _check_objects(request)
-    data, J = checked_data(A, b, scanned_later=request == _PLAIN), request.regularizer or L1()
-    if isinstance(J, AnalysisL1) and J.transform.dtype.kind == "c":
+    data, J = checked_data(A, b, scanned_later=request.is_plain), request.regularizer or L1()
+    if J.traits.makes_complex:
         data = data._replace(b=data.b.astype(np.complex128))
-    if isinstance(J, L1) and J.nonnegative and data.b.dtype.kind == "c":
+    if J.traits.nonnegative and data.b.dtype.kind == "c":
         return _answer_in_reals(data, J, request)
-    return _answer(data, J, request)
+    return _answer(data, J, request, request.options.noise_std)
 
 
-def _answer(data: Data, J: Regularizer, request: Request) -> Result:
-    n = data.A.shape[1]
+def _answer(data: Data, J: Regularizer, request: Request, noise_std: Any) -> Result:
+    A, n = Matrix(data.A), data.A.shape[1]
     if data.b.ndim == 1:
-        return _solve(_problem(Matrix(data.A), data, J.for_size(n), request), data, request)
-    if isinstance(J, GroupL1) and J.joint:
-        return _answer_jointly(data, J, request)
-    A = Matrix(data.A)
-    columns = [data._replace(b=b) for b in data.b.T.copy()]
-    problems = [_problem(A.fresh(), column, J.for_size(n), request) for column in columns]
-    watched = request.history or request.callback is not None
-    if (
-        request.options.method != "auto"
-        or watched
-        or request.options.noise_std
-        or not compiled.suits(problems[0])
-    ):
+        return _solve(_problem(A, data, J.for_size(n), request, noise_std), data, request)
+    count = data.b.shape[1]
+    if (joint := J.for_columns(n, count)) is not None:
+        stacked = data._replace(A=lifting.Columnwise(data.A, count), b=data.b.ravel())
+        result = _solve(_problem(Matrix(stacked.A), stacked, joint, request, noise_std), stacked, request)
+        x, y = result.x.reshape(n, count), result.y.reshape(-1, count)
+        return replace(result, x=x, y=y, products=result.products * count)
+    columns = (data._replace(b=b) for b in data.b.T.copy())
+    problems = [_problem(A.counted_on(None), column, J.for_size(n), request, noise_std) for column in columns]
+    if request.options.name != "auto" or not problems[0].is_basis_pursuit:
         return combine([_solve(problem, data, request) for problem in problems])
-    monitors = [Monitor(problem, request.options.max_iterations) for problem in problems]
-    solutions = compiled.solve_many(problems, monitors)
-    return combine(list(conclude_together(A, monitors, solutions, data.single)))
+    from bregflow.solvers import auto  # Imports Numba.
+
+    monitors = [_monitor(problem, request) for problem in problems]
+    return combine(list(conclude_together(A, monitors, auto.solve_together(problems, monitors), data.single)))
 
 
-def _answer_jointly(data: Data, J: GroupL1, request: Request) -> Result:
-    n, count = data.A.shape[1], data.b.shape[1]
-    stacked = data._replace(A=lifting.Columnwise(data.A, count), b=data.b.ravel())
-    problem = _problem(Matrix(stacked.A), stacked, J.for_size(n, count), request)
-    result = _solve(problem, stacked, request)
-    x, y = result.x.reshape(n, count), result.y.reshape(-1, count)
-    return replace(result, x=x, y=y, products=result.products * count)
-
-
-def _answer_in_reals(data: Data, J: L1, request: Request) -> Result:
+def _answer_in_reals(data: Data, J: Regularizer, request: Request) -> Result:
     """Real unknowns under complex measurements: each measurement is two real ones."""
     if request.data_term is not None:
         raise InputError("a data term with non-negative x needs real A and b; stack their two parts")
-    options = request.options
-    if options.noise_std and options.noise_std != "auto":
-        options = replace(options, noise_std=options.noise_std / 2**0.5)
+    noise_std = request.options.noise_std
     stacked = data._replace(A=lifting.real_rows(data.A), b=np.concatenate([data.b.real, data.b.imag]))
-    return _in_complex(_answer(stacked, J, replace(request, options=options)))
+    per_part = noise_std / 2**0.5 if noise_std and noise_std != "auto" else noise_std
+    return _in_complex(_answer(stacked, J, request, per_part))
 
 
 def _in_complex(result: Result) -> Result:
@@ -104,52 +92,36 @@ def _in_complex(result: Result) -> Result:
     )
 
 
-def _problem(A: Matrix, data: Data, J: Regularizer, request: Request) -> Problem:
-    options = request.options
-    if options.smoothing:
-        if not isinstance(J, L1) or J.nonnegative:
-            raise InputError("smoothing applies to the ℓ1 norm of signed or complex x; leave it out here")
-        J = Smoothed(J, options.smoothing)
-    noise_std = None if options.noise_std == "auto" else float(options.noise_std or 0) or None
+def _problem(A: Matrix, data: Data, J: Regularizer, request: Request, noise_std: Any) -> Problem:
+    options, level = request.options, None if noise_std == "auto" else float(noise_std or 0) or None
     tol = options.tol or data.tol
-    return Problem(
-        A, data.b, J, tol, options.alpha, request.penalty, request.radius, noise_std, request.data_term
-    )
+    problem = Problem(A, data.b, J, tol, None, request.penalty, request.radius, level, request.data_term)
+    if not options.method.can_solve(problem):
+        what = "a data term" if problem.data_term else f"this {type(request.regularizer).__name__}"
+        able = ", ".join(name for name, other in METHODS.items() if other.can_solve(problem))
+        raise InputError(f"method {options.name!r} cannot solve a problem with {what}; use one of {able}")
+    problem = options.method.pose(problem)
+    if noise_std == "auto":
+        return replace(problem, noise_std=choose_noise_std(problem, _PLAIN_AUTO.run))
+    return problem
+
+
+def _monitor(problem: Problem, request: Request) -> Monitor:
+    return Monitor(problem, request.options.max_iterations, request.history, request.callback)
 
 
 def _solve(problem: Problem, data: Data, request: Request) -> Result:
-    options = request.options
-    method = METHODS[options.method]
-    if not method.solves(problem):
-        what = "a data term" if problem.data_term else f"this {type(request.regularizer).__name__}"
-        able = ", ".join(name for name, other in METHODS.items() if other.solves(problem))
-        raise InputError(f"method {options.method!r} cannot solve a problem with {what}; use one of {able}")
-    problem, parameters = _with_parameters(problem, options)
-    if options.noise_std == "auto":
-        problem = replace(problem, noise_std=choose_noise_std(problem))
-    monitor = Monitor(problem, options.max_iterations, request.history, request.callback)
-    if _zero_solves(problem):
+    method, monitor = request.options.method, _monitor(problem, request)
+    if (
+        problem.data_term is None
+        and not problem.b.any()
+        and not problem.regularizer.prox(problem.zero(), 1).any()
+    ):
         status = Status.NOISE_LEVEL if problem.noise_std else Status.CONVERGED
-        return conclude(monitor, Solution(problem.zero(), np.zeros_like(problem.b), status), data.single)
-    return conclude(monitor, method.run(problem, parameters, monitor), data.single)
-
-
-def _zero_solves(problem: Problem) -> bool:
-    """Zero data, and a regularizer that is least at zero."""
-    if problem.data_term is not None or problem.b.any():
-        return False
-    zero: Array = problem.zero()
-    return not problem.regularizer.prox(zero, 1.0).any()
-
-
-def _with_parameters(problem: Problem, options: SolverOptions) -> tuple[Problem, Parameters]:
-    """Any two of μ, δ and α = μδ give the third, and μ alone goes with the default δ."""
-    mu, step = options.mu, options.step
-    mus = mu if isinstance(mu, tuple) else (mu,) if mu else ()
-    if mus and "alpha" in METHODS[options.method].takes:
-        step = step or (options.alpha / mus[0] if options.alpha else default_step(problem))
-        problem = replace(problem, alpha=mus[0] * step)
-    return problem, Parameters(mus, step, options.inner_steps or 1)
+        solution = Solution(problem.zero(), np.zeros_like(problem.b), status, algorithm="none, as b is zero")
+    else:
+        solution = method.run(problem, monitor)
+    return conclude(monitor, solution._replace(algorithm=solution.algorithm or method.title), data.single)
 
 
 def _check_objects(request: Request) -> None:

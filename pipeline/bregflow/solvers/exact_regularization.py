@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from bregflow.arrays import Array
 from bregflow.errors import InputError, RunError
 from bregflow.regularizers import L1, Regularizer
+from bregflow.solvers.core.matrix import inner
+from bregflow.solvers.core.validation import checked_data, checked_number
 from bregflow.solvers.dispatch import Request, answer
-from bregflow.solvers.matrix import inner
 from bregflow.solvers.options import SolverOptions
-from bregflow.solvers.validation import checked_data, checked_number
 
 # Both solves go this much further than the comparison between them.
 _MARGIN = 0.1
@@ -20,9 +20,10 @@ _STRIDE = 100.0
 def alpha_is_exact(A: Any, b: ArrayLike, alpha: float, *, regularizer: Regularizer | None = None) -> bool:
     """Whether the solution x of min J(x) + ‖x‖²/(2α) subject to Ax = b also minimizes J alone.
 
-    This is the test of Theorem 3.9 in Yin, "Analysis and generalizations of the linearized Bregman method".
-    It asks for a y with ‖Aᴴy‖∞ ≤ 1 and Aᴴy = sign(x) on the support of x. If there is one, every dual
-    solution of basis pursuit is one, so it suffices to find any and to see whether it closes the gap with x.
+    This is the test of Theorem 3.9 in Yin (2010), "Analysis and generalizations of the linearized Bregman
+    method". It asks for a y with ‖Aᴴy‖∞ ≤ 1 and Aᴴy = sign(x) on the support of x. If there is one, every
+    dual solution of basis pursuit is one, so it suffices to find any and to see whether it closes the gap
+    with x.
 
     Raises `RunError` if either problem cannot be solved, so that the question stays open.
     """

@@ -1,68 +1,87 @@
-"""The scalar options of a solve, checked before anything runs."""
+"""The options of a solve, checked before any data is seen."""
 
 import difflib
-import numbers
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import fields, make_dataclass
+from functools import cache
+from typing import Any, Literal
+
+import numpy as np
 
 from bregflow.errors import InputError
-from bregflow.solvers.methods import METHODS
-from bregflow.solvers.validation import checked_number
+from bregflow.solvers.core.method import Method
+from bregflow.solvers.core.validation import check_options, checked_number
+from bregflow.solvers.registry import METHODS
 
-_PARAMETERS = ("mu", "step", "alpha", "smoothing", "inner_steps")
 
-
-@dataclass(frozen=True)
 class SolverOptions:
-    """The arguments of `solve` of the same names. A wrong value or combination raises `InputError`."""
+    """The arguments of `solve` of the same names. A wrong value or combination raises `InputError`.
 
-    method: str = "auto"
-    tol: float | None = None
-    max_iterations: int | None = None
-    mu: float | tuple[float, ...] | None = None
-    step: float | None = None
-    alpha: float | None = None
-    smoothing: float | None = None
-    inner_steps: int | None = None
-    noise_std: float | Literal["auto"] | None = None
+    `own` are the options of the method, of which those that are None count as left out.
+    """
 
-    def __post_init__(self) -> None:
-        self._check_values()
-        self._check_method()
-
-    def _check_values(self) -> None:
-        for name in ("tol", "step", "alpha", "smoothing"):
-            if (value := getattr(self, name)) is not None:
-                checked_number(value, name, zero=name == "smoothing")
-        if self.tol is not None and self.tol >= 1:
-            raise InputError(f"tol is {self.tol}; it is relative, so it must be below 1")
-        for name in ("max_iterations", "inner_steps"):
-            value = getattr(self, name)
-            whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
-            if value is not None and not (whole and value >= 1):
-                raise InputError(f"{name} is {value!r}; it must be a whole number ≥ 1")
-        if self.mu is not None:
-            for mu in self.mu if isinstance(self.mu, tuple) and self.mu else [self.mu]:
-                checked_number(mu, "mu")
-        if self.noise_std is not None and not (isinstance(self.noise_std, str) and self.noise_std == "auto"):
-            checked_number(self.noise_std, 'noise_std, unless "auto",', zero=True)
-
-    def _check_method(self) -> None:
-        if not isinstance(self.method, str) or self.method not in METHODS:
-            near = difflib.get_close_matches(str(self.method).lower(), METHODS, n=1)
-            hint = f"did you mean {near[0]!r}? " if near else ""
-            raise InputError(f"method {self.method!r} is unknown; {hint}The methods are {', '.join(METHODS)}")
-        given = {name for name in _PARAMETERS if getattr(self, name)}
-        if isinstance(self.mu, tuple):
-            given.add("a varying mu")
-        if self.step and not self.mu:
-            given.add("step without mu")
-        for name in sorted(given - METHODS[self.method].takes):
-            able = ", ".join(other for other, method in METHODS.items() if name in method.takes)
-            raise InputError(f"method {self.method!r} does not take {name}; methods that do: {able}")
-        if {"mu", "step", "alpha"} <= given:
-            raise InputError("alpha is mu times step, so give at most two of the three")
-        if self.method == "auto" and self.alpha and self.noise_std:
+    def __init__(
+        self,
+        method: str = "auto",
+        tol: float | None = None,
+        max_iterations: int | None = None,
+        noise_std: float | Literal["auto"] | None = None,
+        **own: Any,
+    ) -> None:
+        self.name, self.tol, self.max_iterations, self.noise_std = method, tol, max_iterations, noise_std
+        check_options(self, positive=["tol"], whole=["max_iterations"])
+        if tol is not None and tol >= 1:
+            raise InputError(f"tol is {tol}; it is relative, so it must be below 1")
+        if noise_std is not None and not (isinstance(noise_std, str) and noise_std == "auto"):
+            checked_number(noise_std, 'noise_std, unless "auto",', zero=True)
+        # Both of these ask for what every method does without them.
+        neutral = {"smoothing": 0, "refine": True}
+        given = {
+            name: tuple(np.ravel(value).tolist()) if np.ndim(value) else value
+            for name, value in own.items()
+            if value is not None and not (name in neutral and np.array_equal(value, neutral[name]))
+        }
+        self.method = _method(method, given)
+        if method == "auto" and "alpha" in given and noise_std:
             raise InputError(
                 "with noise_std, method 'auto' has no alpha; drop it, or name a method like 'lbfgs'"
             )
+
+
+def option_names() -> list[str]:
+    """Every keyword that `SolverOptions` takes with some method."""
+    own = (name for method in METHODS.values() for name in _options_of(method))
+    return ["method", "tol", "max_iterations", "noise_std", *dict.fromkeys(own)]
+
+
+@cache
+def _options_of(method: type[Method]) -> list[str]:
+    return [field.name for field in fields(method)]
+
+
+def _method(name: str, given: dict[str, Any]) -> Method:
+    if not isinstance(name, str) or name not in METHODS:
+        raise InputError(
+            f"method {name!r} is unknown; {_guess(name, list(METHODS))}The methods are {', '.join(METHODS)}"
+        )
+    method = METHODS[name]
+    for option in sorted(given.keys() - _options_of(method)):
+        if able := ", ".join(other for other, each in METHODS.items() if option in _options_of(each)):
+            raise InputError(f"method {name!r} does not take {option}; methods that do: {able}")
+        names = option_names()
+        raise InputError(
+            f"option {option!r} is unknown; {_guess(option, names)}The options are {', '.join(names)}"
+        )
+    if not isinstance(given.get("refine", True), bool | np.bool_):
+        raise InputError(f"refine is {given['refine']!r}; it must be true or false")
+    if method.needs_sparsity and "sparsity" not in given:
+        raise InputError(f"method {name!r} needs sparsity, the number of non-zero entries to look for")
+    return method(**given)
+
+
+def _guess(word: object, names: list[str]) -> str:
+    near = difflib.get_close_matches(str(word).lower(), names, n=1)
+    return f"did you mean {near[0]!r}? " if near else ""
+
+
+# Until specs call `option_names()` in place of `dataclasses.fields(SolverOptions)`.
+SolverOptions.__dataclass_fields__ = make_dataclass("Names", option_names()).__dataclass_fields__  # type: ignore[attr-defined]

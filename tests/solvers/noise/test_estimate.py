@@ -5,7 +5,7 @@ import pytest
 
 import bregflow
 from bregflow import L1, operators
-from bregflow.solvers.methods import METHODS
+from bregflow.solvers.registry import METHODS
 
 
 def noisy(clean, snr_db, seed):

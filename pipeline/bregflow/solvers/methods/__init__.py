@@ -1,14 +1,11 @@
-"""The methods by name. To add one, write its file and list it here."""
+"""The methods that `solve` runs by name. `bregflow.solvers.registry` lists them."""
 
-from bregflow.solvers.methods import automatic, bb, bregman, cg, kicking, lbfgs, linearized, nesterov
+from importlib import import_module
+from typing import Any
 
-METHODS = {
-    "auto": automatic.METHOD,
-    "bregman": bregman.METHOD,
-    "linearized": linearized.METHOD,
-    "kicking": kicking.METHOD,
-    "bb": bb.METHOD,
-    "lbfgs": lbfgs.METHOD,
-    "nesterov": nesterov.METHOD,
-    "cg": cg.METHOD,
-}
+
+def __getattr__(name: str) -> Any:
+    """Moved: import METHODS from `bregflow.solvers.registry`."""
+    if name != "METHODS":
+        raise AttributeError(name)
+    return import_module("bregflow.solvers.registry").METHODS

@@ -5,16 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from bregflow.arrays import Array
-from bregflow.regularizers import L1, AnalysisL1
-from bregflow.solvers.auto.convex import solve_convex
-from bregflow.solvers.auto.reduction import as_weighted_l1
-from bregflow.solvers.consistency import closest_fit
-from bregflow.solvers.matrix import length
-from bregflow.solvers.monitor import Monitor
-from bregflow.solvers.noise.message_passing import Belief, posterior_mean
+from bregflow.solvers.core.consistency import closest_fit
+from bregflow.solvers.core.matrix import length
+from bregflow.solvers.core.monitor import Monitor, Solver
+from bregflow.solvers.core.problem import Problem
+from bregflow.solvers.core.result import Solution, Status
 from bregflow.solvers.noise.refit import refit
-from bregflow.solvers.problem import Problem
-from bregflow.solvers.result import Solution, Status
+from bregflow.solvers.noise.vamp import VampEstimate, posterior_mean
 
 # The noise blurs x far more than a gap of this size does.
 _TOLERANCE = 1e-4
@@ -26,60 +23,58 @@ _NEGLIGIBLE = 1e-13
 _IMPLAUSIBLE = 2.0
 # A doubtful posterior mean whose ℓ1 norm exceeds that of BPDN by more than this factor has run away.
 _PLAUSIBLE = 1.5
-# The share of its likely error by which BPDN is moved.
+# The fraction of its likely error by which BPDN is moved.
 _REACH = 0.3
 
 
-def estimate(problem: Problem, monitor: Monitor) -> Solution:
+def estimate(problem: Problem, monitor: Monitor, solver: Solver) -> Solution:
     """The posterior mean under a fitted prior where that applies; otherwise BPDN, refitted if sparse."""
-    J, belief = problem.regularizer, None
-    if isinstance(J, AnalysisL1) and (reduced := as_weighted_l1(problem)) is not None:
-        return monitor.within(reduced[1], lambda: estimate(reduced[0], monitor))
+    J, weights, mean = problem.regularizer, problem.traits.weights, None
     if problem.noise_norm <= _NEGLIGIBLE * problem.size:
-        x, _, status = solve_convex(replace(problem, noise_std=None), monitor)[:3]
-        return Solution(
-            x, np.zeros_like(problem.b), Status.NOISE_LEVEL if status is Status.CONVERGED else status
-        )
-    if type(J) is L1 and (J.weights is None or J.weights.min() == J.weights.max() > 0):
-        belief = posterior_mean(problem, monitor, J.nonnegative)
-    if belief is not None and belief.weight == 1:
-        return _solution(problem, belief.x, belief.status)
-    x, _, status = _within_noise(problem, monitor)[:3]
+        exact = solver(replace(problem, noise_std=None), monitor)
+        status: Status = Status.NOISE_LEVEL if exact.status is Status.CONVERGED else exact.status
+        return Solution(exact.x, np.zeros_like(problem.b), status, algorithm=exact.algorithm)
+    if problem.traits.is_l1 and (weights is None or weights.min() == weights.max() > 0):
+        mean = posterior_mean(problem, monitor)
+    if mean is not None and mean.weight == 1:
+        return _solution(problem, mean.x, mean.status, "the posterior mean by VAMP")
+    x, _, status = _within_noise(problem, monitor, solver)[:3]
     if status is not Status.CONVERGED:
-        return _solution(problem, x, status)
-    if belief is not None and J.value(belief.x) <= _PLAUSIBLE * J.value(x):
+        return _solution(problem, x, status, "BPDN")
+    if mean is not None and J.value(mean.x) <= _PLAUSIBLE * J.value(x):
         # Where recovery is hard the two err in different directions, and a blend is safer than either.
-        x = _blended(problem, x, belief)
-    elif (fitted := refit(problem, x)) is not None:
-        x = fitted
-    return _solution(problem, x, Status.NOISE_LEVEL)
+        return _solution(problem, _blended(problem, x, mean), Status.NOISE_LEVEL, "a blend of BPDN and VAMP")
+    if (fitted := refit(problem, x)) is not None:
+        return _solution(problem, fitted, Status.NOISE_LEVEL, "BPDN, least squares on its support")
+    return _solution(problem, x, Status.NOISE_LEVEL, "BPDN")
 
 
-def _blended(problem: Problem, x: Array, belief: Belief) -> Array:
-    """Move from BPDN's x towards the belief, but by no more than x is likely to be wrong.
+def _blended(problem: Problem, x: Array, mean: VampEstimate) -> Array:
+    """Move from BPDN's x towards the posterior mean, but by no more than x is likely to be wrong.
 
-    That error is the noise over the share of measurements that the support leaves spare.
+    That error is the noise over the fraction of measurements that the support leaves spare.
     """
-    move = belief.weight * (belief.x - x)
+    move = mean.weight * (mean.x - x)
     spare = max(1 - np.count_nonzero(x) / len(problem.b), 0.0)
     size = spare * length(move) * problem.size
     room = _REACH * problem.noise_norm * length(x)
     return np.asarray(x + move * (room / size if size > room > 0 else 1.0))
 
 
-def _solution(problem: Problem, x: Array, status: Status) -> Solution:
-    return Solution(x, (problem.b - problem.A.forward(x)) / (problem.noise_std or 1.0) ** 2, status)
+def _solution(problem: Problem, x: Array, status: Status, algorithm: str) -> Solution:
+    y = (problem.b - problem.A.forward(x)) / (problem.noise_std or 1.0) ** 2
+    return Solution(x, y, status, algorithm=algorithm)
 
 
-def _within_noise(problem: Problem, monitor: Monitor) -> Solution:
+def _within_noise(problem: Problem, monitor: Monitor, solver: Solver) -> Solution:
     """BPDN at the noise's expected length, or a little beyond the closest fit if even that is further off."""
     tol = _TOLERANCE * min(1.0, _LOUD * problem.noise_norm / problem.size)
     ball = replace(problem, noise_std=None, radius=problem.noise_norm, tol=max(problem.tol, tol))
-    solution = solve_convex(ball, monitor)
+    solution = solver(ball, monitor)
     if solution.status in (Status.STALLED, Status.DIVERGED, Status.INCONSISTENT):
         closest = closest_fit(problem)
         distance = 0.0 if closest is None else length(problem.b - problem.A.forward(closest))
         if problem.noise_norm < distance < _IMPLAUSIBLE * problem.noise_norm:
             radius = np.hypot(distance, problem.noise_norm * np.sqrt(2 / len(problem.b)))
-            return solve_convex(replace(ball, radius=radius), monitor)
+            return solver(replace(ball, radius=radius), monitor)
     return solution

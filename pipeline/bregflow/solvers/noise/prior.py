@@ -1,8 +1,8 @@
 """Denoising under a prior that is fitted to the data.
 
-The prior mixes a point mass at zero with centred Gaussians on a geometric grid of variances (Stephens's
-adaptive shrinkage), folded for non-negative signals. It can be exactly sparse or heavy-tailed, whichever the
-data support.
+The prior mixes a point mass at zero with centred Gaussians on a geometric grid of variances (the adaptive
+shrinkage of Stephens 2017), folded for non-negative signals. It can be exactly sparse or heavy-tailed,
+whichever the data support.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from bregflow.arrays import Array
 _NARROWEST = 1.0
 _GRID_RATIO = 4.0
 _MAX_COMPONENTS = 16
-# Imagined extra zeros, as a share of the entries, which settle the doubt in favour of sparsity.
+# Imagined extra zeros, as a fraction of the entries, which settle close calls in favour of sparsity.
 _ZERO_BIAS = 0.01
 _EM_STEPS = 25
 
@@ -38,17 +38,17 @@ def denoise(observed: Array, noise: float, nonnegative: bool) -> Posterior:
     if nonnegative:
         standard = np.sqrt(gains / noise) * observed
         scores += log_ndtr(standard)
-    shares = _memberships(np.exp(scores - scores.max(axis=0)))
+    memberships = _memberships(np.exp(scores - scores.max(axis=0)))
 
     if nonnegative:
         hazard = np.sqrt(2 / np.pi) / erfcx(-standard / np.sqrt(2))
         means = np.sqrt(gains * noise) * (standard + hazard)
         variances = gains * noise * np.maximum(1 - hazard * (standard + hazard), 0)
-        mean = (shares * means).sum(axis=0)
-        return Posterior(mean, float((shares * (variances + (means - mean) ** 2)).sum() / len(mean)))
-    gain = gains[:, 0] @ shares
-    doubt = (shares * (gains - gain) ** 2).sum(axis=0)
-    return Posterior(gain * observed, float(noise * (gain + doubt * energy).mean()))
+        mean = (memberships * means).sum(axis=0)
+        return Posterior(mean, float((memberships * (variances + (means - mean) ** 2)).sum() / len(mean)))
+    gain = gains[:, 0] @ memberships
+    gain_variance = (memberships * (gains - gain) ** 2).sum(axis=0)
+    return Posterior(gain * observed, float(noise * (gain + gain_variance * energy).mean()))
 
 
 def _grid(top: float) -> Array:
@@ -59,7 +59,7 @@ def _grid(top: float) -> Array:
 
 
 def _memberships(likelihoods: Array) -> Array:
-    """Fit the mixture weights by expectation maximization; return each entry's share in each component."""
+    """Fit the weights by expectation maximization; return each entry's membership of each component."""
     count, n = likelihoods.shape
     weights = np.full(count, 0.1 / count)
     weights[0] = 0.9

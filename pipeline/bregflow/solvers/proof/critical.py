@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bregflow.arrays import Array
-from bregflow.solvers.exact.dual_search import DualSearch
-from bregflow.solvers.exact.systems import DenseSystem
+from bregflow.solvers.basis_pursuit.dual_search import DualSearch, Finding
 from bregflow.solvers.proof.prover import Decision, Prover, Verdict
-from bregflow.solvers.proof.reduction import Reduction
+from bregflow.solvers.proof.reduced_matrix import ReducedMatrix
 
 # Rounds of a search that give its margin closely enough to steer by.
 _STEERING_ROUNDS = 3
@@ -42,25 +41,25 @@ def critical_sparsity(prover: Prover, order: Array, signs: Array, guess: int | N
 
 
 def _on_reduced_matrix(prover: Prover, order: Array, signs: Array, guess: int) -> Critical | None:
-    """Take the entries well below the guess as given.
+    """Search on a smaller matrix, from which the columns that every likely support holds are eliminated.
 
-    None where that is no help, or they turn out to fail.
+    Those are the first k, for a k well below the guess. None if they are too few to help, or fail themselves.
     """
-    task, system = prover.task, prover.task.system
-    m, n = system.shape
+    problem, A = prover.problem, prover.problem.A
+    m, n = A.shape
     shared = min(int(guess - _SAFETY * guess**0.5), len(order) - 1, m - 1)
-    if not isinstance(system, DenseSystem) or shared < _FEWEST_SHARED or m >= n:
+    if not A.dense or shared < _FEWEST_SHARED or m >= n:
         return None
     arranged = np.concatenate([order, np.setdiff1d(np.arange(n), order, assume_unique=True)])
-    weights = task.weights[arranged]
+    weights = problem.weights[arranged]
     try:
-        reduction = Reduction(system.columns(arranged), shared, weights[:shared] * np.sign(signs[:shared]))
+        reduced = ReducedMatrix(A.columns(arranged).T, shared, weights[:shared] * np.sign(signs[:shared]))
     except np.linalg.LinAlgError:
         return None
     small = Prover(
-        reduction.matrix,
-        nonnegative=task.nonnegative,
-        weights=np.append(reduction.first_weight, weights[shared:]),
+        reduced.matrix,
+        nonnegative=problem.traits.nonnegative,
+        weights=np.append(reduced.first_weight, weights[shared:]),
     )
     found = _bracketed(
         small,
@@ -69,15 +68,15 @@ def _on_reduced_matrix(prover: Prover, order: Array, signs: Array, guess: int) -
         guess - shared + 1,
         shared - 1,
     )
-    task.iterations += small.iterations
-    system.products += small.products
+    prover.monitor.iterations += small.iterations
+    A.count(small.products)
     if found.success is None or found.failure is None:
         return None
     # Only certificates that hold for the whole matrix count.
     low, high = found.recovered + shared - 1, found.failed + shared - 1
-    h = np.empty(n, system.dtype)
-    h[arranged] = reduction.null_vector(found.failure)
-    y = reduction.dual_vector(found.success)
+    h = np.empty(n, A.dtype)
+    h[arranged] = reduced.null_vector(found.failure)
+    y = reduced.dual_vector(found.success)
     success = prover.success(prover.search(order[:low], signs[:low]), prover.independent(order[:low]), y)
     failure = prover.failure(prover.search(order[:high], signs[:high]), h)
     return Critical(low, high, success.certificate, failure.certificate) if success and failure else None
@@ -119,15 +118,15 @@ def _bracketed(prover: Prover, order: Array, signs: Array, guess: int | None, sh
 
 
 def _estimate(search: DualSearch) -> float:
-    for lead in search.leads(_STEERING_ROUNDS):
-        if lead is not None:
-            return max(search.margin, 1e-6) if lead else search.margin
+    for finding in search.findings(_STEERING_ROUNDS):
+        if finding is not Finding.NOTHING:
+            return max(search.margin, 1e-6) if finding is Finding.DUAL_VECTOR else search.margin
     return search.margin
 
 
 def _next_sparsity(margins: dict[int, float], low: int, high: int, k: int, scale: int) -> int:
     """Where the margin should cross zero: between the bracket's ends, or else by its usual slope."""
     if low in margins and high in margins:
-        share = margins[low] / (margins[low] - margins[high])
-        return round(low + (high - low) * min(max(share, 0.2), 0.8))
+        fraction = margins[low] / (margins[low] - margins[high])
+        return round(low + (high - low) * min(max(fraction, 0.2), 0.8))
     return round(k + len(margins) * margins[k] * scale)

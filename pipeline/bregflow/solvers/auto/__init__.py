@@ -1,1 +1,0 @@
-"""The solvers that `method="auto"` chooses among."""

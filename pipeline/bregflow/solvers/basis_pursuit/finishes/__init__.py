@@ -1,0 +1,1 @@
+"""What takes linearized Bregman iteration to the optimum where no sparse solution shows."""

@@ -1,0 +1,1 @@
+"""Solvers for any convex regularizer, and for the lasso and BPDN."""

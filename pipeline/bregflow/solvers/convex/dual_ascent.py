@@ -1,0 +1,77 @@
+"""Proximal point steps on the dual, by Newton's method or L-BFGS: how each is started."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from bregflow.solvers.convex.coordinate_descent import first_answer
+from bregflow.solvers.convex.dual import Dual, Iteration, Point, default_alpha
+from bregflow.solvers.convex.lbfgs import lbfgs
+from bregflow.solvers.convex.newton import newton
+from bregflow.solvers.convex.proximal_point import proximal_point
+from bregflow.solvers.core.consistency import within_range
+from bregflow.solvers.core.gram import gram
+from bregflow.solvers.core.matrix import length
+from bregflow.solvers.core.monitor import Monitor
+from bregflow.solvers.core.problem import Problem
+from bregflow.solvers.core.result import Solution
+
+# Against the default α. A small one finds the support in fewer steps, and the rounds raise it as needed;
+# with the support in hand, a large one saves rounds.
+_GENTLE_ALPHA = 0.15
+_FINISHING_ALPHA = 2.0
+# The largest entry of Aᴴb is about this many times the typical one.
+_PEAK = 4.0
+# Up to this many entries, an operator is quicker to write out for Newton's method than to iterate with.
+_NEWTON_ENTRIES = 1 << 20
+
+
+def newton_suits(problem: Problem) -> bool:
+    """Whether the matrix is at hand, and J a sum of lengths."""
+    m, n = problem.A.shape
+    return problem.traits.separable and (problem.A.dense or m * n <= _NEWTON_ENTRIES)
+
+
+def solve_by_newton(problem: Problem, monitor: Monitor) -> Solution:
+    """Semismooth Newton steps. For the lasso and BPDN with ℓ1, coordinate descent finds the support first."""
+    problem = within_range(problem)
+    if not problem.A.dense:
+        problem = replace(problem, A=problem.A.explicit())
+    alpha = default_alpha(problem)
+    if problem.traits.is_l1 and problem.allows_residual:
+        x, y, close = first_answer(problem)
+        if y.any():
+            dual = Dual(problem, alpha * (_FINISHING_ALPHA if close else _GENTLE_ALPHA**2), x)
+            solution = proximal_point(dual, dual.at(y, problem.A.backward(y)), newton, monitor)
+            return solution._replace(algorithm="coordinate descent")
+    return _from_scratch(Dual(problem, problem.alpha or _GENTLE_ALPHA * alpha), newton, monitor)
+
+
+def solve_by_lbfgs(problem: Problem, monitor: Monitor) -> Solution:
+    """For any J with an exact prox, and any A."""
+    problem = within_range(problem)
+    alpha = default_alpha(problem) * (_GENTLE_ALPHA if problem.allows_residual else 1.0)
+    return _from_scratch(Dual(problem, problem.alpha or alpha), _preconditioned_lbfgs, monitor)
+
+
+def _from_scratch(dual: Dual, iterate: Iteration, monitor: Monitor) -> Solution:
+    """Start from the multiple of b at which the first entries of x are about to appear."""
+    b, v = dual.problem.b, dual.problem.first_descent
+    scale = _PEAK * dual.problem.dual_size(v)
+    return proximal_point(dual, dual.at(b / scale, v / scale), iterate, monitor)
+
+
+def _preconditioned_lbfgs(dual: Dual, point: Point) -> Iterator[Point]:
+    """L-BFGS from the inverse of αAAᴴ + λI, where that is at hand, so that badly scaled rows do no harm."""
+    problem = dual.problem
+    m, n = problem.A.shape
+    spectrum = gram(problem.A) if problem.A.dense or m * n <= _NEWTON_ENTRIES else None
+    if spectrum is None or spectrum.basis is None:
+        return lbfgs(dual, point)
+    penalty = problem.radius / (length(point.y) or 1.0) if problem.radius else problem.penalty
+    curvatures = spectrum.values + penalty / dual.alpha
+    gains = curvatures.mean() / curvatures
+    # Outside the range of A only λ bends the dual function. Without it, nothing there should move.
+    outside = curvatures.mean() * dual.alpha / penalty if penalty and len(gains) < m else 0.0
+    return lbfgs(
+        dual, point, lambda g: outside * g + spectrum.rotate_back((gains - outside) * spectrum.rotate(g))
+    )

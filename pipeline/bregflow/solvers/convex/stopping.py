@@ -1,0 +1,22 @@
+"""Stopping for iterations that do not have the residual at hand."""
+
+from bregflow.arrays import Array
+from bregflow.solvers.core.certificate import MARGIN, assess, shortfall
+from bregflow.solvers.core.matrix import length
+from bregflow.solvers.core.monitor import Monitor
+from bregflow.solvers.core.problem import Problem
+from bregflow.solvers.core.result import Status
+
+SPLITTING_LIMIT = 20_000
+
+
+def stopping_test(
+    problem: Problem, monitor: Monitor, x: Array, y: Array, p: Array | None = None, *, check: bool
+) -> Status | None:
+    """Count an iteration and, if `check` is set, spend two products on its certificate."""
+    if not check:
+        return monitor.step(x)
+    residual = problem.b - problem.A.forward(x)
+    status = monitor.step(x, length(residual) / problem.size)
+    certificate = assess(problem, x, y, problem.A.backward(y), residual, p)
+    return Status.CONVERGED if shortfall(problem, certificate) <= MARGIN * problem.tol else status

@@ -1,0 +1,1 @@
+"""What every solver shares: the problem, the matrix, the monitor, the certificate and the result."""

@@ -1,0 +1,205 @@
+"""Checking what a method claims, and putting the outcome into words."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from bregflow.arrays import Array
+from bregflow.errors import InputError
+from bregflow.operators import Operator, adjoint_test
+from bregflow.solvers.core.certificate import Certificate, Images, certify
+from bregflow.solvers.core.consistency import closest_fit, is_inconsistent
+from bregflow.solvers.core.matrix import Matrix, double, inner, length, single_type
+from bregflow.solvers.core.monitor import Monitor
+from bregflow.solvers.core.problem import Problem
+from bregflow.solvers.core.result import Result, Solution, Status
+
+# How far inside the ball x is placed, in roundings of ‖b‖. An ill-conditioned A needs the later ones.
+_BALL_MARGINS = (4.0, 32.0, 1e3, 3e4)
+# The method's own x is kept for an inconsistent system unless least squares is clearly closer.
+_CLEARLY = 0.9
+# A relative mismatch that an operator working in single precision does not reach by rounding.
+_WRONG_ADJOINT = 1e-3
+
+# Vectors are checked in batches of this many entries, which stay in cache.
+_BATCH_ENTRIES = 1 << 17
+
+_MESSAGES = {
+    Status.CONVERGED: "Certified{what}: {figures}.",
+    Status.FITTED: "x fits b with {nonzeros} non-zero entries: {figures}. Nothing shows that it is optimal.",
+    Status.NOT_SPARSE: (
+        "No sparse x was found that fits b: {figures} with {nonzeros} non-zero entries for {m} measurements. "
+        "Try another method{or_else}."
+    ),
+    Status.NOISE_LEVEL: "Estimated at the noise level {noise:.3g}: {figures}.",
+    Status.MAX_ITERATIONS: (
+        "Not converged after {iterations} iterations: {figures}. Raise max_iterations{or_else}."
+    ),
+    Status.STALLED: (
+        "Stalled: {figures}. The problem is too ill-conditioned for its precision; raise tol{or_else}."
+    ),
+    Status.DIVERGED: (
+        "The iteration diverged. Check an operator with bregflow.operators.adjoint_test, and the prox or "
+        "curvature of anything of your own."
+    ),
+    Status.INCONSISTENT: (
+        "The system is inconsistent: no admissible x fits b as closely as asked (relative residual "
+        "{residual:.1e}). If b is noisy, give a noise_std that covers the noise, or bpdn a larger radius."
+    ),
+}
+
+
+def conclude(monitor: Monitor, solution: Solution, single: bool, images: Images | None = None) -> Result:
+    """The result of one problem. Its status is `converged` exactly when the certificate holds."""
+    problem = monitor.problem
+    x, p, certificate = _checked(problem, solution, single, images)
+    status = _status(monitor, solution.status, x, certificate)
+    if status is Status.INCONSISTENT and (closest := closest_fit(problem)) is not None:
+        # A dual method runs away on such a system, and its last x can be anything.
+        fallback = Solution(closest, np.zeros_like(problem.b), status, algorithm="least squares")
+        if not (checked := _checked(problem, fallback, single))[2].residual > _CLEARLY * certificate.residual:
+            solution, (x, p, certificate) = fallback, checked
+    note = _adjoint_fault(problem.A, status) or solution.note
+    return Result(
+        x=x,
+        y=solution.y / certificate.shrink,
+        status=status,
+        message=f"{_message(monitor, status, x, certificate)} {note}".rstrip(),
+        certified=certificate.holds,
+        gap=certificate.gap,
+        residual=certificate.residual,
+        iterations=monitor.iterations,
+        products=problem.A.products,
+        history=monitor.history(),
+        noise_std=problem.noise_std,
+        p=None if p is None else p / certificate.shrink,
+        algorithm=solution.algorithm,
+    )
+
+
+def conclude_together(
+    A: Matrix, monitors: list[Monitor], solutions: list[Solution], single: bool
+) -> Iterator[Result]:
+    """Basis pursuit for many right-hand sides, with the certificates' products taken a batch at a time."""
+    size = max(1, _BATCH_ENTRIES // max(A.shape))
+    for start in range(0, len(solutions), size):
+        batch = solutions[start : start + size]
+        X, Y = np.array([each.x for each in batch]), np.array([each.y for each in batch])
+        images = zip(A.forward(double(X.astype(_returned_type(X, single)))), A.backward(Y), strict=True)
+        for monitor, solution, pair in zip(monitors[start:], batch, images, strict=False):
+            monitor.problem.A.count(2)
+            yield conclude(monitor, solution, single, pair)
+
+
+def _returned_type(x: Array, single: bool) -> np.dtype[Any]:
+    return single_type(x.dtype) if single else x.dtype
+
+
+def combine(columns: list[Result]) -> Result:
+    """The result of many right-hand sides."""
+    order = list(Status)
+    index = max(range(len(columns)), key=lambda i: (order.index(columns[i].status), columns[i].residual))
+    worst, converged = columns[index], sum(column.converged for column in columns)
+    multipliers = [column.p for column in columns if column.p is not None]
+    return Result(
+        x=np.array([column.x for column in columns]).T,
+        y=np.array([column.y for column in columns]).T,
+        status=worst.status,
+        message=f"{converged} of {len(columns)} columns converged. The worst is {index}. {worst.message}",
+        certified=all(column.certified for column in columns),
+        gap=float(np.max([column.gap for column in columns])),
+        residual=float(np.max([column.residual for column in columns])),
+        iterations=max(column.iterations for column in columns),
+        products=sum(column.products for column in columns),
+        noise_std=max(column.noise_std or 0.0 for column in columns) or None,
+        p=np.column_stack(multipliers) if len(multipliers) == len(columns) else None,
+        columns=tuple(columns),
+        algorithm="; ".join(dict.fromkeys(column.algorithm for column in columns)),
+    )
+
+
+def _checked(
+    problem: Problem, solution: Solution, single: bool, images: Images | None = None
+) -> tuple[Array, Array | None, Certificate]:
+    """x and p as they are returned, and their certificate."""
+    x, y, status, p = solution[:4]
+    dtype = _returned_type(x, single)
+    x = (
+        _into_ball(problem, x, dtype)
+        if problem.radius and status is Status.CONVERGED
+        else x.astype(dtype, copy=False)
+    )
+    has_no_dual = problem.noise_std or (status in (Status.FITTED, Status.NOT_SPARSE) and not y.any())
+    if has_no_dual or not np.isfinite(length(y) + length(double(x))):
+        misfit = length(problem.b - problem.A.forward(double(x))) / problem.size
+        return x, None, Certificate(False, misfit, np.nan, 1.0)
+    if (J := problem.traits.analysis) is not None and problem.alpha is None:
+        p = J.multipliers(problem.A.backward(y), p)
+    return x, p, certify(problem, x, y, p, images)
+
+
+def _status(monitor: Monitor, claimed: Status, x: Array, certificate: Certificate) -> Status:
+    """What the data bear out of a solver's claim."""
+    problem, (m, n) = monitor.problem, monitor.problem.A.shape
+    if certificate.holds:
+        return Status.CONVERGED
+    fits = certificate.residual <= (problem.plausible_noise / problem.size or problem.tol)
+    success = Status.NOISE_LEVEL if problem.noise_std else Status.FITTED
+    if claimed is Status.NOT_SPARSE and fits:
+        # Any m columns fit any b, so a search for a sparse x that ends there has found nothing.
+        return claimed if m <= np.count_nonzero(x) and m < n else success
+    if claimed in (Status.NOISE_LEVEL, Status.INCONSISTENT) or (claimed is Status.FITTED and fits):
+        return claimed
+    # A limit that the user set explains itself, and a diagnosis would spend products beyond it.
+    cut_short = claimed is Status.MAX_ITERATIONS and monitor.max_iterations is not None
+    if not cut_short and is_inconsistent(problem, certificate.residual):
+        return Status.INCONSISTENT
+    return Status.STALLED if claimed in (Status.CONVERGED, Status.FITTED) else claimed
+
+
+def _adjoint_fault(A: Matrix, status: Status) -> str:
+    """A wrong adjoint makes a sound problem look inconsistent or ill-conditioned."""
+    if isinstance(A.raw, Operator) and status in (Status.INCONSISTENT, Status.STALLED):
+        try:
+            adjoint_test(A, tol=_WRONG_ADJOINT)
+        except InputError as error:
+            return f"The likely cause is that the operator's adjoint is wrong: {error}."
+    return ""
+
+
+def _message(monitor: Monitor, status: Status, x: Array, certificate: Certificate) -> str:
+    problem, (_, residual, gap, _) = monitor.problem, certificate
+    figures = f"relative residual {residual:.1e}"
+    if not np.isnan(gap):
+        figures += f", duality gap {gap:.1e}, tolerance {problem.tol:.1e}"
+    expects_noise = problem.noise_std or problem.penalty or problem.radius
+    return _MESSAGES[status].format(
+        what="" if problem.alpha is None else f" for the problem with alpha = {problem.alpha:g}",
+        figures=figures,
+        or_else="" if expects_noise else ", or give noise_std if b is noisy",
+        residual=residual,
+        noise=problem.noise_std or 0.0,
+        iterations=monitor.iterations,
+        nonzeros=np.count_nonzero(x),
+        m=len(problem.b),
+    )
+
+
+def _into_ball(problem: Problem, x: Array, dtype: np.dtype[Any]) -> Array:
+    """Stretch x until its residual, once x is rounded, is just inside the radius.
+
+    To first order that keeps x optimal. The margin lets anyone's recomputation find it inside as well.
+    """
+    z = problem.A.forward(x)
+    residual = problem.b - z
+    along, stretched = inner(residual, z), x.astype(dtype)
+    for roundings in _BALL_MARGINS:
+        margin = min(roundings * float(np.finfo(dtype).eps) * problem.size, problem.radius / 2)
+        overshoot = inner(residual, residual) - (problem.radius - margin) ** 2
+        room = along**2 - overshoot * inner(z, z)
+        if overshoot > 0 and along > 0 and room >= 0:
+            stretched = (x * (1 + overshoot / (along + room**0.5))).astype(dtype)
+        if length(problem.b - problem.A.forward(double(stretched))) <= problem.radius - margin / 2:
+            break
+    return stretched

@@ -1,1 +1,0 @@
-"""The smooth dual problem that linearized Bregman and its descendants climb."""

@@ -1,0 +1,1 @@
+"""The Bregman and linearized Bregman methods, as their papers give them."""

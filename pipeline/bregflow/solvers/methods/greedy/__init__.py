@@ -1,0 +1,1 @@
+"""Methods that build a support column by column, and minimize no norm."""

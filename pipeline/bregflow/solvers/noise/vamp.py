@@ -1,0 +1,152 @@
+"""The posterior mean of x, by vector approximate message passing (Rangan, Schniter, Fletcher 2019).
+
+A linear estimate from the measurements and an entrywise denoiser take turns. Each passes on only what it has
+added, so that the other sees x plus noise that is nearly white. That holds for incoherent matrices; for
+others the estimate fails its own check, and is not used.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from bregflow.arrays import Array
+from bregflow.solvers.core.gram import Gram, gram
+from bregflow.solvers.core.matrix import Matrix, inner, length
+from bregflow.solvers.core.monitor import Monitor
+from bregflow.solvers.core.problem import Problem
+from bregflow.solvers.core.result import Status
+from bregflow.solvers.noise.prior import Posterior, denoise
+
+_STEPS = 100
+# The fraction of each new message that is kept. It falls whenever the steps grow.
+_DAMPING = 0.8
+_MOST_DAMPING = 0.2
+# The iteration has settled when a step changes x by this fraction of its expected squared error.
+_SETTLED = 1e-3
+# Small matrices can leave it circling in larger steps than this. The centre of the circle is then used.
+_CIRCLING = 0.1
+# The smallest entries are set to zero for as long as that adds no more than this fraction to the squared
+# error.
+_PRUNING_COST = 0.01
+# Columns tried for coherence, and the fraction of a spike that a neighbour may take.
+_PROBES = 6
+_COHERENT = 0.45
+# With this many unknowns per measurement, and this relative squared error, the prior does much of the work.
+_STRAINED_FREEDOM = 0.5
+_STRAINED_ERROR = 0.02
+_STRAINED_WEIGHT = 0.6
+# The weight of an estimate that has not settled, or does not explain b.
+_DOUBTFUL_WEIGHT = 0.25
+# A message divides by the Onsager coefficient and by one minus it.
+_ONSAGER_RANGE = (1e-9, 1 - 1e-3)
+
+
+class VampEstimate(NamedTuple):
+    """An estimate, and the weight that it deserves beside BPDN: 1 if it can be trusted alone."""
+
+    x: Array
+    weight: float
+    status: Status = Status.NOISE_LEVEL
+
+
+def posterior_mean(problem: Problem, monitor: Monitor) -> VampEstimate | None:
+    """The estimate, or None if A does not suit the method."""
+    A, scales = _with_unit_columns(problem.A)
+    (m, n), spectrum = A.shape, gram(A)
+    if spectrum is None or _is_coherent(A, spectrum, (problem.noise_norm / problem.size) ** 2):
+        return None
+    late_sum, late_count, last = problem.zero(), 0, None
+    for count, last in enumerate(islice(_passes(problem, A, spectrum), _STEPS)):
+        x = last.posterior.mean
+        if monitor.step(x / scales) is Status.MAX_ITERATIONS:
+            return VampEstimate(x / scales, 1.0, Status.MAX_ITERATIONS)
+        if last.change <= _SETTLED:
+            break
+        if 2 * count >= _STEPS:
+            late_sum, late_count = late_sum + x, late_count + 1
+    if last is None:
+        return None
+    circling = last.change > _CIRCLING
+    x = late_sum / late_count if circling and late_count else last.posterior.mean
+    fits = length(problem.b - A.forward(x)) <= problem.plausible_noise
+    error = n * last.posterior.variance
+    strained = last.onsager * n / m > _STRAINED_FREEDOM and error > _STRAINED_ERROR * inner(x, x)
+    weight = _DOUBTFUL_WEIGHT if circling or not fits else _STRAINED_WEIGHT if strained else 1.0
+    return VampEstimate(_pruned(x, _PRUNING_COST * error) / scales, weight)
+
+
+class _Pass(NamedTuple):
+    posterior: Posterior
+    onsager: float
+    """The denoiser's mean derivative: the fraction of the entries that it treats as unknowns."""
+    change: float
+    """The squared step against the expected squared error."""
+
+
+def _passes(problem: Problem, A: Matrix, spectrum: Gram) -> Iterator[_Pass]:
+    noise, n = (problem.noise_std or 0.0) ** 2, A.shape[1]
+    guess, guess_variance = problem.zero(), problem.size**2 / spectrum.values.sum()
+    x, change, damping = guess, np.inf, _DAMPING
+    while True:
+        observed, observed_variance = _linear_step(
+            A, spectrum, problem.b - A.forward(guess), guess, guess_variance, noise
+        )
+        if not 0 < observed_variance < np.inf or not np.isfinite(length(observed)):
+            return
+        posterior = denoise(observed, observed_variance, problem.traits.nonnegative)
+        before, change = change, length(posterior.mean - x) ** 2 / (n * posterior.variance or np.inf)
+        x, onsager = posterior.mean, float(np.clip(posterior.variance / observed_variance, *_ONSAGER_RANGE))
+        yield _Pass(posterior, onsager, change / damping**2)
+        damping = max(_DAMPING * damping, _MOST_DAMPING) if before < min(change, 1) else damping
+        guess = damping * (x - onsager * observed) / (1 - onsager) + (1 - damping) * guess
+        guess_variance = (
+            damping * np.sqrt(observed_variance * onsager / (1 - onsager))
+            + (1 - damping) * np.sqrt(guess_variance)
+        ) ** 2
+
+
+def _linear_step(
+    A: Matrix, spectrum: Gram, residual: Array, guess: Array, guess_variance: float, noise: float
+) -> tuple[Array, float]:
+    """An unbiased estimate of x and the variance of its error, given a guess and the variance of that."""
+    rotated, values = spectrum.rotate(residual), spectrum.values
+    # While the prior is still wrong the denoiser underrates its error, which the residual gives away.
+    surplus = inner(rotated, rotated) - noise * (len(values) + 2 * np.sqrt(2 * len(values)))
+    guess_variance = max(guess_variance, surplus / values.sum())
+    filters = 1 / (values + noise / guess_variance)
+    seen = values @ filters / len(guess)
+    # 1 − seen, without the cancellation.
+    unseen = (len(guess) - len(values) + noise / guess_variance * filters.sum()) / len(guess)
+    return guess + A.backward(spectrum.rotate_back(filters * rotated)) / seen, guess_variance * unseen / seen
+
+
+def _is_coherent(A: Matrix, spectrum: Gram, relative_noise: float) -> bool:
+    """Whether the linear step spreads a typical spike onto a neighbour, as no random matrix would."""
+    m, n = A.shape
+    probes = np.random.default_rng(0).choice(n, min(n, _PROBES), replace=False)
+    filtered = spectrum.rotate(A.columns(probes).T) / (
+        spectrum.values + relative_noise * spectrum.values.sum() / m
+    )
+    responses = np.abs(A.backward(spectrum.rotate_back(filtered)))
+    own = responses[np.arange(len(probes)), probes].copy()
+    responses[np.arange(len(probes)), probes] = 0
+    limit = max(_COHERENT, 2 * np.sqrt(np.log(n) / m))
+    return bool(np.mean(responses.max(axis=1) >= limit * own) >= 0.5)
+
+
+def _with_unit_columns(A: Matrix) -> tuple[Matrix, Array | float]:
+    """The method gives all entries one variance, which fits only columns of one length."""
+    if A.orthonormal_rows or not (A := A.explicit()).dense:
+        return A, 1.0
+    lengths = np.linalg.norm(A.toarray(), axis=0)
+    lengths[lengths == 0] = 1
+    return A.derived("unit columns", lambda: A.toarray() / lengths), lengths
+
+
+def _pruned(x: Array, energy: float) -> Array:
+    """x without its smallest entries, up to the given sum of squares."""
+    order, x = np.argsort(np.abs(x)), x.copy()
+    x[order[np.cumsum(np.abs(x[order]) ** 2) <= energy]] = 0
+    return x

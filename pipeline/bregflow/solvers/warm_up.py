@@ -1,0 +1,22 @@
+"""`python -m bregflow.solvers.warm_up` compiles the solvers' kernels ahead of their first use."""
+
+import numpy as np
+
+from bregflow.operators import PartialDCT
+from bregflow.solvers.api import lasso, solve
+
+
+def warm_up() -> None:
+    """Solve one small problem on each compiled path."""
+    generator = np.random.default_rng(0)
+    A, b = generator.standard_normal((20, 50)), generator.standard_normal(20)
+    for matrix in (A, A.astype(np.float32), A + 1j):
+        solve(matrix, b)
+    solve(A, A)
+    lasso(A, b, 1.0)
+    transform = PartialDCT(1024, generator.permutation(1024)[:512])
+    solve(transform, transform @ (np.arange(1024) < 40))
+
+
+if __name__ == "__main__":
+    warm_up()
