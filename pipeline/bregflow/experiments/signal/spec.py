@@ -2,11 +2,14 @@
 
 import itertools
 import json
+import math
 from collections.abc import Collection, Iterator
 from typing import Annotated, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from bregflow.errors import InputError
+from bregflow.experiments.curve_spec import MOST_CELLS
 from bregflow.experiments.sweep_spec import Fraction, SolverEntry, SolversSpec
 from bregflow.experiments.validation import AXIS, KeyProblem, Table, one_of
 from bregflow.files import ReadOptions
@@ -100,6 +103,21 @@ class SignalSpec(SolversSpec[SignalSolver]):
         {"input", "mask", "output", "problem.measurement", "problem.delta", "problem.snr_db"}
     )
     growing: ClassVar[frozenset[str]] = frozenset({"solver"})
+
+    @model_validator(mode="after")
+    def _check_grid(self) -> Self:
+        self.check_size(files=1)
+        return self
+
+    def check_size(self, files: int) -> None:
+        """Refuse more recoveries than a plan can list, without listing them."""
+        axes = (self.problem.measurement, self.problem.delta, self.problem.snr_db) if self.problem else ()
+        count = files * len(self.solver) * math.prod(len(values or [1]) for values in axes)
+        if count > MOST_CELLS:
+            raise InputError(
+                f"the grid has {count:,} cells, one for each file, solver and setting, and the limit is "
+                f"{MOST_CELLS:,}; use fewer values"
+            )
 
     def cases(self, file: str) -> Iterator[Json]:
         """The recoveries wanted of one file. Without a `[problem]`, that of its own gaps."""
