@@ -160,8 +160,9 @@ def _values(source: Source, variable: Variable) -> Any:
     values = source.load(variable.name)
     if variable.sparse:
         return values
-    if variable.scale != 1 or (variable.sentinel is not None and (values == variable.sentinel).any()):
-        values = variable.decode(values)
+    parts = np.ascontiguousarray(values).view(values.real.dtype) if values.dtype.kind == "c" else values
+    if variable.scale != 1 or variable.offset or variable.is_no_data(parts).any():
+        values = variable.decode(parts).view(np.complex128 if values.dtype.kind == "c" else np.float64)
     return values.squeeze() if values.ndim > 2 else values
 
 

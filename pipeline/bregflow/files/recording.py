@@ -1,6 +1,7 @@
 """A series or an image in a file, read in slices of float64 whatever the format."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
@@ -39,14 +40,16 @@ class Recording:
         self._arrange(layout)
         self.kind: Literal["series", "image"] = "image" if layout == "image" else "series"
         self.sample_rate = source.sample_rate(self.variable) if self.kind == "series" else None
-        limits, scale = self.variable.limits, self.variable.scale
-        self.value_range = None if limits is None else (limits[0] / scale, limits[1] / scale)
+        ends = [end * self.variable.scale + self.variable.offset for end in self.variable.limits or ()]
+        self.value_range = (min(ends), max(ends)) if ends else None
+        declared = (mark * self.variable.quantum for mark in options.missing_numbers)
+        self._coding = replace(self.variable, no_data=(*self.variable.no_data, *declared))
         self.notes = tuple(source.notes)
 
     def read(self, start: int = 0, stop: int | None = None) -> Array:
         """Samples, or rows of an image, from `start` up to `stop`. Missing ones are NaN."""
         stored = self.source.read(self.variable.name, self._index(start, stop))
-        return np.ascontiguousarray(self._decode(self._gather(self._view(stored))))
+        return np.ascontiguousarray(self._coding.decode(self._gather(self._view(stored))))
 
     def merge(self, start: int, values: Array) -> tuple[Index, Array]:
         """The stored numbers from `start` on, changed only where `values` differs from what is read."""
@@ -54,21 +57,14 @@ class Recording:
         stored = np.array(self.source.read(self.variable.name, index))
         view = self._view(stored)
         samples = self._gather(view)
-        known = self._decode(samples)
+        known = self._coding.decode(samples)
         finite = np.isfinite(values)
         changed = finite & (values != known)
-        samples[changed] = self.variable.encode(values[changed], samples.dtype)
+        samples[changed] = self._coding.encode(values[changed], samples.dtype)
         if self.variable.limits is None:
             samples[~finite & ~np.isnan(known)] = np.nan
         view[..., self._picked] = samples.view(view.dtype)
         return index, stored
-
-    def _decode(self, samples: Array) -> Array:
-        values = self.variable.decode(samples)
-        with np.errstate(over="ignore"):  # A mark may be too large for the stored type.
-            for mark in self.options.missing_numbers:
-                values[samples == mark * self.variable.quantum] = np.nan
-        return values
 
     def _index(self, start: int, stop: int | None) -> Index:
         return (*(slice(None),) * self._axes[0], slice(start, stop))

@@ -30,9 +30,9 @@ class Variable:
 
     Attributes:
         layout: How to take the axes, where the format settles that.
-        scale: The stored number that stands for 1.
+        scale, offset: A sample is `scale` times its stored number, plus `offset`.
         bits: How many of an integer's bits, counted from the top, are in use.
-        sentinel: The stored number that stands for a missing sample.
+        no_data: The stored numbers that stand for a missing sample.
         alpha: How many channels at the end of a pixel are not colour.
     """
 
@@ -42,8 +42,9 @@ class Variable:
     sparse: bool = False
     layout: Layout | None = None
     scale: float = 1.0
+    offset: float = 0.0
     bits: int | None = None
-    sentinel: float | None = None
+    no_data: tuple[complex, ...] = ()
     alpha: int = 0
     sample_rate: float | None = None
     channels: tuple[str, ...] = ()
@@ -66,25 +67,50 @@ class Variable:
         info = np.iinfo(self.dtype)
         return info.min, info.max - self.quantum + 1
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the stored numbers are the samples themselves."""
+        return (self.scale, self.offset, self.no_data) == (1, 0, ())
+
+    def is_no_data(self, stored: Array) -> Array:
+        """Where stored numbers are no-data values. Complex ones come as pairs along the last axis."""
+        found = np.zeros(stored.shape, bool)
+        with np.errstate(over="ignore"):  # A no-data value may be too large for the stored type.
+            for mark in self.no_data:
+                if isinstance(mark, complex):
+                    found |= (stored[..., ::2] + 1j * stored[..., 1::2] == mark).repeat(2, axis=-1)
+                else:
+                    found |= stored == mark
+        return found
+
     def decode(self, stored: Array) -> Array:
         """Real stored numbers as float64, with NaN where they are missing."""
         with np.errstate(invalid="ignore", over="ignore"):
-            values = stored.astype(np.float64) / self.scale
-        values[~np.isfinite(values)] = np.nan
-        if self.sentinel is not None:
-            values[stored == self.sentinel] = np.nan
+            values = stored.astype(np.float64) * self.scale
+        if self.offset:
+            values += self.offset
+        values[~np.isfinite(values) | self.is_no_data(stored)] = np.nan
         return values
 
     def encode(self, values: Array, dtype: np.dtype[Any]) -> Array:
-        """The nearest numbers that the format can store."""
-        values = values * self.scale
+        """The nearest numbers that the format can store, and that would not be read as missing."""
+        values = (values - self.offset) / self.scale
+        marks = [mark for mark in self.no_data if not isinstance(mark, complex)]
         if self.limits is None:
-            return np.clip(values, np.finfo(dtype).min, np.finfo(dtype).max).astype(dtype)
+            stored: Array = np.clip(values, np.finfo(dtype).min, np.finfo(dtype).max).astype(dtype)
+            with np.errstate(over="ignore"):
+                for mark in marks:
+                    stored[stored == mark] = np.nextafter(dtype.type(mark), dtype.type(mark == 0))
+            return stored
         low, high = map(float, self.limits)
-        low, high = low + (low == self.sentinel), high - (high == self.sentinel)
         if high > self.limits[1]:  # The greatest 64-bit integers round up to a float that overflows.
             high = math.nextafter(high, 0)
         rounded: Array = np.clip(np.rint(values / self.quantum) * self.quantum, low, high)
+        for mark in marks:
+            steps = self.quantum * np.arange(-len(marks), len(marks) + 1)
+            if free := [near for near in mark + steps if low <= near <= high and near not in marks]:
+                clash = rounded == mark
+                rounded[clash] = np.take(free, np.abs(values[clash, None] - free).argmin(axis=1))
         return rounded.astype(dtype)
 
     def __str__(self) -> str:

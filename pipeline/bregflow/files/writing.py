@@ -82,7 +82,7 @@ def _plan(
     stored = recording.variable
     shape = recording.shape[:-1] if recording.shape[-1] == 1 else recording.shape
     # Pixels keep their type. Samples become what `read` gives, so that nothing is rounded on the way.
-    exact = recording.kind == "image" and stored.dtype.kind != "c" and stored.sentinel is None
+    exact = recording.kind == "image" and stored.dtype.kind != "c" and stored.is_plain
     converted = Variable(
         stored.name if stored.name.isidentifier() and stored.name.isascii() else "data",
         shape,

@@ -65,7 +65,7 @@ class Audio(Source):
             (file.frames, file.channels),
             np.dtype(_FLOATS.get(file.subtype, np.int32)),
             layout="columns",
-            scale=_FULL_SCALE if bits else 1.0,
+            scale=1 / _FULL_SCALE if bits else 1.0,
             bits=bits,
             sample_rate=float(file.samplerate),
         )

@@ -1,6 +1,7 @@
 """TIFF of any depth and compression. Each page is a variable."""
 
 import logging
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -62,22 +63,27 @@ class Tiff(Source):
             raise self.damaged("its pixels are of no known type")
         if page.photometric == PHOTOMETRIC.PALETTE:
             self.notes.append(f"{self.path} has a palette; it is filled in full colour")
-            return Variable(name, (page.imagelength, page.imagewidth, 3), np.dtype(np.uint16), layout="image")
+            shape, no_data = (page.imagelength, page.imagewidth, 3), (_unused_colour(page),)
+            return Variable(
+                name, shape, np.dtype(np.uint16), layout="image", no_data=no_data if _no_data(page) else ()
+            )
         return Variable(
             name,
             (page.imagelength, page.imagewidth, page.samplesperpixel),
             page.dtype,
             layout="image",
             alpha=sum(kind != tifffile.EXTRASAMPLE.UNSPECIFIED for kind in page.extrasamples),
-            sentinel=page.nodata if _NO_DATA in page.tags else None,
+            no_data=_no_data(page),
         )
 
     def _load(self, name: str) -> Array:
         with self._open() as file:
             page = file.pages[int(name.removeprefix("page")) - 1]
-            pixels = page.asarray()
+            pixels = _stored_pixels(page)
             if page.photometric == PHOTOMETRIC.PALETTE:
-                pixels = page.colormap.T[pixels.astype(np.intp)]
+                colours = page.colormap.T.copy()
+                colours[np.isin(np.arange(len(colours)), _no_data(page))] = _unused_colour(page)
+                pixels = colours[pixels.astype(np.intp)]
             elif _is_planar(page):
                 pixels = np.moveaxis(pixels, 0, -1)
         return np.reshape(pixels, self.variables[name].shape)
@@ -94,10 +100,11 @@ class Tiff(Source):
                 settings = _settings(page)
                 if f"page{number}" != variable.name:
                     with self.reading():
-                        pixels = page.asarray()
+                        pixels = _stored_pixels(page)
                 elif page.photometric == PHOTOMETRIC.PALETTE:
                     pixels = filled
                     settings.update(photometric="rgb", colormap=None, description=None)
+                    settings["extratags"] = [tag for tag in settings["extratags"] if tag[0] != _NO_DATA]
                 else:
                     pixels = (np.moveaxis(filled, -1, 0) if _is_planar(page) else filled).reshape(page.shape)
                 writer.write(pixels, **settings)
@@ -117,6 +124,35 @@ class Tiff(Source):
     @classmethod
     def refusal(cls, variable: Variable, suffix: str) -> str | None:
         return None if variable.layout == "image" else "TIFF holds images, and the input is a series"
+
+
+def _no_data(page: Any) -> tuple[float, ...]:
+    """GDAL's no-data value. tifffile's own reading of the tag gives 0 for one at the end of the range."""
+    if _NO_DATA not in page.tags:
+        return ()
+    try:
+        mark = float(str(page.tags[_NO_DATA].value).replace(",", "."))
+    except ValueError:  # Empty, or Windows' spelling of NaN or infinity, which are missing anyway.
+        return ()
+    if page.dtype.kind == "f":
+        # The extreme values are often written to six digits, which is not enough to name them.
+        extreme = math.copysign(np.finfo(page.dtype).max, mark)
+        return (mark, extreme) if math.isclose(mark, extreme, rel_tol=1e-5) else (mark,)
+    return (mark,)
+
+
+def _stored_pixels(page: Any) -> Any:
+    """The pixels of a page. Tiles that a sparse file leaves out hold the no-data value."""
+    if page.dtype is not None and (marks := _no_data(page)):
+        with np.errstate(all="ignore"):
+            stored = np.array(marks[-1]).astype(page.dtype)
+        page.nodata = stored.item() if page.dtype.kind == "f" or stored == marks[-1] else 0
+    return page.asarray()
+
+
+def _unused_colour(page: Any) -> int:
+    """A level that is not in the palette, to stand for its no-data entry."""
+    return int(np.setdiff1d(np.arange(page.colormap.size + 1), page.colormap)[0])
 
 
 def _is_planar(page: Any) -> bool:

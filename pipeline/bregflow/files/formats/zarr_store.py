@@ -11,7 +11,8 @@ import numpy as np
 import zarr
 
 from bregflow.arrays import Array
-from bregflow.files.source import NUMERIC_KINDS, RATE_NAMES, Index, Pieces, Source, Variable
+from bregflow.files.formats.attributes import describe
+from bregflow.files.source import NUMERIC_KINDS, Index, Pieces, Source, Variable
 
 # Chunks of about 2 MB in double precision: large enough that a file for each costs little.
 _CHUNK_VALUES = 2**18
@@ -70,9 +71,6 @@ def _is_coordinate(array: Any) -> bool:
 
 
 def _describe(name: str, array: Any, attributes: dict[str, Any]) -> Variable:
-    numbers = {key.lower(): value for key, value in attributes.items() if isinstance(value, int | float)}
-    sentinel = numbers.get("_fillvalue", numbers.get("missing_value"))
-    if sentinel is None and "_ARRAY_DIMENSIONS" in attributes:  # In format 2, xarray keeps it here instead.
-        sentinel = array.metadata.fill_value
-    rate = next((float(numbers[key]) for key in RATE_NAMES if numbers.get(key, 0) > 0), None)
-    return Variable(name, array.shape, array.dtype, sentinel=sentinel, sample_rate=rate)
+    # In format 2, xarray keeps `_FillValue` as Zarr's own fill value.
+    fill_value = array.metadata.fill_value if "_ARRAY_DIMENSIONS" in attributes else None
+    return describe(name, array, attributes, fill_value)

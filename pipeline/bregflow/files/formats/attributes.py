@@ -1,0 +1,45 @@
+"""What an array's attributes say about its values, by the CF conventions of NetCDF and xarray."""
+
+import base64
+import struct
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from bregflow.files.source import RATE_NAMES, Variable
+
+_NO_DATA_NAMES = ("_fillvalue", "missing_value", "nodata")
+
+
+def describe(name: str, array: Any, attributes: Mapping[str, Any], fill_value: Any = None) -> Variable:
+    """`fill_value` is a no-data value that the format keeps outside the attributes."""
+    given = {key.lower(): value for key, value in attributes.items()}
+    no_data = [number for key in _NO_DATA_NAMES for number in _numbers(given.get(key))]
+    if array.dtype.kind == "c" and isinstance(given.get("_fillvalue"), list | tuple):
+        no_data[:2] = [complex(*no_data[:2])]
+    rates = [rate.real for key in RATE_NAMES for rate in _numbers(given.get(key)) if rate.real > 0]
+    return Variable(
+        name,
+        array.shape,
+        array.dtype,
+        scale=next(iter(_numbers(given.get("scale_factor"))), 1.0).real or 1.0,
+        offset=next(iter(_numbers(given.get("add_offset"))), 0.0).real,
+        no_data=(*no_data, *_numbers(fill_value)),
+        sample_rate=float(rates[0]) if rates else None,
+    )
+
+
+def _numbers(value: Any) -> list[complex]:
+    """The numbers in an attribute, which may be a list or text."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [number for item in value for number in _numbers(item)]
+    if isinstance(value, str | bytes):
+        with suppress(ValueError):
+            return [float(value)]
+        with suppress(ValueError, struct.error):  # In Zarr 3, xarray writes a float's bytes in Base64.
+            return list(struct.unpack("<d", base64.b64decode(value, validate=True)))
+    return [value] if isinstance(value, int | float | complex) else []
