@@ -18,13 +18,15 @@ def _shipped() -> list[Path]:
 
 def command(folder: Annotated[Path, typer.Argument(help="Where to put them.")] = Path("examples")) -> None:
     """Copy the example specs into a folder. A file that is already there is left as it is."""
+    from bregflow.files.output import atomic_output
+
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; name a folder for the examples")
-    folder.mkdir(parents=True, exist_ok=True)
     for source in _shipped():
         target = folder / source.name
-        if target.exists():
+        if target.exists() or target.is_symlink():
             print(f"{target} (already there)")
         else:
-            target.write_bytes(source.read_bytes())
+            with atomic_output(target) as draft:
+                draft.write_bytes(source.read_bytes())
             print(target)

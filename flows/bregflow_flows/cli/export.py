@@ -69,6 +69,7 @@ def command(
     ] = None,
 ) -> None:
     """Write a table of a run: as CSV on standard output, or to a file."""
+    from bregflow.experiments.places import inputs_of
     from bregflow.files.output import atomic_output
 
     suffix = output.suffix.lower() if output else ".csv"
@@ -81,7 +82,7 @@ def command(
     if output is None:
         _write_csv(pieces, sys.stdout)
         return
-    with atomic_output(output, [Path(store)]) as draft:
+    with atomic_output(output, inputs_of(run.ledger)) as draft:
         if suffix == ".parquet":
             _write_parquet(pieces, draft)
         else:

@@ -11,6 +11,8 @@ from bregflow.dashboard.charts import Chart
 from bregflow.dashboard.pages import link_to, query_of
 from bregflow.dashboard.views import across
 from bregflow.errors import InputError
+from bregflow.experiments.places import inputs_of
+from bregflow.files.chosen_names import write_stamped
 from bregflow.files.output import atomic_output, check_target
 from bregflow.store.objects import Location
 
@@ -50,7 +52,7 @@ def write_report(stores: Sequence[Location], target: Location, view: str | None 
     if isinstance(stores, str | os.PathLike) or not stores:
         raise InputError("a report needs a list of at least one store")
     catalog = Snapshot.of(stores)
-    inputs = [Path(run.ledger.store.location) for _, run in catalog.sound_runs() if run.ledger.store.is_local]
+    inputs = [path for _, run in catalog.sound_runs() for path in inputs_of(run.ledger)]
     check_target(target, inputs)
     if suffix == ".html":
         content = bundle.html(catalog, _start(catalog, view)).encode()
@@ -62,3 +64,9 @@ def write_report(stores: Sequence[Location], target: Location, view: str | None 
         content = printed.encode(charts, suffix[1:])
     with atomic_output(target, inputs) as draft:
         draft.write_bytes(content)
+
+
+def leave_report(stores: Sequence[Location], target: Path) -> Path:
+    """Write the HTML report under a name that bregflow chose, and return where it went."""
+    catalog = Snapshot.of(stores)
+    return write_stamped(target, bundle.html(catalog, _start(catalog, None)).encode())

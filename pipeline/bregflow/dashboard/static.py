@@ -2,24 +2,22 @@
 
 from pathlib import Path
 
+from bregflow.experiments.places import beside, inputs_of
 from bregflow.experiments.run import Run
-from bregflow.files.output import atomic_output
+from bregflow.files.chosen_names import write_stamped
 
 # Enough for a screen. `bregflow report` draws at a printer's resolution.
 _DOTS_PER_INCH = 150
 
 
 def write_figure(run: Run) -> Path | None:
-    """Write `NAME.png` beside `NAME.zarr`, or in this folder for a remote store. An empty run has none."""
+    """Write `NAME.png` beside `NAME.zarr`, and return where it went. An empty run has no figure."""
     from bregflow.dashboard import site
     from bregflow.dashboard.render import printed
 
     charts = site.figure(run)
     if not charts:
         return None
-    store = run.ledger.store
-    place = Path(store.location).resolve() if store.is_local else Path(store.name.rpartition("/")[2])
-    target = place.with_name(place.name.removesuffix(".zarr") + ".png")
-    with atomic_output(target) as draft:
-        draft.write_bytes(printed.encode(charts, "png", _DOTS_PER_INCH))
-    return target
+    store = beside(run.ledger.store)
+    target = store.with_name(store.name.removesuffix(".zarr") + ".png")
+    return write_stamped(target, printed.encode(charts, "png", _DOTS_PER_INCH), inputs_of(run.ledger))

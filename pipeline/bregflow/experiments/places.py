@@ -1,0 +1,30 @@
+"""The local files that belong to a run: those that it read, and those that it leaves beside its store."""
+
+from pathlib import Path
+
+from bregflow.files.formats import SUFFIXES
+from bregflow.files.output import is_zarr
+from bregflow.store.ledger import Ledger
+from bregflow.store.objects import Objects
+
+
+def beside(store: Objects) -> Path:
+    """The path of a local store. For a remote one, its last name, which stands for the working folder."""
+    return Path(store.location).resolve() if store.is_local else Path(store.name.rpartition("/")[2])
+
+
+def inputs_of(ledger: Ledger) -> list[Path]:
+    """The store, and the recordings and masks that went into it, as seen from the working folder."""
+    found = [Path(ledger.store.location)] if ledger.store.is_local else []
+    tasks = (planned.block.task for planned in ledger.planned.values())
+    # A mask in a folder has the stem of its recording.
+    stems = {Path(task["case"]["file"]).stem for task in tasks if "case" in task}
+    names = {spec[key] for spec in ledger.specs for key in ("input", "mask") if spec.get(key)}
+    for path in (Path(name).expanduser() for name in names):
+        if path.is_dir() and not is_zarr(path):
+            found += [
+                file for file in path.iterdir() if file.stem in stems and file.name.lower().endswith(SUFFIXES)
+            ]
+        elif path.exists():
+            found.append(path)
+    return found
