@@ -1,6 +1,7 @@
 """The spec's files, and their copies in the store. Workers read only the copies."""
 
 import hashlib
+import os
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -15,7 +16,8 @@ from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.experiments.signal.spec import SignalSpec
 from bregflow.files import RECORDING_SUFFIXES, Recording, open_recording, read_mask
-from bregflow.files.output import is_zarr
+from bregflow.files.chosen_names import is_stamped
+from bregflow.files.output import is_run, is_zarr
 from bregflow.signals.sources import Masked, Source
 from bregflow.signals.survey import survey
 from bregflow.store import nodes
@@ -25,19 +27,26 @@ from bregflow.store.objects import Objects
 _VALUES_PER_CHUNK = 2**17
 
 
+class ChangedInput(InputError):
+    """A file is no longer the one whose results the store holds."""
+
+
 def input_paths(spec: SignalSpec) -> list[Path]:
+    """The spec's file, or the recordings in its folder other than its mask, runs and their figures."""
     path = Path(spec.input).expanduser()
-    if not _is_folder(path):
+    if not is_folder(path):
         return [path]
-    masks = {_mask_path(spec, file) for file in _recordings_in(path)}
-    own = {mask.resolve() for mask in masks if mask}
-    if not (found := [file for file in _recordings_in(path) if file.resolve() not in own]):
+    mask = spec.mask and os.path.realpath(Path(spec.mask).expanduser())
+    if mask == os.path.realpath(path):
+        raise InputError(f"{path} is both the input and the folder of masks; keep them apart")
+    found = [file for file in _recordings_in(path) if os.path.realpath(file) != mask]
+    if not (found := [file for file in found if not is_run(file) and not is_stamped(file)]):
         raise InputError(f"{path} has no recording; the formats are {' '.join(RECORDING_SUFFIXES)}")
     return found
 
 
-def _is_folder(path: Path) -> bool:
-    return path.is_dir() and not is_zarr(path)
+def is_folder(name: Path | str) -> bool:
+    return (path := Path(name).expanduser()).is_dir() and not is_zarr(path)
 
 
 def _recordings_in(folder: Path) -> list[Path]:
@@ -46,7 +55,7 @@ def _recordings_in(folder: Path) -> list[Path]:
 
 
 def _mask_path(spec: SignalSpec, file: Path) -> Path | None:
-    if spec.mask is None or not _is_folder(mask := Path(spec.mask).expanduser()):
+    if spec.mask is None or not is_folder(mask := Path(spec.mask).expanduser()):
         return Path(spec.mask).expanduser() if spec.mask else None
     found = [path for path in _recordings_in(mask) if path.stem == file.stem]
     if len(found) != 1:
@@ -62,7 +71,11 @@ class Input:
 
     @classmethod
     def open(cls, spec: SignalSpec, file: Path) -> "Input":
+        if file.name.encode(errors="replace").decode() != file.name:
+            raise InputError(f"the name {file.name!a} is not UTF-8; rename the file")
         recording, mask = open_recording(file, spec.read.options), _mask_path(spec, file)
+        for entry in spec.solver:
+            entry.preferences.check(axes=len(recording.shape) - 1)
         return cls(recording, mask, Masked(recording, read_mask(mask, recording)) if mask else recording)
 
 
@@ -96,22 +109,26 @@ def facts_of(store: Objects, file: str) -> Facts:
     return facts
 
 
-def store_input(store: Objects, given: Input) -> None:
+def store_input(store: Objects, spec: SignalSpec, given: Input) -> None:
     """Copy a file into the store, unless a whole copy is there. The group's attributes are written last."""
     file, recording = given.recording.path.name, given.recording
     path, facts, digest = input_path(file), read_facts(store, file), _digest(given.source)
     if facts and facts.digest != digest:
-        raise InputError(
+        raise ChangedInput(
             f"{recording.path} or its mask has changed since it went into {store.name}; "
             "rename it, or use a new store"
         )
     if facts and _is_whole(store, f"{path}/signal", digest):
+        _check_measurable(spec, recording.path, facts.missing)
         return
+    # Whatever refuses a file comes before its copy, so that it may come back mended.
+    surveys = survey(given.source)
+    missing = sum(int(one.missing.sum()) for one in surveys)
+    _check_measurable(spec, recording.path, missing)
     store.write({f"inputs/{METADATA}": nodes.encode_group({})})
     copy = create_array(store, f"{path}/signal", recording.shape, np.float64)
     for start, values in _slices(given.source):
         copy[start : start + len(values)] = values
-    surveys = survey(given.source)
     low, high = min(one.low for one in surveys), max(one.high for one in surveys)
     if recording.kind == "image" and recording.value_range:
         low, high = recording.value_range
@@ -121,12 +138,20 @@ def store_input(store: Objects, given: Input) -> None:
         list(recording.shape),
         list(recording.channels),
         recording.sample_rate,
-        missing=sum(int(one.missing.sum()) for one in surveys),
+        missing=missing,
         means=[one.mean for one in surveys],
         deviations=[one.deviation for one in surveys],
         peak=max(float(high - low), 0.0),
     )
     store.write({f"{path}/{METADATA}": nodes.encode_group(asdict(facts))})
+
+
+def _check_measurable(spec: SignalSpec, file: Path, missing: int) -> None:
+    if missing and spec.problem and (transformed := set(spec.problem.measurement) - {"samples"}):
+        raise InputError(
+            f"{file} has {missing:,} missing samples, and measurement {min(transformed)!r} "
+            "needs them all; recover it first"
+        )
 
 
 def _is_whole(store: Objects, path: str, digest: str) -> bool:

@@ -1,19 +1,20 @@
 """A signal run has two rounds: a block chooses each recovery's plan, and then a block recovers each span."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bregflow.errors import InputError
+from bregflow.errors import InputError, RunError
 from bregflow.experiments.kind import Kind
 from bregflow.experiments.signal import metrics, outputs
 from bregflow.experiments.signal.case import Case, case_id
-from bregflow.experiments.signal.inputs import Input, facts_of, input_paths, store_input
+from bregflow.experiments.signal.inputs import Input, input_paths, read_facts, store_input
+from bregflow.experiments.signal.notices import Notices
 from bregflow.experiments.signal.spec import SignalSpec
-from bregflow.files import check_output
+from bregflow.files.output import check_apart, is_zarr
 from bregflow.signals.chunks import part
 from bregflow.signals.measurements import Measurements
 from bregflow.signals.recipes import Blend, Sparse
@@ -22,7 +23,7 @@ from bregflow.store.blocks import Block, Row
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import METADATA, Json
 from bregflow.store.objects import Objects
-from bregflow.store.summary import Tables
+from bregflow.store.summary import Tables, read_tables, write_summary
 
 if TYPE_CHECKING:
     import xarray
@@ -33,11 +34,12 @@ def _planned_cases(ledger: Ledger) -> list[Case]:
     return [Case(SignalSpec.model_validate(p.spec), p.block.task["case"], ledger.store) for p in choices]
 
 
-def _targets(spec: SignalSpec, file: Path, files: int) -> Iterator[tuple[Json, Path]]:
-    cases = list(spec.cases(file.name))
-    for case in cases:
-        if target := outputs.output_path(spec, case, single=files == len(cases) == 1):
-            yield case, target
+def _check_store(spec: SignalSpec, store: Objects) -> None:
+    """Refuse a store inside a Zarr input, and outputs inside the store."""
+    if store.is_local:
+        check_apart(place := Path(store.location), filter(is_zarr, input_paths(spec)))
+        if spec.output and Path(spec.output).expanduser().resolve().is_relative_to(place.resolve()):
+            raise InputError(f"output {spec.output} would be written into the run {store.name}; move it out")
 
 
 class Signal(Kind[SignalSpec]):
@@ -46,24 +48,23 @@ class Signal(Kind[SignalSpec]):
     groups = ("inputs", "recoveries")
 
     def check(self, spec: SignalSpec) -> None:
-        files = input_paths(spec)
+        files, notices = input_paths(spec), Notices()
+        outputs.check_single(spec, files)
         for file in files:
-            given = Input.open(spec, file)
-            for entry in spec.solver:
-                entry.preferences.check(axes=len(given.recording.shape) - 1)
-            for _, target in _targets(spec, file, len(files)):
-                check_output(given.recording, target, [given.mask, *files])
+            with notices.skipping(spec, file):
+                outputs.check_targets(spec, Input.open(spec, file))
+                return
+        notices.require_some(spec, files)
 
     def prepare(self, spec: SignalSpec, ledger: Ledger) -> None:
         ledger.store.write({f"recoveries/{METADATA}": nodes.encode_group({})})
-        for file in input_paths(spec):
-            store_input(ledger.store, Input.open(spec, file))
-            transformed = spec.problem and set(spec.problem.measurement) - {"samples"}
-            if transformed and (missing := facts_of(ledger.store, file.name).missing):
-                raise InputError(
-                    f"{file} has {missing:,} missing samples, and measurement {min(transformed)!r} "
-                    "needs them all; recover it first"
-                )
+        files, notices = input_paths(spec), Notices()
+        for file in files:
+            with notices.skipping(spec, file):
+                outputs.check_targets(spec, given := Input.open(spec, file))
+                store_input(ledger.store, spec, given)
+        notices.require_some(spec, files)
+        notices.write(ledger.store)
 
     def warm_up(self, spec: SignalSpec) -> None:
         values = np.where(np.arange(64) % 5, np.sin(np.arange(64)), np.nan)
@@ -74,7 +75,12 @@ class Signal(Kind[SignalSpec]):
         started = {
             case_id(planned.block.task["case"]) for planned in ledger.planned.values() if planned.block.rows
         }
-        blocks = [Block({"case": case}, 0) for file in input_paths(spec) for case in spec.cases(file.name)]
+        _check_store(spec, ledger.store)
+        skipped = Notices.read(ledger.store).skipped
+        # A file that has arrived since `prepare` has no copy yet.
+        names = [file.name for file in input_paths(spec) if file.name not in skipped]
+        stored = [name for name in names if read_facts(ledger.store, name)]
+        blocks = [Block({"case": case}, 0) for name in stored for case in spec.cases(name)]
         for case in _planned_cases(ledger):
             if case_id(case.keys) not in started:
                 layout, channels = case.layout, len(case.plans)
@@ -109,7 +115,7 @@ class Signal(Kind[SignalSpec]):
         return metrics.channel_sums(frame)
 
     def tables(self, spec: SignalSpec, ledger: Ledger) -> Tables:
-        return metrics.tables(_planned_cases(ledger), ledger)
+        return metrics.tables(_planned_cases(ledger), ledger) | Notices.read(ledger.store).tables()
 
     def dataset(self, specs: Sequence[SignalSpec], tables: Tables) -> "xarray.Dataset":
         # A file's own gaps give it a δ of its own, which is then no axis.
@@ -124,12 +130,33 @@ class Signal(Kind[SignalSpec]):
         for case in _planned_cases(ledger):
             if not outputs.is_assembled(ledger, case_id(case.keys)):
                 outputs.assemble(ledger, case.keys)
-        files = input_paths(spec)
-        planned = [entry.block.task["case"] for entry in ledger.planned.values()]
-        for file in files:
-            for keys, target in _targets(spec, file, len(files)):
-                if keys in planned:  # a file may have arrived since
-                    outputs.write_file(ledger, keys, Input.open(spec, file), target)
+        files, notices, faults = input_paths(spec), Notices.read(ledger.store), []
+        planned = {case_id(entry.block.task["case"]) for entry in ledger.planned.values()}
+        for file in (file for file in files if file.name not in notices.skipped):
+            for keys, target in outputs.targets(spec, file):
+                if case_id(keys) not in planned:  # The file has only just arrived.
+                    continue
+                try:
+                    with notices.skipping(spec, file):
+                        place = outputs.write_file(spec, ledger, keys, Input.open(spec, file), target, files)
+                        if place != target:
+                            notices.renamed[str(target)] = str(place)
+                except RunError as fault:
+                    faults.append(fault)
+        notices.write(ledger.store)
+        self._update_tables(ledger, notices.tables())
+        if faults:
+            raise faults[0]
+        notices.require_some(spec, files)
+
+    def _update_tables(self, ledger: Ledger, current: Tables) -> None:
+        """Notices can change though no block has, so the stored tables may be behind."""
+        stored = read_tables(ledger)
+        if stored and any(
+            name not in stored or stored[name].to_dict() != table.to_dict() for name, table in current.items()
+        ):
+            specs = [SignalSpec.model_validate(spec) for spec in ledger.specs]
+            write_summary(ledger, stored | current, self.dataset(specs, stored))
 
     def printed(self, spec: SignalSpec, tables: Tables) -> Tables:
         cells = tables["cells"]
@@ -140,8 +167,13 @@ class Signal(Kind[SignalSpec]):
         else:
             title = "SNR on held-out samples, beside that of interpolation"
             shown += ["missing", "estimated_snr_db", "baseline_estimated_snr_db"]
-        return {
-            title: cells[shown + [name for name in ("long_gaps", "interpolation_wins") if cells[name].any()]]
+        shown += [name for name in ("long_gaps", "interpolation_wins") if cells[name].any()]
+        notices = {
+            "Skipped": "skipped",
+            "Written under another name, to keep the file that is there": "renamed",
+        }
+        return {title: cells[shown]} | {
+            heading: tables[name] for heading, name in notices.items() if len(tables.get(name, ()))
         }
 
 

@@ -1,7 +1,7 @@
 """A finished recovery as two plain Zarr arrays, and as a file. Both are made from its blocks."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
@@ -9,25 +9,50 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.errors import InputError
+from bregflow.experiments.places import beside
 from bregflow.experiments.signal.case import case_id, case_path
 from bregflow.experiments.signal.inputs import Input, create_array, facts_of
 from bregflow.experiments.signal.spec import SignalSpec
-from bregflow.files import RECORDING_SUFFIXES, write_filled
+from bregflow.files import RECORDING_SUFFIXES, check_output, write_filled
+from bregflow.files.chosen_names import unused_name, write_registered
+from bregflow.files.output import check_apart
 from bregflow.store.blocks import read_rows
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import METADATA, Json
 
+# Beside the store, so that it outlasts it and serves the stores of one folder alike.
+_REGISTER = ".bregflow-outputs"
 
-def output_path(spec: SignalSpec, case: Json, single: bool) -> Path | None:
-    """Simulations, and solvers other than the default, each get a folder named for their settings."""
+
+def _is_one_file(output: Path) -> bool:
+    return output.name.lower().endswith(RECORDING_SUFFIXES)
+
+
+def targets(spec: SignalSpec, file: Path) -> list[tuple[Json, Path]]:
+    """Each recovery of a file, and where it is to be written."""
     if spec.output is None:
-        return None
-    output = Path(spec.output).expanduser()
-    if output.name.lower().endswith(RECORDING_SUFFIXES):
-        if not single:
-            raise InputError(
-                f"output {output} is one file, but the spec makes several recoveries; name a folder"
-            )
+        return []
+    return [(case, _output_path(Path(spec.output).expanduser(), case)) for case in spec.cases(file.name)]
+
+
+def check_single(spec: SignalSpec, files: Sequence[Path]) -> None:
+    if spec.output and _is_one_file(Path(spec.output)) and len(files) * len(targets(spec, files[0])) > 1:
+        raise InputError(
+            f"output {spec.output} is one file, but the spec makes several recoveries; name a folder"
+        )
+
+
+def check_targets(spec: SignalSpec, given: Input) -> None:
+    """Refuse, before any work, what `write_file` would."""
+    for _, target in targets(spec, given.recording.path):
+        check_apart(target, filter(None, [given.recording.path, given.mask]))
+        is_named = _is_one_file(Path(spec.output or ""))
+        check_output(given.recording, target if is_named else unused_name(target), [given.mask])
+
+
+def _output_path(output: Path, case: Json) -> Path:
+    """Simulations, and solvers other than the default, each get a folder named for their settings."""
+    if _is_one_file(output):
         return output
     parts = [] if case["solver"] == "auto" else [quote(case["solver"], safe=" ").replace(".", "%2E")]
     if case["delta"] is not None:
@@ -75,5 +100,15 @@ def assemble(ledger: Ledger, case: Json) -> None:
     outputs.attrs["whole"] = True
 
 
-def write_file(ledger: Ledger, case: Json, given: Input, target: Path) -> None:
-    write_filled(given.recording, target, (output for _, output, _ in spans(ledger, case)), [given.mask])
+def write_file(
+    spec: SignalSpec, ledger: Ledger, case: Json, given: Input, target: Path, files: Sequence[Path]
+) -> Path:
+    """Write a recovery in its input's format, and return where it went. `files` are all the run's inputs."""
+
+    def write(path: Path) -> None:
+        write_filled(given.recording, path, (output for _, output, _ in spans(ledger, case)), [given.mask])
+
+    if _is_one_file(Path(spec.output or "")):
+        write(target)
+        return target
+    return write_registered(target, write, beside(ledger.store).with_name(_REGISTER), files)
