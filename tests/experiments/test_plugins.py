@@ -168,7 +168,7 @@ def test_a_plugin_that_cannot_be_called_is_refused_at_once(folder, solver, messa
 def test_a_time_limit_stops_a_built_in_method_too(tmp_path):
     endless = {"method": "linearized", "step": 1e-12, "mu": 1e6, "max_iterations": 10**9}
     spec = {"trials": 1, "time_limit": 1.5, "problem": PROBLEM, "solver": [{"method": "lbfgs"}, endless]}
-    assert bregflow.run(spec, tmp_path, workers=0).trials["status"].tolist() == ["converged", "timeout"]
+    assert bregflow.run(spec, tmp_path, workers=0).trials["status"].tolist() == ["fitted", "timeout"]
 
 
 @pytest.mark.parametrize("name", ["compare", "noise"])

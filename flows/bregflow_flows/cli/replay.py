@@ -26,7 +26,8 @@ def command(
     """Run one stored trial again, and print the result beside the stored one.
 
     The matrix is drawn again and checked against its checksum. Exits with 1 if the outcome differs.
-    A plug-in that the trial used is run again, from the working directory or PYTHONPATH.
+    A plug-in that the trial used is run again, from the working directory or PYTHONPATH, unless it has
+    been edited since.
     """
     stored, again = bregflow.open_run(store).replay(row)
     print(f"Row {row}: " + ", ".join(f"{name} = {stored[name]}" for name in _DESCRIBED if name in stored))

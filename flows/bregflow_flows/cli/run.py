@@ -37,6 +37,10 @@ def command(
     workers: Workers = None,
     scheduler: Scheduler = None,
     untracked: Untracked = False,
+    redo: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LABEL", help="Compute this solver's trials again, and keep the others'."),
+    ] = None,
     dry_run: Annotated[
         bool,
         typer.Option("--dry-run", help="Estimate trials, time and disk from a sample, and write nothing."),
@@ -47,7 +51,7 @@ def command(
     def make_job() -> "Job":
         from bregflow.execution.runner import Job
 
-        return Job(spec, store, workers, scheduler, progress=True)
+        return Job(spec, store, workers, scheduler, progress=True, redo=redo)
 
     if dry_run:
         _print_estimate(make_job())

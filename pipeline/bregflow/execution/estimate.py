@@ -42,7 +42,10 @@ def estimate(job: Job) -> Estimate:
         blocks = _first_rows(job, scratch)
         first = sum(block.rows for block in blocks)
         whole, ledger = kind.expected_rows(spec, first), job.ledger
-        if ledger.planned and not ledger.pending and not scratch.planned:
+        if job.redo:
+            kept = (kind.without(ledger.planned[id_].block, job.redo) for id_ in ledger.whole)
+            rows = max(whole - sum(part[0].rows for part in kept if part), whole // len(spec.labels))
+        elif ledger.planned and not ledger.pending and not scratch.planned:
             added = sum(block.rows for block in job.next_round())
             rows = added and max(added, whole - ledger.rows_done)
         else:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bregflow.errors import InputError
+from bregflow.execution.redo import advice, copy_part, note_undigested
 from bregflow.execution.runner import aggregate
-from bregflow.experiments.kind import Remainder
 from bregflow.experiments.run import Run, open_run
 from bregflow.experiments.specs import differences, load_spec
-from bregflow.store import blocks, damage, nodes
+from bregflow.store import damage, nodes
 from bregflow.store.lease import Lease
 from bregflow.store.ledger import Ledger, Planned
 from bregflow.store.nodes import METADATA
@@ -40,6 +40,7 @@ def merge(sources: Sequence[Location], target: Location) -> tuple[Run, int]:
             ]
             for _, piece in itertools.groupby(plan, lambda entry: entry.origin):
                 _add(run, list(piece), ledger)
+        note_undigested(ledger)
         merged = Run(ledger)
         aggregate(merged.spec, ledger)
     return merged, ledger.rows_done - before
@@ -63,7 +64,10 @@ def _refuse_conflicts(runs: Sequence[Run], target: Ledger) -> None:
             causes = (
                 "; ".join(found).replace("in the store", f"in {first}").replace("in the spec", f"in {second}")
             )
-            raise InputError(f"these runs are different experiments: {causes}. Nothing was changed")
+            hint = (
+                f"; to join them, first run one again with {flags}" if (flags := advice(new, [old])) else ""
+            )
+            raise InputError(f"these runs are different experiments: {causes}. Nothing was changed{hint}")
     records: dict[str, tuple[str, nodes.Json]] = {}
     for store, group in itertools.product((ledger.store for ledger in ledgers), runs[0].kind.groups):
         keys = [f"{group}/{name}/{METADATA}" for name in store.children(group) if name != METADATA]
@@ -90,30 +94,16 @@ def _copy_groups(run: Run, target: Objects) -> None:
 def _add(run: Run, piece: Sequence[Planned], ledger: Ledger) -> None:
     """Add what is new in part of one piece of a run's plan."""
     source, new = run.ledger, []
-    remainders = list(run.kind.remainders([entry.block for entry in piece], ledger))
-    for entry, remainder in zip(piece, remainders, strict=True):
-        if remainder is not None:
-            new.append(remainder[0])
+    parts = list(run.kind.unplanned([entry.block for entry in piece], ledger))
+    for entry, part in zip(piece, parts, strict=True):
+        if part is not None:
+            new.append(ledger.revised(part[0]))
+            part = new[-1], part[1]
         elif entry.block.id in ledger.planned and entry.block.id not in ledger.whole:
-            remainder = entry.block, range(entry.block.rows)
-        if remainder is not None and entry.block.id in source.whole:
-            _copy(run, entry, remainder, ledger.store)
+            part = entry.block, range(entry.block.rows)
+        if part is not None and entry.block.id in source.whole:
+            copy_part(source, entry, part, ledger.store)
     if new:
         ledger.extend(piece[0].spec, new, piece[0].origin)
     else:
         ledger.refresh()
-
-
-def _copy(run: Run, entry: Planned, remainder: Remainder, target: Objects) -> None:
-    (block, places), source = remainder, run.ledger.store
-    written = run.ledger.whole[entry.block.id]
-    if block.id == entry.block.id:
-        blocks.copy_block(source, written, target, block.id)
-        return
-    rows = blocks.read_rows(source, written)
-    frame, vectors = blocks.split_rows([rows[place] for place in places])
-    partial = run.kind.partial(load_spec(entry.spec), frame)
-    seconds = written.seconds * len(places) / len(rows)
-    blocks.write_block(
-        target, block, frame, vectors, partial=partial, seconds=seconds, finished=written.finished
-    )

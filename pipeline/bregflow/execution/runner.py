@@ -1,15 +1,17 @@
 """The stages of a run. `run` calls them in order, and the Prefect flow makes a task of each."""
 
 import json
+from collections.abc import Sequence
 from contextlib import closing
 from typing import Any, Self
 
 import bregflow
 from bregflow.errors import InputError, RunError
-from bregflow.execution.placement import Scheduler
+from bregflow.execution.block_pool import BlockPool
+from bregflow.execution.cluster.pool import Scheduler
 from bregflow.execution.progress import progress_bar
+from bregflow.execution.redo import advice, checked_labels, drop_trials, note_undigested
 from bregflow.execution.worker import Driver
-from bregflow.execution.workforce import Workforce
 from bregflow.experiments.kind import Spec
 from bregflow.experiments.run import Run
 from bregflow.experiments.specs import SpecSource, differences, kind_of, load_spec
@@ -46,14 +48,19 @@ class Job:
         workers: int | None = None,
         scheduler: Scheduler | None = None,
         progress: bool = False,
+        redo: str | Sequence[str] | None = None,
     ) -> None:
         self.spec = load_spec(spec)
         self.kind = kind_of(self.spec)
+        self.redo = checked_labels(redo, self.spec)
         self.kind.check(self.spec)
-        self.workforce = Workforce(workers, scheduler, self.kind.memory(self.spec))
+        self.spec = self.kind.with_digests(self.spec)
+        self.workforce = BlockPool(workers, scheduler, self.kind.memory(self.spec))
         self.ledger = Ledger(store)
         self.ledger.check_writable()
+        self.spec = self.spec.following([load_spec(stored) for stored in self.ledger.specs])
         self._refuse_conflicts()
+        note_undigested(self.ledger, self.redo)
         if self.has_work():
             self.workforce.check_memory()
         if not self.ledger.planned:
@@ -75,13 +82,15 @@ class Job:
 
     def _refuse_conflicts(self) -> None:
         stored = [load_spec(spec) for spec in self.ledger.specs]
-        if found := list(differences(self.spec, stored)):
+        if found := list(differences(self.spec, [spec.redone(self.redo, self.spec) for spec in stored])):
+            flags = advice(self.spec, stored)
+            redo = f"to compute those trials again and keep the others, add {flags} (`redo=` in Python); or "
             raise InputError(
                 f"the spec conflicts with the run in {self.ledger.store.name}: {'; '.join(found)}. "
-                "Nothing was changed; restore the spec or use another store"
+                f"Nothing was changed; {redo if flags else ''}restore the spec or use another store"
             )
 
-    def _take_turn(self) -> None:
+    def _lock_store(self) -> None:
         """Wait until no other driver is at work, and then take the store as the last one left it."""
         if self._lease.acquire():
             self.ledger.refresh(anew=True)
@@ -90,15 +99,19 @@ class Job:
 
     def next_round(self) -> list[Block]:
         """The blocks that the kind would add to the plan."""
-        new = self.kind.plan(self.spec, self.ledger)
+        new = map(self.ledger.revised, self.kind.plan(self.spec, self.ledger))
         return [block for block in new if block.id not in self.ledger.planned]
 
     def plan(self) -> int:
         """Plan a round unless one is unfinished. Returns the number of blocks to compute: 0 ends the run."""
         ledger, spec = self.ledger, self.spec.as_json()
-        self._take_turn()
+        self._lock_store()
         ledger.create(spec)
         self._refuse_conflicts()
+        if self.redo:
+            drop_trials(ledger, self.spec, self.redo)
+            self.redo = []
+            self._refuse_conflicts()
         self.kind.prepare(self.spec, ledger)
         while not ledger.pending and (new := self.next_round()):
             # The plan is never taken back, so work that cannot fit must not get into it.
@@ -115,12 +128,12 @@ class Job:
 
     def has_work(self) -> bool:
         """Whether workers are certain to be needed, before `plan` has looked for more to add."""
-        return not self.ledger.planned or bool(self.ledger.pending)
+        return not self.ledger.planned or bool(self.ledger.pending or self.redo)
 
     def connect(self) -> None:
         """Have workers ready. `compute` sees to this, but an earlier call overlaps other waiting."""
-        self._take_turn()
-        if self.workforce.is_idle:
+        self._lock_store()
+        if self.workforce.must_connect:
             if self.workforce.is_local:
                 self.kind.warm_up(self.spec)
             self.workforce.connect(self._driver)
@@ -129,15 +142,19 @@ class Job:
         """Compute the planned blocks. One that fails is set aside while the rest finish."""
         self.connect()
         ledger, pending = self.ledger, self._pending()
-        visible = self._progress and any(planned.block.rows for planned in pending)
+        # Blocks without rows choose a signal run's methods, and are counted themselves.
+        has_rows = any(planned.block.rows for planned in pending)
+        counts = self.kind.unit, ledger.rows_done, ledger.rows_planned
         with (
-            progress_bar(self.kind.unit, ledger.rows_done, ledger.rows_planned, visible) as advance,
+            progress_bar(
+                *(counts if has_rows else ("methods chosen", 0, len(pending))), self._progress
+            ) as advance,
             closing(self.workforce.compute(self._driver, pending)) as outcomes,
         ):
             for planned, error in outcomes:
                 if error is None:
                     self.computed += planned.block.rows
-                    advance(planned.block.rows)
+                    advance(planned.block.rows if has_rows else 1)
                 else:
                     self.failed[planned.block.id] = error
         ledger.refresh()
@@ -148,7 +165,7 @@ class Job:
 
     def aggregate(self) -> None:
         """Bring the stored summary up to date."""
-        self._take_turn()
+        self._lock_store()
         aggregate(self.spec, self.ledger)
 
     def _describe(self, id_: str) -> str:
@@ -188,13 +205,15 @@ def run(
     workers: int | None = None,
     scheduler: Scheduler | None = None,
     progress: bool = False,
+    redo: str | Sequence[str] | None = None,
 ) -> Run:
     """Run an experiment, or compute what its store still lacks, and open the result.
 
     `spec` is a TOML file, a dictionary of the same keys, or the `spec` of a run. `store` is a path or a URL.
     The work goes to `scheduler`, which is a Dask scheduler's address or a cluster file, or to a local cluster
     of `workers` processes: one for each core by default, and 0 to work in this process. `progress` shows a
-    bar on standard error.
+    bar on standard error. `redo` is the label of a solver, or several, whose stored trials are dropped and
+    computed again, as they must be after its code or options have changed.
     """
-    with Job(spec, store, workers, scheduler, progress) as job:
+    with Job(spec, store, workers, scheduler, progress, redo) as job:
         return job.run()

@@ -1,9 +1,12 @@
 """Checking a whole store: every byte against its checksum, and every certificate against its instance."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from bregflow.execution.progress import progress_bar
+from bregflow.execution.redo import note_undigested
+from bregflow.experiments.kind import redo_flags
 from bregflow.experiments.run import Run
 from bregflow.experiments.specs import load_spec
 from bregflow.store import damage
@@ -26,6 +29,12 @@ def verify(run: Run, certificates: bool = True, progress: bool = False) -> Findi
     """Read everything that the run has finished. Nothing is written."""
     ledger = run.ledger
     findings = Findings([*damage.in_records(ledger), *damage.in_groups(ledger.store, run.kind.groups)])
+    note_undigested(ledger)
+    digests = {pair for spec in ledger.specs for pair in spec.get("plugin_digests", {}).items()}
+    for label, count in Counter(label for label, _ in sorted(digests)).items():
+        if count > 1:
+            problem = f"mixes {count} versions of the code of {label!r}; add {redo_flags([label])}"
+            findings.damage.append(Damage("plan", problem))
     with progress_bar(run.kind.unit, 0, ledger.rows_done, progress) as advance:
         for id_, written in ledger.whole.items():
             if found := damage.in_block(ledger.store, written):

@@ -8,6 +8,7 @@ from functools import lru_cache
 import bregflow
 from bregflow.errors import RunError
 from bregflow.execution.threads import one_blas_thread
+from bregflow.experiments.kind import CodeChanged
 from bregflow.experiments.specs import kind_of, load_spec
 from bregflow.store.blocks import read_headers, split_rows, write_block
 from bregflow.store.ledger import Planned
@@ -54,6 +55,8 @@ def compute_block(store: Objects, planned: Planned) -> None:
     try:
         with one_blas_thread():
             rows = kind.work(spec, planned.block.task, store)
+    except CodeChanged as error:
+        raise UnfitError(str(error)) from None
     except OSError as error:
         if error.errno in NO_ROOM:
             raise StoreError(f"cannot write to {store.name}: {error.strerror}") from error

@@ -1,15 +1,15 @@
 """`search = "adaptive"`: planning a round from the results of the earlier ones."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from bregflow.experiments import tally
 from bregflow.experiments.curve_spec import CurveSpec, rounded
+from bregflow.experiments.segments import Coverage
 from bregflow.stats.design import FEWEST_TRIALS, Goal, next_round
 from bregflow.store.ledger import Ledger
-from bregflow.store.nodes import Json, digest
+from bregflow.store.nodes import Json
 
 # The trials that a column needs, times n·target_width²: about what searches at δ = 0.5 took.
 _EFFORT = 20
@@ -22,28 +22,18 @@ def _goal(spec: CurveSpec, m: int) -> Goal:
     return Goal(m, first, last, spec.target_width, spec.column_budget)
 
 
-def _next_numbers(ledger: Ledger) -> Counter[tuple[str, str]]:
-    """The first trial number that each cell and solver has not used."""
-    numbers: Counter[tuple[str, str]] = Counter()
-    for planned in ledger.planned.values():
-        for segment in planned.block.task["segments"]:
-            for key in ((digest(segment["cell"]), label) for label in segment["solvers"]):
-                numbers[key] = max(numbers[key], segment["stop"])
-    return numbers
-
-
 def round_of(spec: CurveSpec, ledger: Ledger, keys: Sequence[str]) -> Iterator[Json]:
     """The segments of the next round. Each solver has its own search."""
     names = [name for name in keys if name != "k"]
     sums = tally.summed(ledger, keys)
-    places, numbers = sums.groupby(names).indices, _next_numbers(ledger)
-    counts = sums[["k", "successes", "undecided", "trials"]].to_numpy(np.int64)
+    places, covered = sums.groupby(names).indices, Coverage(ledger)
+    counts = np.array([sums["k"], sums["successes"], tally.unknown(sums), sums["trials"]], np.int64).T
     for column in spec.problem.columns():
         for entry in spec.solver:
             own = places.get(tuple({**column, "solver": entry.label}[name] for name in names), [])
             for k, count in sorted(next_round(_goal(spec, column["m"]), *counts[own].T).items()):
                 cell = {"seed": spec.seed, **column, "k": k}
-                start = numbers[digest(cell), entry.label]
+                start = covered.end(cell, entry.label)
                 yield {"cell": cell, "solvers": [entry.label], "start": start, "stop": start + count}
 
 

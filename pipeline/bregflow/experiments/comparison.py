@@ -22,15 +22,18 @@ _RATIOS = ("error", "seconds", "products")
 _FASTEST = ("solver", "probability", "seconds_median", "runner_up", "speedup")
 
 
-def _prepared(sample: Sample) -> Sample:
-    """Instances as one sortable number, and logarithms that are NaN where nothing was measured."""
+def _prepared(sample: Sample, nested: bool) -> Sample:
+    """Instances as one sortable number, and logarithms that are NaN where nothing was measured.
+
+    `least` and `most` are a trial's success or critical ρ. They differ where it gave no answer.
+    """
     answered = sample["message"] == ""
     sizes = {**sample, "error": np.maximum(sample["error"], SMALLEST_ERROR)}
     logs = {name: np.log(np.where(answered & (sizes[name] > 0), sizes[name], np.nan)) for name in _RATIOS}
     return {
         "instance": sample["seed"] + 1j * sample["trial"],
-        "success": sample["success"],
-        "rho": sample["rho"],
+        "least": sample["rho"] if nested else sample["success"],
+        "most": (sample["k_failed"] - 1) / sample["m"] if nested else sample["success"] | ~answered,
         **logs,
     }
 
@@ -45,12 +48,13 @@ def _paired(solver: Sample, baseline: Sample, nested: bool) -> Json | None:
     _, own, other = np.intersect1d(solver["instance"], baseline["instance"], True, return_indices=True)
     if not len(own):
         return None
-    row: Json = {"pairs": len(own)}
-    if nested:
-        row |= named("rho_difference", intervals.mean(solver["rho"][own] - baseline["rho"][other]))
-    else:
-        share = intervals.paired_share(solver["success"][own], baseline["success"][other])
-        row |= named("success_difference", share)
+
+    def difference(ours: str, theirs: str) -> intervals.Estimate:
+        first, second = solver[ours][own], baseline[theirs][other]
+        return intervals.mean(first - second) if nested else intervals.paired_share(first, second)
+
+    ends = difference("least", "least")[0], difference("least", "most")[1], difference("most", "least")[2]
+    row = {"pairs": len(own), **named("rho_difference" if nested else "success_difference", ends)}
     for name in _RATIOS:
         with np.errstate(invalid="ignore"):
             row |= named(f"{name}_ratio", _ratio(solver[name][own] - baseline[name][other]))
@@ -68,10 +72,10 @@ def _fastest(samples: dict[str, Sample]) -> Json:
 def tables(ledger: Ledger, keys: Sequence[str], labels: Sequence[str], nested: bool) -> Tables:
     """Of each pair of solvers, the one that is earlier in `labels` is the baseline."""
     paired, fastest = [], []
-    for cell, samples in by_cell(ledger, keys, _COLUMNS):
+    for cell, samples in by_cell(ledger, keys, _COLUMNS + ("m", "k_failed") * nested):
         if len(samples) < 2:
             continue
-        prepared = {label: _prepared(samples[label]) for label in labels if label in samples}
+        prepared = {label: _prepared(samples[label], nested) for label in labels if label in samples}
         for baseline, solver in itertools.combinations(prepared, 2):
             if row := _paired(prepared[solver], prepared[baseline], nested):
                 paired.append(cell | {"solver": solver, "baseline": baseline} | row)

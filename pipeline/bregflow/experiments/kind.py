@@ -1,12 +1,13 @@
 """What a kind of experiment provides. Storage, execution and the commands know nothing else of it."""
 
+import shlex
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import pandas as pd
 
-from bregflow.errors import InputError
+from bregflow.errors import InputError, RunError
 from bregflow.experiments.validation import Table
 from bregflow.store.blocks import Block, Row
 from bregflow.store.ledger import Ledger
@@ -16,6 +17,14 @@ from bregflow.store.summary import Tables
 
 if TYPE_CHECKING:
     import xarray
+
+
+class CodeChanged(RunError):
+    """A plug-in's source is not that which its trials were planned with, so no block can be computed."""
+
+
+def redo_flags(labels: Iterable[str]) -> str:
+    return " ".join(f"--redo {shlex.quote(label)}" for label in labels)
 
 
 class Spec(Table):
@@ -36,6 +45,24 @@ class Spec(Table):
         """The values by dotted place, for comparing specs. A place that only one spec has is no conflict."""
         return flatten(self.as_json())
 
+    def following(self, stored: Sequence["Spec"]) -> Self:
+        """This spec with the defaults that depend on how a store began. `stored` is empty for a new one."""
+        return self
+
+    @property
+    def labels(self) -> list[str]:
+        """What `--redo` can compute again."""
+        return []
+
+    def redone(self, labels: Collection[str], spec: "Spec") -> Self:
+        """This stored spec, with the options and code that `spec` has for those labels."""
+        return self
+
+    @property
+    def undigested(self) -> list[str]:
+        """The labels of the plug-ins whose source code was not recorded."""
+        return []
+
 
 def flatten(table: Json, prefix: str = "") -> Json:
     flat: Json = {}
@@ -46,7 +73,7 @@ def flatten(table: Json, prefix: str = "") -> Json:
 
 SpecT = TypeVar("SpecT", bound=Spec)
 # Part of a block: a block of its own, and the places of its rows among those of the whole.
-Remainder = tuple[Block, Sequence[int]]
+Part = tuple[Block, Sequence[int]]
 
 
 class Kind(ABC, Generic[SpecT]):
@@ -62,6 +89,10 @@ class Kind(ABC, Generic[SpecT]):
 
     def check(self, spec: SpecT) -> None:
         """Raise InputError if the spec cannot be run here. Nothing has been started or written yet."""
+
+    def with_digests(self, spec: SpecT) -> SpecT:
+        """The spec with a record of the user's code as it is now. Raises InputError as `check` does."""
+        return spec
 
     def memory(self, spec: SpecT) -> int:
         """About the most bytes that `work` holds at once. A spec is refused if a worker has less."""
@@ -132,7 +163,11 @@ class Kind(ABC, Generic[SpecT]):
         """About how many rows a whole run has, given the number in its first round that has any."""
         return first_round
 
-    def remainders(self, blocks: Sequence[Block], ledger: Ledger) -> Iterator[Remainder | None]:
+    def unplanned(self, blocks: Sequence[Block], ledger: Ledger) -> Iterator[Part | None]:
         """For `merge`: the part of each block of another run that `ledger` has not planned, if any."""
         for block in blocks:
             yield None if block.id in ledger.planned else (block, range(block.rows))
+
+    def without(self, block: Block, labels: Collection[str]) -> Part | None:
+        """For `--redo`: the part of a block that none of those labels had a hand in, if any."""
+        return block, range(block.rows)

@@ -88,7 +88,7 @@ def tables(ledger: Ledger, keys: Sequence[str]) -> Tables:
         place = dict(zip(column, values, strict=True))
         curve = _curve(place["m"], sums)
         curves.append(pd.DataFrame(place | curve))
-        fit = nested_transition(curve["successes"], curve["errors"] + curve["undecided"], curve["trials"])
+        fit = nested_transition(curve["successes"], tally.unknown(curve), curve["trials"])
         fits.append(transitions.row(place, fit, curve["trials"], sums["failures"].sum()))
     cells = tally.described(pd.concat(curves, ignore_index=True) if curves else summed, keys)
     return {"cells": cells, "transition": transitions.table(fits, column)}

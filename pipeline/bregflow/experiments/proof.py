@@ -1,6 +1,5 @@
 """`judge = "proof"`: deciding trials by certificate, and checking the certificates that were stored."""
 
-import time
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from bregflow.arrays import Array
 from bregflow.experiments import certificates, trial
 from bregflow.experiments.trial import PROVED, UNDECIDED
+from bregflow.experiments.trials.clock import CLOCK
 from bregflow.instances.instance import Instance
 from bregflow.solvers.proof import Prover, Verdict, critical_sparsity
 from bregflow.store.blocks import Row
@@ -22,7 +22,7 @@ def _prover(A: Any, domain: str) -> Prover:
 
 
 def _outcome(prover: Prover, start: float, success: bool, decided: bool, **found: Array | None) -> Row:
-    row = trial.unanswered(PROVED if decided else UNDECIDED, seconds=time.perf_counter() - start)
+    row = trial.unanswered(PROVED if decided else UNDECIDED, seconds=CLOCK.seconds() - start)
     row |= {"success": success, "error": 0.0 if success else np.nan, "certified": decided}
     row |= {"iterations": int(prover.iterations), "products": int(prover.products)}
     return row | {name: vector for name, vector in found.items() if vector is not None}
@@ -30,7 +30,7 @@ def _outcome(prover: Prover, start: float, success: bool, decided: bool, **found
 
 def decide(instance: Instance, domain: str) -> Row:
     """The outcome of one instance, with its certificate."""
-    start, prover = time.perf_counter(), _prover(instance.A, domain)
+    start, prover = CLOCK.seconds(), _prover(instance.A, domain)
     support = np.flatnonzero(instance.x0)
     verdict, certificate = prover.decide(support, instance.x0[support])
     success = verdict is Verdict.SUCCESS
@@ -40,7 +40,7 @@ def decide(instance: Instance, domain: str) -> Row:
 
 def critical(A: Any, domain: str, order: Array, values: Array, guess: int) -> Row:
     """The outcome of a nested instance: its last k that succeeds, its first that fails, and the proofs."""
-    start, prover = time.perf_counter(), _prover(A, domain)
+    start, prover = CLOCK.seconds(), _prover(A, domain)
     recovered, failed, success, failure = critical_sparsity(prover, order, values, guess=guess)
     row = _outcome(
         prover, start, recovered > 0, failed == recovered + 1, **{SUCCESS: success, FAILURE: failure}

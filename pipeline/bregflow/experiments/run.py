@@ -44,7 +44,8 @@ class Run:
         if ledger.attributes is None:
             raise InputError(f"{ledger.store.name} is not a bregflow store; `bregflow run` makes one")
         self.ledger = ledger
-        self.spec = load_spec(ledger.attributes["spec"])
+        spec = load_spec(ledger.attributes["spec"])
+        self.spec = spec.following([spec])
         self.kind = kind_of(self.spec)
 
     def __repr__(self) -> str:

@@ -1,17 +1,17 @@
 """What follows from a kind's tasks being segments of trials: its memory, its samples and how runs overlap."""
 
-import itertools
 from abc import abstractmethod
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import TypeVar
 
-from bregflow.experiments.kind import Kind, Remainder
+from bregflow.experiments.kind import Kind, Part
+from bregflow.experiments.plugins.names import is_plugin
+from bregflow.experiments.segments import Coverage, part_of
 from bregflow.experiments.sweep_spec import SweepSpec
 from bregflow.instances.matrices import MATRICES
 from bregflow.store.blocks import Block
 from bregflow.store.ledger import Ledger
-from bregflow.store.nodes import Json, digest
+from bregflow.store.nodes import Json
 
 SweepT = TypeVar("SweepT", bound=SweepSpec)
 
@@ -54,37 +54,14 @@ class Segmented(Kind[SweepT]):
         trial = segment["start"] + row // len(segment["solvers"])
         return {**task, "segments": [{**segment, "start": trial, "stop": trial + 1}]}
 
-    def remainders(self, blocks: Sequence[Block], ledger: Ledger) -> Iterator[Remainder | None]:
-        covered: dict[tuple[str, str], list[range]] = defaultdict(list)
-        for planned in ledger.planned.values():
-            for segment in planned.block.task["segments"]:
-                for label in segment["solvers"]:
-                    covered[digest(segment["cell"]), label].append(range(segment["start"], segment["stop"]))
-        for block in blocks:
-            parts, places, first = [], [], 0
-            for segment in block.task["segments"]:
-                labels = segment["solvers"]
-                for part in _uncovered(
-                    segment, {label: covered[digest(segment["cell"]), label] for label in labels}
-                ):
-                    parts.append(part)
-                    trials = range(part["start"] - segment["start"], part["stop"] - segment["start"])
-                    places += [
-                        first + t * len(labels) + labels.index(s) for t in trials for s in part["solvers"]
-                    ]
-                first += _rows(segment)
-            yield (Block({**block.task, "segments": parts}, len(places)), places) if parts else None
+    def unplanned(self, blocks: Sequence[Block], ledger: Ledger) -> Iterator[Part | None]:
+        covered = Coverage(ledger)
+        return (part_of(block, covered.lacks) for block in blocks)
 
+    def without(self, block: Block, labels: Collection[str]) -> Part | None:
+        def others(segment: Json) -> list[Json]:
+            solvers = [label for label in segment["solvers"] if label not in labels]
+            drawn = any(is_plugin(name) and name in labels for name in segment["cell"].values())
+            return [segment | {"solvers": solvers}] if solvers and not drawn else []
 
-def _uncovered(segment: Json, covered: dict[str, list[range]]) -> Iterator[Json]:
-    """The parts of a segment whose trials are outside each solver's covered ranges."""
-    first, last = segment["start"], segment["stop"]
-    near = {
-        label: [s for s in spans if s.start < last and first < s.stop] for label, spans in covered.items()
-    }
-    edges = {
-        edge for spans in near.values() for s in spans for edge in (s.start, s.stop) if first < edge < last
-    }
-    for start, stop in itertools.pairwise(sorted({first, last} | edges)):
-        if absent := [label for label, spans in near.items() if not any(start in span for span in spans)]:
-            yield {**segment, "solvers": absent, "start": start, "stop": stop}
+        return part_of(block, others)

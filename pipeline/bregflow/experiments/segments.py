@@ -7,9 +7,10 @@ A block's task is {"segments": [...]}.
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from bregflow.errors import InputError
+from bregflow.experiments.kind import Part
 from bregflow.instances.matrices import MATRICES
 from bregflow.store.blocks import Block
 from bregflow.store.ledger import Ledger
@@ -39,36 +40,68 @@ def nominal_seconds(cell: Json) -> float:
     return float(7e-4 + product * (2e-7 if hard else 3e-8) * (4 if cell["domain"] == "complex" else 1))
 
 
-def _key(cell: Json) -> tuple[object, ...]:
-    return tuple(sorted(cell.items()))
+def rows_in(segment: Json) -> int:
+    return int((segment["stop"] - segment["start"]) * len(segment["solvers"]))
 
 
-def _joined(ranges: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
-    joined: list[tuple[int, int]] = []
-    for start, stop in sorted(ranges):
-        if joined and start <= joined[-1][1]:
-            joined[-1] = joined[-1][0], max(stop, joined[-1][1])
-        else:
-            joined.append((start, stop))
-    return joined
+class Coverage:
+    """The ranges of trials that a store has planned, for each cell and solver."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ranges: dict[frozenset[object], dict[str, list[range]]] = defaultdict(lambda: defaultdict(list))
+        for planned in ledger.planned.values():
+            for segment in planned.block.task["segments"]:
+                self.add(segment)
+
+    def _of(self, cell: Json) -> dict[str, list[range]]:
+        return self._ranges[frozenset(cell.items())]
+
+    def add(self, segment: Json) -> None:
+        """Ranges that touch are joined."""
+        ranges = self._of(segment["cell"])
+        for label in segment["solvers"]:
+            start, stop, apart = segment["start"], segment["stop"], []
+            for span in ranges[label]:
+                if span.stop < start or stop < span.start:
+                    apart.append(span)
+                else:
+                    start, stop = min(start, span.start), max(stop, span.stop)
+            ranges[label] = [*apart, range(start, stop)]
+
+    def end(self, cell: Json, label: str) -> int:
+        """The trial number after the last that is planned."""
+        return max((span.stop for span in self._of(cell)[label]), default=0)
+
+    def lacks(self, segment: Json) -> Iterator[Json]:
+        """The parts of a segment that are not covered."""
+        ranges, first, last = self._of(segment["cell"]), segment["start"], segment["stop"]
+        labels = segment["solvers"]
+        edges = {edge for label in labels for span in ranges[label] for edge in (span.start, span.stop)}
+        for start, stop in itertools.pairwise([first, *sorted(e for e in edges if first < e < last), last]):
+            if absent := [label for label in labels if not any(start in span for span in ranges[label])]:
+                yield segment | {"solvers": absent, "start": start, "stop": stop}
 
 
 def missing(wanted: Iterable[tuple[Json, int]], solvers: Sequence[str], ledger: Ledger) -> Iterator[Json]:
     """The segments that would bring each (cell, number of trials) into the plan, for every solver."""
-    covered = defaultdict(list)
-    for planned in ledger.planned.values():
-        for segment in planned.block.task["segments"]:
-            for label in segment["solvers"]:
-                covered[_key(segment["cell"]), label].append((segment["start"], segment["stop"]))
+    covered = Coverage(ledger)
     for cell, trials in wanted:
-        ranges = {label: _joined(covered[_key(cell), label]) for label in solvers}
-        edges = {min(edge, trials) for spans in ranges.values() for span in spans for edge in span}
-        for start, stop in itertools.pairwise(sorted({0, trials} | edges)):
-            if absent := [label for label in solvers if not any(a <= start < b for a, b in ranges[label])]:
-                yield {"cell": cell, "solvers": absent, "start": start, "stop": stop}
-        # Two points of a grid can round to one cell.
-        for label in solvers:
-            covered[_key(cell), label].append((0, trials))
+        segment = {"cell": cell, "solvers": solvers, "start": 0, "stop": trials}
+        yield from covered.lacks(segment)
+        covered.add(segment)  # two points of a grid can round to one cell
+
+
+def part_of(block: Block, select: Callable[[Json], Iterable[Json]]) -> Part | None:
+    """What `select` keeps of each segment. A block's rows go by segment, then by trial, then by solver."""
+    parts, places, first = [], list[int](), 0
+    for segment in block.task["segments"]:
+        labels = segment["solvers"]
+        for part in select(segment):
+            parts.append(part)
+            trials = range(part["start"] - segment["start"], part["stop"] - segment["start"])
+            places += [first + t * len(labels) + labels.index(s) for t in trials for s in part["solvers"]]
+        first += rows_in(segment)
+    return (Block(block.task | {"segments": parts}, len(places)), places) if parts else None
 
 
 def pack(segments: Iterable[Json], cost: float = 1.0, with_matrices: bool = False) -> list[Block]:
@@ -94,9 +127,4 @@ def pack(segments: Iterable[Json], cost: float = 1.0, with_matrices: bool = Fals
             count = min(part["stop"] - start, max(1, int(room / share)))
             groups[-1].append({**part, "start": start, "stop": start + count})
             start, room = start + count, room - count * share
-    return [
-        Block(
-            {"segments": group}, sum((part["stop"] - part["start"]) * len(part["solvers"]) for part in group)
-        )
-        for group in groups
-    ]
+    return [Block({"segments": group}, sum(map(rows_in, group))) for group in groups]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bregflow.errors import RunError
 from bregflow.experiments import segments, tally, trial
+from bregflow.experiments.kind import redo_flags
 from bregflow.experiments.plugins.names import is_plugin
 from bregflow.experiments.segmented import Segmented
 from bregflow.experiments.sweep_spec import SolverEntry, SweepSpec
@@ -94,7 +95,8 @@ class Sweep(Segmented[SweepT]):
         if 0 < totals["errors"] == totals.total():
             raise RunError(
                 f"none of the {totals['errors']:,} trials gave an answer (the first: {message}); they are "
-                f"kept in {ledger.store.name}, so once that is mended, run into a new store"
+                f"kept in {ledger.store.name}, so once that is mended, run again with "
+                f"{redo_flags(spec.labels)}"
             )
 
     def partial(self, spec: SweepT, frame: pd.DataFrame) -> Any:

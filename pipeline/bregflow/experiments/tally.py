@@ -9,6 +9,7 @@ import pandas as pd
 
 from bregflow.experiments.plugins.calls import RETURNED
 from bregflow.experiments.trial import ERROR, PROVED, TIMEOUT, UNDECIDED
+from bregflow.solvers.core.result import Status
 from bregflow.stats.intervals import wilson
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import Json
@@ -16,8 +17,7 @@ from bregflow.store.nodes import Json
 OUTCOMES = ("successes", "failures", "unfinished", "errors", "undecided")
 # A wrong answer is a failure to recover only if the solver finished. Any other status is "unfinished".
 _OUTCOME_OF_STATUS = {
-    "converged": "failures",
-    "noise_level": "failures",
+    **{str(status): "failures" for status in Status if status.finished},
     RETURNED: "failures",
     PROVED: "failures",
     ERROR: "errors",
@@ -58,6 +58,11 @@ def summed(ledger: Ledger, keys: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(columns).groupby(list(keys), as_index=False).sum()
 
 
+def unknown(counts: Any) -> Any:
+    """The trials that might have gone either way. The upper end of an interval counts them as successes."""
+    return counts["errors"] + counts["undecided"]
+
+
 def cells_table(ledger: Ledger, keys: Sequence[str]) -> pd.DataFrame:
     """One row for each cell and solver that has a trial."""
     return described(summed(ledger, keys), keys)
@@ -72,7 +77,7 @@ def described(sums: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
         **counts,
         probability=sums["successes"] / sums["trials"],
         lower=wilson(sums["successes"], sums["trials"])[0],
-        upper=wilson(sums["successes"] + sums["undecided"], sums["trials"])[1],
+        upper=wilson(sums["successes"] + unknown(sums), sums["trials"])[1],
         error_geometric_mean=10.0 ** (sums["log_error"] / sums["scored"].replace(0, np.nan)),
         **{f"{name}_mean": sums[name] / answered for name in COSTS},
     )

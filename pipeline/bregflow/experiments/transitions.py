@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bregflow.experiments.curve_spec import CurveSpec, rounded
+from bregflow.experiments.tally import unknown
 from bregflow.stats import power_law
 from bregflow.stats.intervals import Estimate
 from bregflow.stats.logistic import LEVELS, Crossing, Transition, fit_with_undecided
@@ -51,11 +52,15 @@ def fitted(spec: CurveSpec, cells: pd.DataFrame, keys: Sequence[str]) -> pd.Data
     rows = []
     for values, counts in cells.groupby(column):
         fit = fit_with_undecided(
-            counts["rho"], counts["successes"], counts["undecided"], counts["trials"], adaptive
+            counts["rho"], counts["successes"], unknown(counts), counts["trials"], adaptive
         )
         trials, resolved = counts["trials"].sum(), counts["successes"].sum() + counts["failures"].sum()
         rows.append(found := row(dict(zip(column, values, strict=True)), fit, trials, resolved))
-        if adaptive and trials >= spec.column_budget and found["upper"] - found["lower"] > spec.target_width:
+        if fit.note and (errors := counts["errors"].sum()):
+            found["note"] += f", but {errors:,} of its {trials:,} trials gave no answer"
+        elif (
+            adaptive and trials >= spec.column_budget and found["upper"] - found["lower"] > spec.target_width
+        ):
             found["note"] = "the budget ended before target_width was reached"
     return table(rows, column)
 

@@ -1,12 +1,13 @@
 """One solver on one instance: solve, score, and keep the inputs and the output."""
 
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from bregflow.errors import InputError, RunError
+from bregflow.experiments.plugins.calls import ERROR as ERROR
+from bregflow.experiments.plugins.calls import TIMEOUT as TIMEOUT
 from bregflow.experiments.plugins.calls import Answer, solve_built_in
 from bregflow.experiments.plugins.names import is_plugin
 from bregflow.experiments.sweep_spec import SolverEntry
@@ -14,8 +15,6 @@ from bregflow.instances.instance import Instance, draw_matrix, scatter
 from bregflow.instances.recipe import Recipe
 from bregflow.store.blocks import Row
 
-# The statuses of a trial with no answer: its solver raised, or was stopped. The others are the solver's own.
-ERROR, TIMEOUT = "error", "timeout"
 # Those of a trial that is judged by proof, with a certificate and without.
 PROVED, UNDECIDED = "proved", "undecided"
 # Enough of an exception to recognise it.
@@ -42,20 +41,26 @@ def briefly(entry: SolverEntry) -> SolverEntry:
 def refuse_unfit(entry: SolverEntry, domain: str) -> None:
     """Raise InputError if the method cannot solve the domain. With b = 0, a solve ends after its checks."""
     options = entry.options | ({"noise_std": 1.0} if entry.options.get("noise_std") == "auto" else {})
-    try:
-        solve_built_in(np.eye(2, 4), np.zeros(2, complex if domain == "complex" else float), domain, options)
-    except InputError as error:
-        raise InputError(f'solver {entry.label!r} cannot run with domain = "{domain}": {error}') from None
+    b = np.zeros(2, complex if domain == "complex" else float)
+    if cause := solve_built_in(np.eye(2, 4), b, domain, options).message.removeprefix("InputError: "):
+        raise InputError(f'solver {entry.label!r} cannot run with domain = "{domain}": {cause}')
 
 
 def unanswered(status: str, message: str = "", seconds: float = 0.0) -> Row:
     """The outcome of a trial with no solution. It has every column, so that all blocks have the same."""
     row: Row = {"success": False, "status": status, "error": np.nan, "iterations": 0, "products": 0}
-    return row | {"seconds": seconds, "certified": False, "message": message[:_LONGEST_MESSAGE]}
+    return row | {
+        "seconds": seconds,
+        "certified": False,
+        "message": message[:_LONGEST_MESSAGE],
+        "algorithm": "",
+    }
 
 
 def score(instance: Instance, answer: Answer, success_error: float) -> Row:
-    """The outcome of a trial that has a solution."""
+    """The outcome of a trial."""
+    if answer.x is None:
+        return unanswered(answer.status, answer.message, answer.seconds)
     with np.errstate(over="ignore", invalid="ignore"):
         distance = float(np.linalg.norm(answer.x - instance.x0) / np.linalg.norm(instance.x0))
     support = np.flatnonzero(answer.x)
@@ -65,19 +70,15 @@ def score(instance: Instance, answer: Answer, success_error: float) -> Row:
         "iterations": answer.iterations,
         "products": answer.products,
         "certified": answer.certified,
+        "algorithm": answer.algorithm,
         "x_support": support,
         "x_values": answer.x[support],
     }
 
 
 def solve_and_score(instance: Instance, domain: str, entry: SolverEntry, success_error: float) -> Row:
-    """The outcome of one of bregflow's methods. An exception costs this trial only."""
-    start = time.perf_counter()
-    try:
-        answer = solve_built_in(instance.A, instance.b, domain, entry.options)
-    except Exception as error:
-        return unanswered(ERROR, f"{type(error).__name__}: {error}", time.perf_counter() - start)
-    return score(instance, answer, success_error)
+    """The outcome of one of bregflow's methods."""
+    return score(instance, solve_built_in(instance.A, instance.b, domain, entry.options), success_error)
 
 
 def inputs(instance: Instance, with_matrix: bool) -> Row:

@@ -109,6 +109,13 @@ def _in_newest(ledger: Ledger, groups: Sequence[str]) -> Iterator[Damage]:
         yield from in_groups(store, groups)
 
 
+def discard_replaced(ledger: Ledger) -> None:
+    """Delete the blocks that the plan has dropped."""
+    if dropped := ledger.replaced - ledger.planned.keys():
+        for id_ in dropped.intersection(ledger.store.children("blocks")):
+            blocks.discard_block(ledger.store, id_)
+
+
 def clear(ledger: Ledger, groups: Sequence[str]) -> None:
     """Remove what `verify` noted, and what a short check finds. Only the store's driver may call this."""
     store = ledger.store
@@ -121,6 +128,7 @@ def clear(ledger: Ledger, groups: Sequence[str]) -> None:
     for id_ in spoilt:
         doomed.discard(ledger.whole.pop(id_).path)
         blocks.discard_block(store, id_)
+    discard_replaced(ledger)
     for path in doomed:
         store.delete(path)
     if content is not None:

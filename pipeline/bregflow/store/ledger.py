@@ -1,11 +1,11 @@
 """What a store holds: the work planned, and the blocks that are whole.
 
-The plan is a numbered series of pieces that are never changed. Each is one key, so extending a run is atomic,
-and rows keep their numbers. Unlike the rest of a store it cannot be made again, so each piece has a spare.
+The plan is a numbered series of pieces that are never changed. Each adds blocks or replaces some, and is one
+key, so either is atomic. Unlike the rest of a store the plan cannot be made again, so each piece has a spare.
 """
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -42,6 +42,8 @@ class Ledger:
         self.planned: dict[str, Planned] = {}
         self.whole: dict[str, Written] = {}
         self.rows_planned = 0
+        self.replaced: set[str] = set()
+        self._revision: str | None = None
         self._latest: Json | None = None
         self.pieces = 0
         self._flawed: dict[int, bytes | None] = {}  # pieces that lack a sound copy, and the other if it is
@@ -71,23 +73,41 @@ class Ledger:
             self.pieces = number + 1
             pieces = ((copy, nodes.decode_group(copy)) for copy in dict.fromkeys(copies))
             sound, piece = next(((copy, piece) for copy, piece in pieces if piece), (None, None))
-            root.check_format(self.store, sound or copies[0])
+            root.check_format(self.store, sound or copies[0], root.REPLACING_FORMAT)
             if sound is None or copies[0] != copies[1]:
                 self._flawed[number] = sound
             if piece:
                 self._take(piece)
 
     def _take(self, piece: Json) -> None:
-        if not (entries := piece.pop("blocks")):
+        entries = piece.pop("blocks")
+        if "spec" not in piece:  # it stands in for one that was lost
             return
+        if "replaced" in piece:
+            self._take_replacements(piece)
         for entry in entries:
-            block = Block(entry["task"], entry["rows"])
-            if block.id not in self.planned:
-                self.planned[block.id] = Planned(block, piece["spec"], self.rows_planned, piece)
-                self.rows_planned += block.rows
+            self._append(Block(**entry), piece["spec"], piece)
         if piece["spec"] not in self.specs:
             self.specs.append(piece["spec"])
         self.attributes, self._latest = self.attributes or piece, piece["spec"]
+
+    def _append(self, block: Block, spec: Json, origin: Json) -> None:
+        if block.id not in self.planned:
+            self.planned[block.id] = Planned(block, spec, self.rows_planned, origin)
+            self.rows_planned += block.rows
+
+    def _take_replacements(self, piece: Json) -> None:
+        """A replacement keeps the place and the origin of its block."""
+        replaced, specs, self._revision = piece.pop("replaced"), piece.pop("specs"), piece.pop("revision")
+        revised = [specs.get(nodes.digest(spec), spec) for spec in self.specs]
+        earlier, self.planned, self.rows_planned = self.planned, {}, 0
+        for id_, planned in earlier.items():
+            spec = revised[self.specs.index(planned.spec)]
+            if id_ not in replaced:
+                self._append(planned.block, spec, planned.origin)
+            elif replaced[id_]:
+                self._append(Block(**replaced[id_]), spec, planned.origin)
+        self.specs, self.replaced = revised, self.replaced | replaced.keys()
 
     def check_writable(self) -> None:
         """Refuse a place that is neither a store nor unused."""
@@ -121,7 +141,30 @@ class Ledger:
     def extend(self, spec: Json, new: Sequence[Block], origin: Json | None = None) -> None:
         """Add a piece to the plan. If another driver has just added one, that stands instead: plan again."""
         entries = [{"task": block.task, "rows": block.rows} for block in new]
-        content = nodes.encode_group({**(origin or root.describe(spec)), "blocks": entries})
+        self._add_piece({**(origin or root.describe(spec)), "spec": spec, "blocks": entries})
+
+    def replace(
+        self, spec: Json, revision: str, replaced: Mapping[str, Block | None], specs: Sequence[Json]
+    ) -> None:
+        """Drop some blocks from the plan, or put others in their places, and put `specs` for `self.specs`.
+
+        `revision` goes into the task of every later block, so that none has the id of one that was dropped.
+        """
+        piece = {
+            "bregflow_format": root.REPLACING_FORMAT,
+            "revision": revision,
+            "replaced": {id_: new and {"task": new.task, "rows": new.rows} for id_, new in replaced.items()},
+            "specs": dict(zip(map(nodes.digest, self.specs), specs, strict=True)),
+        }
+        self._add_piece(root.describe(spec) | piece | {"blocks": []})
+
+    def revised(self, block: Block, revision: str | None = None) -> Block:
+        """A new block, as it must be planned in this store."""
+        revision = revision or self._revision
+        return Block(block.task | {"revision": revision}, block.rows) if revision else block
+
+    def _add_piece(self, piece: Json) -> None:
+        content = nodes.encode_group(piece)
         key, spare = piece_keys(self.pieces)
         self.store.write_new(key, content)
         if self.store.read([key]) == [content]:
@@ -149,6 +192,8 @@ class Ledger:
             if not self.planned[id_].block.rows:
                 continue
             frame = blocks.read_frame(self.store, written)
+            if "certified" in frame and "algorithm" not in frame:  # a trial of bregflow 0.1.0
+                frame.insert(frame.columns.get_loc("message") + 1, "algorithm", "")
             frame.index = (frame.index + self.planned[id_].first_row).rename("row")
             yield frame
 

@@ -16,6 +16,8 @@ from bregflow.store.objects import Objects
 
 # Raised only when an older bregflow would misread a store. New columns, vectors and attributes do not count.
 FORMAT = 1
+# That of a piece of the plan that replaces blocks, which a reader of format 1 would go on counting.
+REPLACING_FORMAT = 2
 
 _PACKAGES = ("numpy", "scipy", "numba", "zarr", "distributed")
 # What a file manager, or a crash during the very first write, leaves in a folder that is still unused.
@@ -34,16 +36,16 @@ def describe(spec: Json) -> Json:
     }
 
 
-def check_format(store: Objects, content: bytes | None) -> None:
+def check_format(store: Objects, content: bytes | None, latest: int = FORMAT) -> None:
     """Refuse a group from a later format, before assuming anything else about it, even its checksum."""
     try:
         version = json.loads(content or b"")["attributes"]["bregflow_format"]
     except (ValueError, KeyError, TypeError):
         return
-    if isinstance(version, int) and version > FORMAT:
+    if isinstance(version, int) and version > latest:
         raise InputError(
             f"{store.name} has store format {version}, and bregflow {bregflow.__version__} reads formats "
-            f"up to {FORMAT}; upgrade bregflow to open it"
+            f"up to {latest}; upgrade bregflow to open it"
         )
 
 

@@ -27,10 +27,17 @@ def _encode_dataset(dataset: "xarray.Dataset") -> dict[str, bytes]:
     return {f"summary/{key}": buffer.to_bytes() for key, buffer in buffers.items()}
 
 
+def discard_summary(ledger: Ledger) -> None:
+    """Remove `tables` and `summary`, after the root has stopped listing them."""
+    ledger.attributes = {**(ledger.attributes or {}), "summarised": None}
+    root.write_root(ledger.store, ledger.attributes)
+    ledger.store.delete("summary")
+    ledger.store.delete("tables")
+
+
 def write_summary(ledger: Ledger, tables: Mapping[str, pd.DataFrame], dataset: "xarray.Dataset") -> None:
     """Replace `tables` and `summary`. The root lists the summary only while it is whole."""
     store, fingerprint = ledger.store, ledger.fingerprint
-    attributes = {**(ledger.attributes or {}), "summarised": None}
     contents = _encode_dataset(dataset)
     index = {
         key.removesuffix(f"/{METADATA}"): json.loads(content)
@@ -39,15 +46,13 @@ def write_summary(ledger: Ledger, tables: Mapping[str, pd.DataFrame], dataset: "
     }
     for name, table in tables.items():
         contents |= nodes.encode_table(f"tables/{name}", table)
-    covered = {"fingerprint": fingerprint, "blocks": len(ledger.whole)}
+    covered = {"fingerprint": fingerprint, "blocks": len(ledger.whole), "covers_errors": True}
     contents[LISTING] = nodes.encode_group(
         {"names": list(tables), **covered, "files": nodes.manifest(contents)}
     )
-    root.write_root(store, attributes)
-    store.delete("summary")
-    store.delete("tables")
+    discard_summary(ledger)
     store.write(contents)
-    ledger.attributes = {**attributes, "summarised": fingerprint}
+    ledger.attributes = {**(ledger.attributes or {}), "summarised": fingerprint}
     root.write_root(store, ledger.attributes, index)
 
 
@@ -58,10 +63,18 @@ def read_listing(ledger: Ledger) -> Json | None:
     return listing if ended else None
 
 
-def read_tables(ledger: Ledger) -> Tables | None:
-    """The stored tables, if they are whole and cover exactly the blocks that the ledger has."""
+def _current_listing(ledger: Ledger) -> Json | None:
     listing = read_listing(ledger)
     if listing is None or listing["fingerprint"] != ledger.fingerprint:
+        return None
+    # The intervals of bregflow 0.1.0 took no account of trials without an answer, which leave a message.
+    errors = (isinstance(w.partial, dict) and w.partial.get("message") for w in ledger.whole.values())
+    return listing if listing.get("covers_errors") or not any(errors) else None
+
+
+def read_tables(ledger: Ledger) -> Tables | None:
+    """The stored tables, if they are whole and cover exactly the blocks that the ledger has."""
+    if (listing := _current_listing(ledger)) is None:
         return None
     files = {key: facts for key, facts in listing["files"].items() if key.startswith("tables/")}
     try:
@@ -73,7 +86,5 @@ def read_tables(ledger: Ledger) -> Tables | None:
 
 def is_current(ledger: Ledger) -> bool:
     """Whether the tables and the summary are whole, and cover exactly the blocks that the ledger has."""
-    listing = read_listing(ledger)
-    if listing is None or listing["fingerprint"] != ledger.fingerprint:
-        return False
-    return not nodes.mismatches(ledger.store, "", listing["files"])
+    listing = _current_listing(ledger)
+    return listing is not None and not nodes.mismatches(ledger.store, "", listing["files"])

@@ -1,6 +1,6 @@
 """Instances and answers for a spec, from bregflow's own code or from its plug-ins."""
 
-import contextlib
+import socket
 import zlib
 from collections.abc import Iterator
 from typing import Any
@@ -10,9 +10,10 @@ import numpy as np
 from bregflow.arrays import Array
 from bregflow.errors import InputError, RunError
 from bregflow.experiments import trial
+from bregflow.experiments.kind import CodeChanged, redo_flags
 from bregflow.experiments.plugins import calls
 from bregflow.experiments.plugins.calls import Answer
-from bregflow.experiments.plugins.host import SET_UP_SECONDS, CallFailed, host_for, release_host
+from bregflow.experiments.plugins.host import SET_UP_SECONDS, CallFailed, TimedOut, host_for, release_host
 from bregflow.experiments.plugins.names import is_plugin
 from bregflow.experiments.plugins.spec import PluginSpec
 from bregflow.experiments.sweep_spec import SolverEntry
@@ -35,13 +36,15 @@ def _uses(spec: PluginSpec) -> Iterator[tuple[str, tuple[str, ...], tuple[str, .
     yield from ((name, ("k", "rng"), ("domain",), {}) for name in signals)
 
 
-def check(spec: PluginSpec) -> None:
-    """Refuse a plug-in that cannot be imported or does not take its arguments."""
+def digests(spec: PluginSpec) -> dict[str, str]:
+    """The `plugin_digests`. Refuses a plug-in that cannot be imported or does not take its arguments."""
     release_host()
+    found = {}
     try:
         for name, arguments, offered, options in _uses(spec):
             if is_plugin(name):
-                host = host_for(spec.plugin_path).load(name)
+                host = host_for(spec.plugin_path)
+                found[name] = host.load(name)
                 host.call(SET_UP_SECONDS, calls.check_call, name, len(arguments), offered, options)
     except CallFailed as error:
         call = ", ".join([*arguments, *(f"{key}=..." for key in options)])
@@ -50,10 +53,16 @@ def check(spec: PluginSpec) -> None:
         raise InputError(str(error)) from None
     finally:
         release_host()
+    return {label: found[name] for label, name in spec.plugins.items()}
 
 
-def _call(spec: PluginSpec, function: Any, name: str, *arguments: Any) -> Any:
-    host = host_for(spec.plugin_path).load(name)
+def _call(spec: PluginSpec, function: Any, label: str, *arguments: Any) -> Any:
+    host, name = host_for(spec.plugin_path), spec.plugins[label]
+    if spec.plugin_digests.get(label, digest := host.load(name)) != digest:
+        raise CodeChanged(
+            f"{name} on {socket.gethostname()} is not the code that these trials were planned with: it or a "
+            f"module that it imports has been edited. Restore it, or run the spec with {redo_flags([label])}"
+        )
     try:
         return host.call(spec.time_limit or _DEFAULT_SECONDS, function, name, *arguments)
     except CallFailed as error:
@@ -82,15 +91,18 @@ def draw_signal(spec: PluginSpec, recipe: Recipe) -> tuple[Array, Array]:
 def _limited(spec: PluginSpec, row: Row, instance: Instance, entry: SolverEntry, limit: float) -> Answer:
     """One of bregflow's own methods in the child, which first loads its kernels outside the limit."""
     host = host_for(spec.plugin_path)
-    if (key := f"{entry.label}/{row['matrix']}/{row['domain']}") not in host.prepared:
-        host.prepared.add(key)
-        for cell in trial.warm_up_cells(row):
-            small = built_in.draw(Recipe.of(cell))
-            with contextlib.suppress(CallFailed):
+    try:
+        if (key := f"{entry.label}/{row['matrix']}/{row['domain']}") not in host.prepared:
+            host.prepared.add(key)
+            for cell in trial.warm_up_cells(row):
+                small = built_in.draw(Recipe.of(cell))
                 arguments = small.A, small.b, row["domain"], trial.briefly(entry).options
-                host_for(spec.plugin_path).call(SET_UP_SECONDS, calls.solve_built_in, *arguments)
-    arguments = instance.A, instance.b, row["domain"], entry.options
-    return host_for(spec.plugin_path).call(limit, calls.solve_built_in, *arguments)
+                host.call(SET_UP_SECONDS, calls.solve_built_in, *arguments)
+        return host.call(limit, calls.solve_built_in, instance.A, instance.b, row["domain"], entry.options)
+    except TimedOut:
+        raise
+    except CallFailed as error:
+        raise RunError(f"solver {entry.label!r} broke down: {error}") from None
 
 
 def answer(spec: PluginSpec, row: Row, instance: Instance, entry: SolverEntry) -> Answer:
@@ -99,5 +111,5 @@ def answer(spec: PluginSpec, row: Row, instance: Instance, entry: SolverEntry) -
         return _limited(spec, row, instance, entry, spec.time_limit)
     offered = {name: row.get(name, 0.0) for name in _OFFERED}
     options = entry.model_extra or {}
-    found: Answer = _call(spec, calls.solve, entry.method, instance.A, instance.b, offered, options)
+    found: Answer = _call(spec, calls.solve, entry.label, instance.A, instance.b, offered, options)
     return found

@@ -5,7 +5,6 @@ import inspect
 import numbers
 import pkgutil
 import sys
-import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
@@ -15,31 +14,40 @@ import numpy as np
 
 import bregflow
 from bregflow.arrays import Array
+from bregflow.errors import InputError
+from bregflow.experiments.plugins.sources import source_digest
+from bregflow.experiments.trials.clock import CLOCK
 
 # The status of an answer from a solver that does not say whether it converged, and from one that says no.
 RETURNED, NOT_CONVERGED = "returned", "not_converged"
+# Those of a trial with no answer: its solver raised, or was stopped.
+ERROR, TIMEOUT = "error", "timeout"
 
 
 class Answer(NamedTuple):
-    """What a solver gave. Counts that it does not report are 0."""
+    """What a solver gave. Counts that it does not report are 0. Without an x, `message` says why."""
 
-    x: Array
+    x: Array | None
     seconds: float
     status: str = RETURNED
     iterations: int = 0
     products: int = 0
     certified: bool = False
+    algorithm: str = ""
+    message: str = ""
 
 
 def solve_built_in(A: Any, b: Array, domain: str, options: Mapping[str, Any]) -> Answer:
-    """`bregflow.solve`, told the domain. Only the solve is timed."""
+    """`bregflow.solve`, told the domain. Only its refusal of the problem is an outcome; a bug is raised."""
     regularizer = bregflow.L1(nonnegative=True) if domain == "nonnegative" else None
-    solve, start = bregflow.solve, time.perf_counter()
-    with warnings.catch_warnings(action="ignore", category=bregflow.ConvergenceWarning):
-        result = solve(A, b, **{"regularizer": regularizer, **options})
-    seconds = time.perf_counter() - start
-    status, certified = str(result.status), bool(result.certified)
-    return Answer(result.x, seconds, status, result.iterations, result.products, certified)
+    solve, start = bregflow.solve, CLOCK.seconds()
+    try:
+        with warnings.catch_warnings(action="ignore", category=bregflow.ConvergenceWarning):
+            result = solve(A, b, **{"regularizer": regularizer, **options})
+    except InputError as error:
+        return Answer(None, CLOCK.seconds() - start, ERROR, message=f"InputError: {error}")
+    seconds, status, certified = CLOCK.seconds() - start, str(result.status), bool(result.certified)
+    return Answer(result.x, seconds, status, result.iterations, result.products, certified, result.algorithm)
 
 
 @cache
@@ -64,11 +72,11 @@ def _wanted(name: str, positional: int, offered: Mapping[str, Any]) -> dict[str,
     return {key: value for key, value in offered.items() if key in named}
 
 
-def load(name: str, folders: Sequence[str]) -> str | None:
-    """Import a function, and give the file of its module."""
+def load(name: str, folders: Sequence[str]) -> tuple[str, list[str]]:
+    """Import a function, and give the digest of its source and the files to watch."""
     sys.path[:0] = [folder for folder in folders if folder not in sys.path[: len(folders)]]
     _function(name)
-    return getattr(sys.modules.get(name.partition(":")[0]), "__file__", None)
+    return source_digest(name.partition(":")[0])
 
 
 def check_call(name: str, positional: int, offered: Sequence[str], options: Mapping[str, Any]) -> None:
@@ -97,14 +105,14 @@ def _count(result: Any, name: str) -> int:
 
 def solve(name: str, A: Any, b: Array, offered: Mapping[str, Any], options: Mapping[str, Any]) -> Answer:
     """A solver returns x, a tuple that starts with x, or an object with `x` like bregflow's own result."""
-    n, keywords, start = A.shape[1], {**_wanted(name, 2, offered), **options}, time.perf_counter()
+    n, keywords, start = A.shape[1], {**_wanted(name, 2, offered), **options}, CLOCK.seconds()
     result = _function(name)(A, b, **keywords)
-    seconds = time.perf_counter() - start
+    seconds = CLOCK.seconds() - start
     starts_with_x = isinstance(result, tuple) and len(result) > 0 and np.ndim(result[0]) > 0
     x = _numbers(getattr(result, "x", result[0] if starts_with_x else result), (n,))
     converged = getattr(result, "converged", None)
     status = RETURNED if converged is None else "converged" if converged else NOT_CONVERGED
-    return Answer(x, seconds, status, _count(result, "iterations"), _count(result, "products"))
+    return Answer(x, seconds, status, _count(result, "iterations"), _count(result, "products"), False, name)
 
 
 def draw_matrix(name: str, m: int, n: int, generator: np.random.Generator, domain: str) -> Array:

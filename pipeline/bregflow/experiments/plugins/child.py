@@ -1,6 +1,7 @@
 """The process in which plug-ins run. It is started as a script, and answers pickled calls until they end."""
 
 import ctypes
+import errno
 import os
 import pickle
 import signal
@@ -10,6 +11,8 @@ import time
 
 _PR_SET_PDEATHSIG = 1
 _WATCH_SECONDS = 1.0
+# No memory, disk, quota or file handles, or a failing device: the machine's fault, and not the plug-in's.
+_MACHINE_FAULTS = (errno.ENOMEM, errno.ENOSPC, errno.EDQUOT, errno.EMFILE, errno.ENFILE, errno.EIO)
 
 
 def _end_with(parent: int) -> None:
@@ -26,21 +29,35 @@ def _end_with(parent: int) -> None:
 
 
 def serve() -> None:
+    """A reply is (value, error, whether the machine is at fault). Before it may come pauses of the clock."""
     _end_with(os.getppid())
     calls, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # What a plug-in reads or prints must not touch the calls and replies.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.path[:] = pickle.load(calls)
-    while calls.peek(1):
-        function, arguments = pickle.load(calls)
-        try:
-            reply = pickle.dumps((function(*arguments), ""))
-        except BaseException as error:
-            reply = pickle.dumps((None, f"{type(error).__name__}: {error}"))
-        sys.stdout.flush()
-        replies.write(reply)
+    from bregflow.experiments.plugins.sources import ignore_bytecode
+    from bregflow.experiments.trials.clock import CLOCK
+
+    def send(message: object) -> None:
+        replies.write(pickle.dumps(message))
         replies.flush()
+
+    ignore_bytecode()
+    CLOCK.on_pause = send
+    while calls.peek(1):
+        try:
+            function, arguments = pickle.load(calls)
+            value = function(*arguments)
+            sys.stdout.flush()
+            send((value, "", False))
+        except BaseException as error:
+            code = error.errno if isinstance(error, OSError) else None
+            machine = isinstance(error, MemoryError) or code in _MACHINE_FAULTS
+            sys.stdout.flush()
+            send((None, f"{type(error).__name__}: {error}", machine))
+            if machine:  # part of the call may be unread
+                return
 
 
 if __name__ == "__main__":

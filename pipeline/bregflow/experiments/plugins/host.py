@@ -3,6 +3,7 @@
 import contextlib
 import os
 import pickle
+import re
 import signal
 import subprocess
 import sys
@@ -50,10 +51,18 @@ def _dispose(process: "subprocess.Popen[bytes]") -> None:
         pass
 
 
-def _modified(file: str | None) -> int | None:
+def _stamp(file: str) -> tuple[int, int] | None:
     with contextlib.suppress(OSError):
-        return Path(file).stat().st_mtime_ns if file else None
+        status = Path(file).stat()
+        return status.st_mtime_ns, status.st_size
     return None
+
+
+def _memory_kills() -> list[str]:
+    """How many processes Linux has killed for want of memory, which it does without telling them."""
+    with contextlib.suppress(OSError):
+        return re.findall(r"oom_kill \d+", Path("/proc/vmstat").read_text())
+    return []
 
 
 class Host:
@@ -62,7 +71,9 @@ class Host:
     def __init__(self, folders: Sequence[str]) -> None:
         self.folders = tuple(folders)
         self.prepared: set[str] = set()
-        self._files: dict[str, tuple[str | None, int | None]] = {}
+        self._digests: dict[str, str] = {}
+        self._stamps: dict[str, tuple[int, int] | None] = {}
+        self._memory_kills = _memory_kills()
         # Dask's workers are daemons, which multiprocessing forbids to have children.
         self._process = subprocess.Popen(
             [sys.executable, "-P", str(Path(__file__).with_name("child.py"))],
@@ -82,52 +93,75 @@ class Host:
     @property
     def usable(self) -> bool:
         """Whether it still runs, and holds no plug-in that has been edited since."""
-        edited = any(_modified(file) != then for file, then in self._files.values())
+        edited = any(_stamp(file) != then for file, then in self._stamps.items())
         return self._process.poll() is None and not edited
 
-    def call(self, limit: float, function: Callable[..., Reply], *arguments: Any) -> Reply:
-        """`function(*arguments)` in the child, which is killed after `limit` seconds."""
-        late, start = threading.Event(), time.perf_counter()
+    def _exchange(self, seconds: float, message: Any = None) -> Any:
+        """Send a message, if there is one, and wait for the child's next."""
+        late = threading.Event()
 
         def stop() -> None:
             late.set()
             _kill(self._process)
 
-        timer = threading.Timer(limit, stop)
+        timer = threading.Timer(seconds, stop)
         timer.start()
         try:
-            self._send((function, arguments))
+            with contextlib.suppress(BrokenPipeError):  # a child that has ended may have said why
+                if message:
+                    self._send(message)
             assert self._process.stdout is not None
-            reply: tuple[Reply, str] = pickle.load(self._process.stdout)
+            reply = pickle.load(self._process.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
-            self.close()
-            if late.is_set():
-                raise TimedOut(f"no answer within time_limit = {limit:g} s", limit) from None
-            code = self._process.returncode
-            how = signal.strsignal(-code) if code < 0 else f"exit status {code}"
-            raise CallFailed(f"its process ended: {how}", time.perf_counter() - start) from None
-        except BaseException:
-            self.close()
-            raise
+            reply = None
         finally:
             timer.cancel()
             timer.join()
-        if late.is_set():
-            self.close()
-        if reply[1]:
-            raise CallFailed(reply[1], time.perf_counter() - start)
-        return reply[0]
+        if late.is_set() or reply is None:
+            raise TimeoutError if late.is_set() else EOFError
+        return reply
 
-    def load(self, name: str) -> "Host":
-        """Import a plug-in. A failure is the machine's and not a trial's, so it is a plain RunError."""
-        if name not in self._files:
+    def call(self, limit: float, function: Callable[..., Reply], *arguments: Any) -> Reply:
+        """`function(*arguments)` in the child, which is killed after `limit` seconds, compiling apart.
+
+        Raises CallFailed for what the function did, and a plain RunError for a fault of the machine.
+        """
+        start = time.perf_counter()
+        try:
+            reply = self._exchange(limit, (function, arguments))
+            while reply is True:
+                paused = time.perf_counter()
+                self._exchange(SET_UP_SECONDS)
+                start += time.perf_counter() - paused
+                reply = self._exchange(start + limit - time.perf_counter())
+        except BaseException as error:
+            self.close()
+            if isinstance(error, TimeoutError):
+                raise TimedOut(f"no answer within time_limit = {limit:g} s", limit) from None
+            if not isinstance(error, EOFError):
+                raise
+            code = self._process.returncode
+            how = signal.strsignal(-code) if code < 0 else f"exit status {code}"
+            reply = None, f"its process ended: {how}", code < 0 and _memory_kills() != self._memory_kills
+        value: Reply
+        value, message, machine = reply
+        if machine:
+            self.close()
+            raise RunError(f"the machine failed a solver or plug-in ({message}); is it short of memory?")
+        if message:
+            raise CallFailed(message, time.perf_counter() - start)
+        return value
+
+    def load(self, name: str) -> str:
+        """Import a plug-in, and give the digest of its source. A failure is no trial's, but a RunError."""
+        if name not in self._digests:
             try:
-                file = self.call(SET_UP_SECONDS, calls.load, name, self.folders)
+                self._digests[name], files = self.call(SET_UP_SECONDS, calls.load, name, self.folders)
             except CallFailed as error:
                 places = ", ".join([*self.folders, "Python's path"])
                 raise RunError(f"cannot load {name!r} ({error}); it was looked for in {places}") from None
-            self._files[name] = file, _modified(file)
-        return self
+            self._stamps = {file: _stamp(file) for file in files} | self._stamps
+        return self._digests[name]
 
 
 _hosts = threading.local()

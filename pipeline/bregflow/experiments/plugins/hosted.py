@@ -27,9 +27,8 @@ def failed(error: CallFailed, seconds: float = 0.0) -> Row:
 class Hosted(Sweep[HostedT]):
     """Solves in a child process, for a plug-in or under a time limit."""
 
-    def check(self, spec: HostedT) -> None:
-        super().check(spec)
-        bridge.check(spec)
+    def with_digests(self, spec: HostedT) -> HostedT:
+        return spec.model_copy(update={"plugin_digests": bridge.digests(spec)})
 
     def warm_up(self, spec: HostedT) -> None:
         super().warm_up(spec.model_copy(update={"time_limit": None}))

@@ -18,7 +18,7 @@ from bregflow.instances.instance import Instance, scatter
 from bregflow.store.blocks import Row
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import Json
-from bregflow.store.summary import Tables
+from bregflow.store.summary import Tables, discard_summary
 
 if TYPE_CHECKING:
     import xarray
@@ -38,9 +38,11 @@ class Table(Hosted[TableSpec]):
 
     def prepare(self, spec: TableSpec, ledger: Ledger) -> None:
         """A new title or published value needs no trial, but must reach the store and its summary."""
-        if ledger.specs and ledger.attributes and ledger.attributes["spec"] != spec.as_json():
-            ledger.extend(spec.as_json(), [])
-            ledger.attributes = {**ledger.attributes, "summarised": None}
+        if ledger.specs and ledger.attributes:
+            latest = TableSpec.model_validate(ledger.attributes["spec"])
+            if latest.following([latest]).model_copy(update={"plugin_digests": spec.plugin_digests}) != spec:
+                discard_summary(ledger)
+                ledger.extend(spec.as_json(), [])
 
     def missing(self, spec: TableSpec, ledger: Ledger) -> Iterator[Json]:
         wanted = (({"seed": spec.seed, **cell}, size.trials or spec.trials) for size, cell in spec.cells())

@@ -122,7 +122,8 @@ class TableSpec(PluginSpec):
 
     def as_json(self) -> Json:
         """The keys for plug-ins are stored only where there are any."""
-        return self.model_dump(mode="json", exclude=None if self.plugins else {"time_limit", "plugin_path"})
+        unused = () if self.plugins else ("time_limit", "plugin_path")
+        return {key: value for key, value in super().as_json().items() if key not in unused}
 
     def cell(self, size: Size) -> Json:
         given = self.problem.given() | size.given()
