@@ -17,6 +17,7 @@ from bregflow.dashboard.static import write_figure
 from bregflow.dashboard.text import summary
 from bregflow.execution.runner import Job
 from bregflow.experiments.run import Run
+from bregflow_flows import crashes
 
 # A flow's parameters are JSON, so a job that the command line has already started is passed beside them.
 _STARTED: ContextVar[Job | None] = ContextVar("started", default=None)
@@ -54,7 +55,10 @@ def _job(spec: dict[str, Any] | str, store: str, workers: int | None, scheduler:
         yield started
     else:
         with Job(spec, store, workers, scheduler) as job:
-            yield job
+            try:
+                yield job
+            finally:
+                crashes.label()  # the lease is about to pass on, while this run is still alive
 
 
 @flow(name="bregflow-experiment", persist_result=False)
@@ -62,9 +66,13 @@ def experiment(
     spec: dict[str, Any] | str, store: str, workers: int | None = None, scheduler: str | None = None
 ) -> Path | None:
     """Run or resume the experiment of a spec, given as its keys or its file. Returns the figure's path."""
+    crashes.label()
     with _job(spec, store, workers, scheduler) as job:
-        while plan(job):
+        pending = plan(job)
+        crashes.mark_crashed(job.ledger)
+        while pending:
             compute(job)
+            pending = plan(job)
         aggregate(job)
         return publish(job)
 

@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,7 +14,6 @@ from bregflow.errors import InputError, RunError
 if TYPE_CHECKING:
     from bregflow.execution.runner import Job
     from bregflow.experiments.run import Run
-    from bregflow_flows.embedded import PrefectApi
 
 # The shell's status for a command ended by Ctrl-C.
 _INTERRUPTED = 130
@@ -38,18 +37,44 @@ def _interruptible() -> Iterator[None]:
             signal.signal(signal.SIGTERM, previous)
 
 
-def _prefect() -> "PrefectApi":
-    # Failures reach the user as one line from the command, and Prefect would add a traceback for each layer.
-    os.environ.setdefault("PREFECT_LOGGING_LEVEL", "CRITICAL")
-    os.environ.setdefault("PREFECT_LOGGING_INTERNAL_LEVEL", "CRITICAL")
-    # Prefect's own five retries take a minute for each request to a server that is gone.
-    os.environ.setdefault("PREFECT_CLIENT_MAX_RETRIES", "2")
-    from bregflow_flows.embedded import PrefectApi
+class _PrefectApi:
+    """The configured API, or else that of a server which starts now and ends with `cleanup`."""
 
-    return PrefectApi()
+    def __init__(self, cleanup: ExitStack) -> None:
+        from bregflow_flows import prefect_server, supervisor
+
+        # Failures reach the user as one line, and Prefect would add a traceback for each layer.
+        os.environ.setdefault("PREFECT_LOGGING_LEVEL", "CRITICAL")
+        os.environ.setdefault("PREFECT_LOGGING_INTERNAL_LEVEL", "CRITICAL")
+        # Prefect's own five retries take a minute for each request to a server that is gone.
+        os.environ.setdefault("PREFECT_CLIENT_MAX_RETRIES", "2")
+        self._url, self._cleanup, self._opened = os.environ.get("PREFECT_API_URL"), cleanup, False
+        if not self._url:
+            self._server = cleanup.enter_context(supervisor.attached(prefect_server.service("run")))
+
+    def open(self) -> None:
+        """Let the server open its database, now that the job has been accepted."""
+        if not self._opened:
+            self._opened = True
+            print("Starting Prefect (--untracked leaves it out).", file=sys.stderr)
+            from prefect.settings import get_current_settings
+
+            # A profile can name a server too, and only Prefect knows where to look for that.
+            self._url = get_current_settings().api.url or self._url
+            if self._url:
+                self._cleanup.close()
+            else:
+                self._server.proceed()
+
+    def await_url(self) -> str:
+        try:
+            self._url = self._url or f"{self._server.await_ready()}/api"
+        except RunError as error:
+            raise RunError(f"{error}; --untracked runs without it") from None
+        return self._url
 
 
-def _tracked(job: "Job", api: "PrefectApi") -> tuple["Run", Path | None]:
+def _tracked(job: "Job", api: _PrefectApi) -> tuple["Run", Path | None]:
     api.open()
     # The wait for another cluster can be long, and belongs in the flow's record.
     if job.has_work() and job.workforce.is_local:
@@ -61,9 +86,9 @@ def _tracked(job: "Job", api: "PrefectApi") -> tuple["Run", Path | None]:
 
     from bregflow_flows.experiment import track
 
-    with temporary_settings({PREFECT_API_URL: api.url}):
-        if failure := _api_failure():
-            raise RunError(f"{failure}; start it, unset PREFECT_API_URL, or use --untracked")
+    with temporary_settings({PREFECT_API_URL: api.await_url()}):
+        if failure := api_failure():
+            raise RunError(f"{failure}, or use --untracked")
         try:
             return track(job)
         except TerminationSignal:
@@ -71,10 +96,10 @@ def _tracked(job: "Job", api: "PrefectApi") -> tuple["Run", Path | None]:
         except (InputError, RunError):
             raise
         except Exception as error:
-            if not isinstance(error, httpx.HTTPError) and not _api_failure():
+            if not isinstance(error, httpx.HTTPError) and not api_failure():
                 raise
         finally:
-            if _api_failure():
+            if api_failure():
                 prefect_lost.set()
             else:
                 # The states of tasks travel as events, which must arrive before the server stops.
@@ -90,16 +115,23 @@ def _untracked(job: "Job") -> tuple["Run", Path | None]:
     return run, write_figure(run)
 
 
-def _api_failure() -> str | None:
+def api_failure() -> str | None:
+    """Why the Prefect server of the current settings does not answer, and what to do. None if it does."""
+    from urllib.request import getproxies, proxy_bypass
+
     from prefect import get_client
 
-    with get_client(sync_client=True) as client:
-        error = client.api_healthcheck()
-        return (
-            f"no Prefect server answers at {client.api_url.copy_with(userinfo=b'')} ({error})"
-            if error
-            else None
-        )
+    try:
+        client = get_client(sync_client=True)
+    except ValueError as error:  # such as a proxy of a kind that httpx does not know
+        return f"cannot make a client for Prefect ({error}); correct that variable"
+    with client:
+        if not (failure := client.api_healthcheck()):
+            return None
+    url = client.api_url.copy_with(userinfo=b"")
+    if getproxies().keys() & {url.scheme, "all"} and not proxy_bypass(url.host):
+        return f"no Prefect server answers at {url} through the proxy ({failure}); add {url.host} to no_proxy"
+    return f"no Prefect server answers at {url} ({failure}); start it, or unset PREFECT_API_URL"
 
 
 def launch(make_job: Callable[[], "Job"], untracked: bool) -> "Run":
@@ -109,11 +141,12 @@ def launch(make_job: Callable[[], "Job"], untracked: bool) -> "Run":
 
 def launch_all(jobs: Iterable["Job"], untracked: bool) -> list["Run"]:
     """The same for several jobs in turn, which share one Prefect server."""
-    with _interruptible(), nullcontext() if untracked else _prefect() as api:
+    with _interruptible(), ExitStack() as cleanup:
+        api = None if untracked else _PrefectApi(cleanup)
         return [_launch(job, api) for job in jobs]
 
 
-def _launch(job: "Job", api: "PrefectApi | None") -> "Run":
+def _launch(job: "Job", api: _PrefectApi | None) -> "Run":
     from bregflow.dashboard.text import summary
 
     with job:

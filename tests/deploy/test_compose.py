@@ -15,10 +15,15 @@ import yaml
 from distributed import Client, Security
 
 import bregflow
-from bregflow_flows.stack.services import free_port
+from bregflow_flows.prefect_server import free_port
 from tests.deploy import live
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("stack")]
+INITDB = max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=shutil.which("initdb"))
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.xdist_group("stack"),
+    pytest.mark.skipif(INITDB is None, reason="PostgreSQL is not installed; .ci/install-slow installs it"),
+]
 
 
 def on_this_machine(text, variables, places):
@@ -41,9 +46,7 @@ def running(command, folder, name, variables, user=None):
 @contextmanager
 def postgres(settings, port):
     """It refuses to run as root, and so cannot be in root's temporary folders."""
-    programs = Path(
-        max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=shutil.which("initdb"))
-    ).parent
+    programs = Path(INITDB).parent
     user = "postgres" if os.geteuid() == 0 else None
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

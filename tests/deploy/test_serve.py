@@ -3,19 +3,20 @@ import re
 import signal
 import subprocess
 
+import httpx
 import pytest
 
 import bregflow
-from bregflow_flows.stack.services import free_port
+from bregflow_flows.prefect_server import free_port
 from tests.deploy import live
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("stack")]
 
 
-def test_serve_alone_starts_a_server_fires_and_leaves_nothing_after_ctrl_c(tmp_path):
+def test_serve_alone_starts_a_server_fires_and_leaves_nothing_after_ctrl_c(tmp_path, proxy):
     (tmp_path / "schedules.toml").write_text(live.EVERY_MINUTE)
     log = tmp_path / "serve.log"
-    variables = live.environment(PREFECT_HOME=str(tmp_path / "prefect"))
+    variables = live.environment(PREFECT_HOME=str(tmp_path / "prefect"), **proxy.variables)
     with (
         log.open("w") as output,
         subprocess.Popen(
@@ -30,10 +31,12 @@ def test_serve_alone_starts_a_server_fires_and_leaves_nothing_after_ctrl_c(tmp_p
         try:
             prefect = live.Prefect(live.eventually(lambda: re.search(r"http://[\d.:]+", log.read_text()))[0])
             assert prefect.ending(prefect.first_fired("minutely"))[0] == "COMPLETED"
+            assert "<html" in httpx.get(prefect.address, trust_env=False, follow_redirects=True).text
             assert live.listening(live.processes_in(tmp_path)) == {"127.0.0.1"}
         finally:
             os.killpg(serving.pid, signal.SIGINT)
     assert serving.returncode == 0, log.read_text()
+    assert proxy.requests == []
     assert len(bregflow.open_run(tmp_path / "runs/nightly.zarr").trials) >= 6
     assert live.eventually(lambda: not live.processes_in(tmp_path))
 

@@ -1,4 +1,4 @@
-"""One real stack serves all these tests, and the last takes it down."""
+"""One real stack, behind a proxy, serves all these tests, and the last takes it down."""
 
 import base64
 import json
@@ -15,8 +15,8 @@ import yaml
 import bregflow
 from bregflow.store.objects import Objects
 from bregflow_flows.cli import main
-from bregflow_flows.schedules.occasion import read_records
-from bregflow_flows.schedules.timetable import ROUTINES
+from bregflow_flows.schedules.scheduled_run import read_records
+from bregflow_flows.schedules.timetable import FLOWS
 from tests.deploy import live
 
 pytestmark = pytest.mark.xdist_group("stack")
@@ -37,17 +37,18 @@ options.solver = {{dictionary = "fourier", window = 64, weights = "none"}}
 """
 
 
-def stack_command(folder, *words):
-    return live.run("bregflow", "stack", *words, str(folder), PREFECT_SERVER_API_AUTH_STRING=CREDENTIALS)
+def stack_command(folder, *words, **variables):
+    variables["PREFECT_SERVER_API_AUTH_STRING"] = CREDENTIALS
+    return live.run("bregflow", "stack", *words, str(folder), **variables)
 
 
 @pytest.fixture(scope="module")
-def stack(tmp_path_factory):
+def stack(tmp_path_factory, proxy):
     folder = tmp_path_factory.mktemp("stack").resolve()
     (folder / "schedules.toml").write_text(SCHEDULES)
     bregflow.run(live.SPEC | {"solver": {"label": "mine"}}, folder / "baseline.zarr", workers=0)
     try:
-        up = stack_command(folder, *UP)
+        up = stack_command(folder, *UP, **proxy.variables)
         assert up.returncode == 0, up.stderr
         addresses = dict(re.findall(r"(\w+) +running +(\S+)", up.stdout.replace("running\n", "\n")))
         prefect = live.Prefect(addresses["prefect"], CREDENTIALS)
@@ -136,9 +137,9 @@ def deploy_to_a_pool(stack):
 def test_prefect_yaml_registers_what_serve_does(stack):
     deploy_to_a_pool(stack)
     for written in yaml.safe_load((live.DEPLOY / "prefect.yaml").read_text())["deployments"]:
-        routine, deployed = ROUTINES[written["name"]], stack.prefect.deployment(written["name"])
-        assert stack.prefect.ask("GET", f"flows/{deployed['flow_id']}")["name"] == routine.flow.name
-        assert [entry["schedule"]["cron"] for entry in deployed["schedules"]] == [routine.cron]
+        served, deployed = FLOWS[written["name"]], stack.prefect.deployment(written["name"])
+        assert stack.prefect.ask("GET", f"flows/{deployed['flow_id']}")["name"] == served.flow.name
+        assert [entry["schedule"]["cron"] for entry in deployed["schedules"]] == [served.cron]
         assert set(deployed["parameters"]) < set(deployed["parameter_openapi_schema"]["properties"])
 
 
@@ -146,7 +147,7 @@ def test_prefect_yaml_registers_what_serve_does(stack):
 def test_a_worker_runs_a_deployment_of_prefect_yaml(stack):
     (stack.folder / "pool").mkdir()
     variables = deploy_to_a_pool(stack)
-    for name in ROUTINES:
+    for name in FLOWS:
         stack.prefect.ask("PATCH", f"deployments/{stack.prefect.deployment(name)['id']}", schedules=[])
     run_id = stack.prefect.start("nightly", spec=live.SPEC, workers=1)
     live.run("prefect", "worker", "start", "--pool=bregflow", "--run-once", cwd=stack.folder, **variables)
@@ -154,11 +155,20 @@ def test_a_worker_runs_a_deployment_of_prefect_yaml(stack):
     assert len(bregflow.open_run(stack.folder / "pool/runs/nightly.zarr").trials) == 80
 
 
-def test_everything_listens_on_loopback_and_prefect_wants_its_password(stack):
+def test_everything_listens_on_loopback_and_prefect_wants_its_password(stack, proxy):
+    assert proxy.requests == []
     assert live.listening(live.processes_in(stack.folder)) == {"127.0.0.1"}
     assert httpx.get(stack.dashboard, timeout=live.PATIENCE, trust_env=False).status_code == 200
     with pytest.raises(httpx.HTTPStatusError, match="401"):
         live.Prefect(stack.prefect.address).deployment("minutely")
+
+
+def test_prefect_serves_its_pages_and_lets_no_other_site_call_it(stack):
+    address = stack.prefect.address
+    assert "<html" in httpx.get(address, trust_env=False, follow_redirects=True).text
+    for origin, status in [(address, 200), ("http://example.org", 400)]:
+        headers = {"Origin": origin, "Access-Control-Request-Method": "POST"}
+        assert httpx.options(f"{address}/api/flows/", headers=headers, trust_env=False).status_code == status
 
 
 def test_up_again_restarts_only_a_service_that_died(stack):
@@ -190,6 +200,17 @@ def test_a_folder_with_no_stack_is_left_alone(tmp_path, capsys, action, code):
     assert stop.value.code == code
     assert "No stack" in capsys.readouterr().out
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["state.json", "prefect.log", "flows.previous.log"])
+def test_files_of_another_program_in_the_stacks_folder_are_not_replaced(tmp_path, capsys, name):
+    (tmp_path / ".stack").mkdir()
+    (tmp_path / ".stack" / name).write_text('{"mine": 1}')
+    with pytest.raises(SystemExit) as stop:
+        main(["stack", *UP, str(tmp_path)])
+    assert stop.value.code in (1, 2)
+    assert name in capsys.readouterr().err
+    assert [path.read_text() for path in tmp_path.rglob("*") if path.is_file()] == ['{"mine": 1}']
 
 
 def test_a_port_that_is_taken_is_refused(tmp_path):

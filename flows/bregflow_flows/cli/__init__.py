@@ -1,9 +1,12 @@
 """The `bregflow` command. Each subcommand is the function `command` in the file of its name."""
 
 import atexit
+import codecs
 import gc
+import io
 import os
 import sys
+import unicodedata
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Annotated
@@ -33,6 +36,7 @@ COMMANDS = {
     "serve": "Serve the flows on their schedules.",
     "stack": "Bring the whole stack up or down on this machine.",
 }
+_PLAIN = {"×": "x", "−": "-", "–": "-", "±": "+-", "≤": "<=", "≥": ">=", "≈": "~", "‖": "||", "·": "*"}
 
 
 def _print_version(asked: bool) -> None:
@@ -65,10 +69,25 @@ def _application(chosen: str | None) -> typer.Typer:
     return app
 
 
+def _spell_out(error: UnicodeError) -> tuple[str | bytes, int]:
+    """Stand in for a character that the output's encoding lacks: rho for ρ, l for ℓ, or else its escape."""
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    if "\udc80" <= character <= "\udcff":  # a byte of a file's name that is no text
+        return os.fsencode(character), error.start + 1
+    name, plain = unicodedata.name(character, ""), unicodedata.normalize("NFKC", character)
+    text = name.split()[-1].lower() if name.startswith("GREEK") else _PLAIN.get(character, plain)
+    return text.encode("ascii", "backslashreplace").decode(), error.start + 1
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 when done, 1 when the work failed, 2 on bad input and 130 on Ctrl-C."""
     gc.set_threshold(ALLOCATIONS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # the interpreter would search every library for garbage as it exits
+    codecs.register_error("bregflow", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="bregflow")
     try:
         _dispatch(list(sys.argv[1:] if arguments is None else arguments))
     except SystemExit as exit_:

@@ -19,12 +19,12 @@ def recordings(folder: Path) -> list[Path]:
 
 
 def _files(recording: Path) -> list[Path]:
-    """A Zarr array is a folder of them."""
+    """The file itself, or all the files of a Zarr array's folder."""
     return sorted(filter(Path.is_file, recording.rglob("*"))) if recording.is_dir() else [recording]
 
 
 def stamp(recording: Path) -> list[int] | None:
-    """The size, and the latest change in nanoseconds: cheap signs of new content. None if it has gone.
+    """Size, time of change and modification time: cheap signs of new content. None if the file has gone.
 
     Copying tools set a file's modification time back, but cannot do that to its time of change.
     """

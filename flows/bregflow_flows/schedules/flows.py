@@ -1,45 +1,71 @@
 """The scheduled flows. Their parameters are the keys of a schedule, and Prefect checks their types."""
 
+import base64
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from prefect import flow, runtime
+from prefect import flow, get_run_logger, runtime, task
+from prefect.artifacts import create_image_artifact, create_markdown_artifact, create_table_artifact
+from prefect.cache_policies import NO_CACHE
 from pydantic import Field
 
+from bregflow.dashboard.report import write_report
 from bregflow.errors import RunError
 from bregflow.execution.runner import Job
 from bregflow.experiments.kind import Spec
 from bregflow.experiments.run import Run
+from bregflow_flows import crashes
 from bregflow_flows.experiment import track
 from bregflow_flows.schedules.nightly import add_trials
-from bregflow_flows.schedules.occasion import Occasion, Outcome, beside
-from bregflow_flows.schedules.publishing import publish
 from bregflow_flows.schedules.regression import check_for_drift
+from bregflow_flows.schedules.scheduled_run import Findings, ScheduledRun, beside
 from bregflow_flows.schedules.watch import Watch, recover_arrivals
 
-Place = Annotated[str, Field(min_length=1)]
+PathOrUrl = Annotated[str, Field(min_length=1)]
 Workers = Annotated[int, Field(ge=0)]
 
 
-def _occasion(kind: str, workers: int | None, scheduler: str | None) -> Occasion:
+def _this_run(kind: str, workers: int | None, scheduler: str | None) -> ScheduledRun:
     def execute(spec: Spec, store: str) -> tuple[Run, Path | None]:
         with Job(spec, store, workers, scheduler) as job:
             return track(job)
 
-    return Occasion(kind, runtime.deployment.name or kind, runtime.flow_run.scheduled_start_time, execute)
+    crashes.label()
+    return ScheduledRun(kind, runtime.deployment.name or kind, runtime.flow_run.scheduled_start_time, execute)
 
 
-def _conclude(occasion: Occasion, outcome: Outcome, store: str) -> str:
-    publish(occasion.name, outcome, beside(store, ".html"))
-    if outcome.failed:
-        raise RunError(outcome.headline)
-    return outcome.headline
+@task(cache_policy=NO_CACHE, persist_result=False)
+def publish(name: str, findings: Findings, report: Path) -> None:
+    """Prefect shows artifacts of one key as versions, so each schedule has its own keys."""
+    get_run_logger().info(findings.headline)
+    key = re.sub(r"[^a-z0-9]+", "-", f"bregflow-{name.lower()}")
+    # Indented, a line that quotes a file's name is not taken for Markdown.
+    text = f"    {' '.join(findings.headline.split())}\n\n{findings.details}"
+    create_markdown_artifact(text, key=f"{key}-summary")
+    if findings.table:
+        columns = dict.fromkeys(column for row in findings.table for column in row)
+        create_table_artifact([columns | row for row in findings.table], key=f"{key}-table")
+    for figure in findings.figures:
+        # The image itself, since a browser that shows Prefect's pages cannot read this machine's files.
+        image = f"data:image/png;base64,{base64.b64encode(figure.read_bytes()).decode()}"
+        create_image_artifact(image, key=f"{key}-figure")
+    if findings.stores:
+        write_report(findings.stores, report)
+        get_run_logger().info(f"Report: {report}")
+
+
+def _finish(scheduled: ScheduledRun, findings: Findings, store: str) -> str:
+    publish(scheduled.name, findings, beside(store, ".html"))
+    if findings.failed:
+        raise RunError(findings.headline)
+    return findings.headline
 
 
 @flow(name="bregflow-nightly", persist_result=False)
 def nightly(
     spec: str | dict[str, Any] | None = None,
-    store: Place = "runs/nightly.zarr",
+    store: PathOrUrl = "runs/nightly.zarr",
     trials: Annotated[int, Field(ge=1, le=10**9)] | None = None,
     workers: Workers | None = None,
     scheduler: str | None = None,
@@ -53,15 +79,15 @@ def nightly(
         workers: The processes of a local cluster. Left out, one for each core.
         scheduler: The address of a Dask scheduler, or a cluster file.
     """
-    occasion = _occasion("nightly", workers, scheduler)
-    return _conclude(occasion, add_trials(occasion, spec, store, trials), store)
+    scheduled = _this_run("nightly", workers, scheduler)
+    return _finish(scheduled, add_trials(scheduled, spec, store, trials), store)
 
 
 @flow(name="bregflow-regression", persist_result=False)
 def regression(
     spec: str | dict[str, Any] | None = None,
-    stores: Place = "runs/regression",
-    baseline: Place | None = None,
+    stores: PathOrUrl = "runs/regression",
+    baseline: PathOrUrl | None = None,
     cost: Literal["products", "iterations", "seconds"] = "products",
     false_alarm: Annotated[float, Field(gt=0, le=0.5)] = 0.01,
     min_shift: Annotated[float, Field(ge=0, lt=1)] = 0.005,
@@ -82,16 +108,16 @@ def regression(
         workers: The processes of a local cluster. Left out, one for each core.
         scheduler: The address of a Dask scheduler, or a cluster file.
     """
-    occasion = _occasion("regression", workers, scheduler)
+    scheduled = _this_run("regression", workers, scheduler)
     rules = {"cost": cost, "false_alarm": false_alarm, "min_shift": min_shift, "min_ratio": min_ratio}
-    return _conclude(occasion, check_for_drift(occasion, spec, stores, baseline, rules), stores)
+    return _finish(scheduled, check_for_drift(scheduled, spec, stores, baseline, rules), stores)
 
 
 @flow(name="bregflow-watch", persist_result=False)
 def watch(
-    inbox: Place = "inbox",
-    output: Place = "recovered",
-    stores: Place = "runs/watch",
+    inbox: PathOrUrl = "inbox",
+    output: PathOrUrl = "recovered",
+    stores: PathOrUrl = "runs/watch",
     options: dict[str, Any] | None = None,
     settle_seconds: Annotated[float, Field(ge=0)] = 60,
     workers: Workers | None = None,
@@ -108,6 +134,6 @@ def watch(
         workers: The processes of a local cluster. Left out, one for each core.
         scheduler: The address of a Dask scheduler, or a cluster file.
     """
-    occasion = _occasion("watch", workers, scheduler)
-    outcome = recover_arrivals(occasion, Watch.of(inbox, output, stores, options, settle_seconds))
-    return _conclude(occasion, outcome, stores) if outcome else "Nothing new."
+    scheduled = _this_run("watch", workers, scheduler)
+    findings = recover_arrivals(scheduled, Watch.of(inbox, output, stores, options, settle_seconds))
+    return _finish(scheduled, findings, stores) if findings else "Nothing new."

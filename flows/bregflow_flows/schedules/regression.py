@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from bregflow.dashboard.text import summary
 from bregflow.errors import InputError
 from bregflow.experiments.kind import Spec
 from bregflow.experiments.run import Run
@@ -17,8 +16,7 @@ from bregflow.store.lease import Lease
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import Json
 from bregflow.store.objects import Objects
-from bregflow_flows.schedules.occasion import Occasion, Outcome, Record
-from bregflow_flows.schedules.sweeps import load_sweep, open_store
+from bregflow_flows.schedules.scheduled_run import Findings, Record, ScheduledRun, load_sweep, open_store
 
 _BASELINE = "baseline.zarr"
 # A month of nights keeps the report small. The dashboard shows them all.
@@ -27,7 +25,7 @@ _REPORTED = 30
 _COMPARABLE = {"kind": "phase", "judge": "solver", "search": "grid"}
 
 
-def comparable(spec: Spec) -> Spec:
+def require_comparable(spec: Spec) -> Spec:
     for key, needed in _COMPARABLE.items():
         if (found := getattr(spec, key)) != needed:
             raise InputError(
@@ -37,7 +35,7 @@ def comparable(spec: Spec) -> Spec:
 
 
 def _trials(run: Run, cost: str, seed: int) -> pd.DataFrame:
-    """A merged run has each trial number under several seeds. That of the other run pairs best."""
+    """One row for each pair. Where a merged run has a trial under several seeds, `seed` is preferred."""
     trials = pd.concat(frame[[*drift.PAIR, "seed", "success", cost]] for frame in run.ledger.frames())
     return trials.sort_values("seed", key=lambda seeds: seeds != seed).drop_duplicates(drift.PAIR)
 
@@ -61,24 +59,24 @@ def _headline(checks: pd.DataFrame, baseline: str) -> str:
     )
 
 
-def _start(occasion: Occasion, spec: Spec, store: str, **fields: Any) -> Record:
-    return Record(open_store(spec, store).store, occasion, lambda _: fields)
+def _start(scheduled: ScheduledRun, spec: Spec, store: str, **fields: Any) -> Record:
+    return Record(open_store(spec, store).store, scheduled, lambda _: fields)
 
 
-def _make_baseline(occasion: Occasion, spec: Spec, store: str) -> Outcome:
-    record = _start(occasion, spec, store)
-    with record.noting_failure():
-        run, figure = occasion.execute(spec, store)
+def _make_baseline(scheduled: ScheduledRun, spec: Spec, store: str) -> Findings:
+    record = _start(scheduled, spec, store)
+    with record.recording_failure():
+        run, figure = scheduled.execute(spec, store)
     headline = f"Made the baseline {run.ledger.store.name}. Later runs are compared with it."
     record.close("completed", headline, rows=run.progress.done)
-    return Outcome(headline, summary(run, markdown=True), [figure] if figure else [], [store])
+    return Findings.of(headline, run, figure, store)
 
 
-def _judge(occasion: Occasion, spec: Spec, store: str, baseline: Run, rules: Json) -> Outcome:
+def _compare(scheduled: ScheduledRun, spec: Spec, store: str, baseline: Run, rules: Json) -> Findings:
     name, cost = baseline.ledger.store.name, rules["cost"]
-    record = _start(occasion, spec, store, baseline=name)
-    with record.noting_failure():
-        run, figure = occasion.execute(spec, store)
+    record = _start(scheduled, spec, store, baseline=name)
+    with record.recording_failure():
+        run, figure = scheduled.execute(spec, store)
         seed = spec.as_json()["seed"]
         checks = drift.compare(_trials(baseline, cost, seed), _trials(run, cost, seed), **rules)
         if checks.empty:
@@ -86,15 +84,11 @@ def _judge(occasion: Occasion, spec: Spec, store: str, baseline: Run, rules: Jso
     headline, moved = _headline(checks, name), bool(checks["moved"].any())
     rows = json.loads(checks.to_json(orient="records", double_precision=15))
     record.close("moved" if moved else "completed", headline, rows=run.progress.done, checks=rows)
-    details = summary(run, markdown=True)
+    findings, note = Findings.of(headline, run, figure, store), ""
     if alone := len(set(run.cells["solver"]) ^ set(baseline.cells["solver"])):
-        details += f"\n\nSolvers that are in only one of the runs, and were not compared: {alone}."
+        note = f"\n\nSolvers that are in only one of the runs, and were not compared: {alone}."
     table = sorted(rows, key=lambda row: not row["moved"])
-    return Outcome(headline, details, [figure] if figure else [], table=table, failed=moved)
-
-
-def _is_complete(ledger: Ledger) -> bool:
-    return bool(ledger.planned) and not ledger.pending
+    return replace(findings, details=findings.details + note, table=table, failed=moved)
 
 
 def _recent(folder: str) -> list[str]:
@@ -104,23 +98,23 @@ def _recent(folder: str) -> list[str]:
 
 
 def check_for_drift(
-    occasion: Occasion, source: SpecSource | None, folder: str, baseline: str | None, rules: Json
-) -> Outcome:
+    scheduled: ScheduledRun, source: SpecSource | None, folder: str, baseline: str | None, rules: Json
+) -> Findings:
     """Run the spec, or the baseline's own, into a new store in `folder`. `rules` go to `drift.compare`.
 
-    A baseline that is named must exist, or a slip in its name would pass for a first night.
+    A baseline that is named must exist, or else a mistyped name would silently make a new one.
     """
     folder = folder.rstrip("/")
     with Lease(Objects(folder)):
         place = baseline or f"{folder}/{_BASELINE}"
         ledger = Ledger(place)
-        if baseline is None and not _is_complete(ledger):
-            return _make_baseline(occasion, comparable(load_sweep(source)), place)
+        if baseline is None and (ledger.pending or not ledger.planned):
+            return _make_baseline(scheduled, require_comparable(load_sweep(source)), place)
         before = Run(ledger)
-        comparable(before.spec)
+        require_comparable(before.spec)
         if not ledger.whole:
             raise InputError(f"the baseline {ledger.store.name} has no trials yet; run its spec first")
-        spec = before.spec if source is None else comparable(load_sweep(source))
-        store = f"{folder}/{occasion.scheduled.astimezone(UTC):%Y-%m-%dT%H%M%SZ}.zarr"
-        outcome = _judge(occasion, spec, store, before, rules)
-        return replace(outcome, stores=list(dict.fromkeys([place, *_recent(folder)])))
+        spec = before.spec if source is None else require_comparable(load_sweep(source))
+        store = f"{folder}/{scheduled.start.astimezone(UTC):%Y-%m-%dT%H%M%SZ}.zarr"
+        findings = _compare(scheduled, spec, store, before, rules)
+        return replace(findings, stores=list(dict.fromkeys([place, *_recent(folder)])))

@@ -15,8 +15,9 @@ from prefect.types.entrypoint import EntrypointType
 
 import bregflow
 from bregflow.errors import RunError
-from bregflow_flows.schedules.timetable import Entry
-from bregflow_flows.stack.attached import attached_server
+from bregflow_flows import prefect_server, supervisor
+from bregflow_flows.launch import api_failure
+from bregflow_flows.schedules.timetable import Deployment
 from bregflow_flows.stack.services import SERVING
 
 _UNAUTHORIZED = 401
@@ -25,36 +26,36 @@ _UNAUTHORIZED = 401
 @contextmanager
 def _server() -> Iterator[None]:
     """The configured server, or else one that lasts as long as this process."""
-    settings = get_current_settings()
-    if settings.api.url:
+    if get_current_settings().api.url:
         yield
         return
-    with attached_server(settings.home) as url, temporary_settings({PREFECT_API_URL: f"{url}/api"}):
-        os.environ["PREFECT_API_URL"] = f"{url}/api"
-        print(f"Started a Prefect server at {url}, since PREFECT_API_URL names none.", flush=True)
-        yield
+    port = prefect_server.free_port(preferred=prefect_server.USUAL_PORT)
+    with supervisor.attached(prefect_server.service("serve", port)) as server:
+        server.proceed()
+        address = server.await_ready()
+        print(f"Started a Prefect server at {address}, since PREFECT_API_URL names none.", flush=True)
+        os.environ["PREFECT_API_URL"] = f"{address}/api"
+        with temporary_settings({PREFECT_API_URL: f"{address}/api"}):
+            yield
 
 
 def _require_access() -> None:
+    if failure := api_failure():
+        raise RunError(failure)
     with get_client(sync_client=True) as client:
-        address = client.api_url.copy_with(userinfo=b"")
-        if error := client.api_healthcheck():
-            raise RunError(
-                f"no Prefect server answers at {address} ({error}); start it, or unset PREFECT_API_URL"
-            )
         try:
             client.read_flows(limit=1)
         except PrefectHTTPStatusError as error:
-            status = error.response.status_code
+            address, status = client.api_url.copy_with(userinfo=b""), error.response.status_code
             remedy = "set PREFECT_API_AUTH_STRING" if status == _UNAUTHORIZED else "check PREFECT_API_URL"
             raise RunError(
                 f"the Prefect server at {address} answers with status {status}; {remedy}"
             ) from None
 
 
-async def _register(runner: Runner, entry: Entry) -> None:
+async def _register(runner: Runner, entry: Deployment) -> None:
     # No concurrency limit: Prefect never frees a slot that was taken when its server died. Leases do it.
-    deployment = await entry.routine.flow.ato_deployment(
+    deployment = await entry.served.flow.ato_deployment(
         entry.name,
         schedule=entry.schedule,
         parameters=entry.parameters,
@@ -68,7 +69,7 @@ async def _register(runner: Runner, entry: Entry) -> None:
         Path(inbox).expanduser().mkdir(parents=True, exist_ok=True)
 
 
-async def _run(entries: Sequence[Entry]) -> None:
+async def _run(entries: Sequence[Deployment]) -> None:
     runner = Runner(name="bregflow")
     for entry in entries:
         await _register(runner, entry)
@@ -76,7 +77,7 @@ async def _run(entries: Sequence[Entry]) -> None:
     await runner.start()
 
 
-def serve(entries: Sequence[Entry]) -> None:
+def serve(entries: Sequence[Deployment]) -> None:
     """Serve until Ctrl-C or SIGTERM. The schedules are then paused, so that missed runs do not pile up."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), _server():

@@ -1,4 +1,4 @@
-"""Reading `schedules.toml`, and checking it now so that a slip is not found at night."""
+"""Reading `schedules.toml`, and checking it now so that a mistake does not first show at night."""
 
 import inspect
 import tomllib
@@ -21,22 +21,21 @@ from bregflow.files.text import read_text
 from bregflow.store.nodes import Json
 from bregflow.store.secrets import refuse_credentials
 from bregflow_flows.schedules import flows
-from bregflow_flows.schedules.nightly import extensible
-from bregflow_flows.schedules.occasion import beside
-from bregflow_flows.schedules.regression import comparable
-from bregflow_flows.schedules.sweeps import load_sweep
+from bregflow_flows.schedules.nightly import require_fixed_trials
+from bregflow_flows.schedules.regression import require_comparable
+from bregflow_flows.schedules.scheduled_run import beside, load_sweep
 from bregflow_flows.schedules.watch import Watch
 
 
 def _check_nightly(given: Json) -> None:
-    with Job(extensible(load_sweep(given["spec"])), given["store"], workers=0):
+    with Job(require_fixed_trials(load_sweep(given["spec"])), given["store"], workers=0):
         pass
 
 
 def _check_regression(given: Json) -> None:
-    comparable(load_sweep(given["spec"]))
+    require_comparable(load_sweep(given["spec"]))
     if given["baseline"]:
-        comparable(open_run(given["baseline"]).spec)
+        require_comparable(open_run(given["baseline"]).spec)
 
 
 def _check_watch(given: Json) -> None:
@@ -44,7 +43,7 @@ def _check_watch(given: Json) -> None:
 
 
 @dataclass(frozen=True)
-class Routine:
+class ScheduledFlow:
     """A flow and its default schedule. `place` is the parameter that says where it writes."""
 
     flow: Flow[..., str]
@@ -53,31 +52,31 @@ class Routine:
     check: Callable[[Json], None]
 
 
-ROUTINES = {
-    "nightly": Routine(flows.nightly, "0 2 * * *", "store", _check_nightly),
-    "regression": Routine(flows.regression, "0 4 * * *", "stores", _check_regression),
-    "watch": Routine(flows.watch, "*/5 * * * *", "stores", _check_watch),
+FLOWS = {
+    "nightly": ScheduledFlow(flows.nightly, "0 2 * * *", "store", _check_nightly),
+    "regression": ScheduledFlow(flows.regression, "0 4 * * *", "stores", _check_regression),
+    "watch": ScheduledFlow(flows.watch, "*/5 * * * *", "stores", _check_watch),
 }
 
 
 @dataclass(frozen=True)
-class Entry:
-    """One deployment, with every parameter written out."""
+class Deployment:
+    """One table of the file, with every parameter written out."""
 
-    routine: Routine
+    served: ScheduledFlow
     name: str
     schedule: Schedule
     parameters: Json
 
     def __str__(self) -> str:
         when = f"{self.schedule.cron} ({self.schedule.timezone})"
-        return f"{self.routine.flow.name}/{self.name}: {when}, into {self.parameters[self.routine.place]}"
+        return f"{self.served.flow.name}/{self.name}: {when}, into {self.parameters[self.served.place]}"
 
 
 def _keys(kind: str, timezone: str) -> type[Table]:
     """The keys of an entry are its flow's parameters, so the two cannot disagree."""
-    parameters = inspect.signature(ROUTINES[kind].flow.fn).parameters.values()
-    fields: Json = {"name": (str, kind), "cron": (str, ROUTINES[kind].cron), "timezone": (str, timezone)}
+    parameters = inspect.signature(FLOWS[kind].flow.fn).parameters.values()
+    fields: Json = {"name": (str, kind), "cron": (str, FLOWS[kind].cron), "timezone": (str, timezone)}
     fields |= {parameter.name: (parameter.annotation, parameter.default) for parameter in parameters}
     return create_model(kind, __base__=Table, **fields)
 
@@ -95,7 +94,7 @@ def _schedule(cron: str, timezone: str) -> Schedule:
         ) from None
 
 
-def _entry(kind: str, table: Any, timezone: str, cluster: Json) -> Entry:
+def _entry(kind: str, table: Any, timezone: str, cluster: Json) -> Deployment:
     try:
         given = _keys(kind, timezone).model_validate(table).model_dump(mode="json")
     except ValidationError as error:
@@ -111,13 +110,13 @@ def _entry(kind: str, table: Any, timezone: str, cluster: Json) -> Entry:
         refuse_credentials(str(value))
     if given["scheduler"] is not None:
         read_cluster(given["scheduler"])
-    ROUTINES[kind].check(given)
-    return Entry(ROUTINES[kind], name, schedule, given)
+    FLOWS[kind].check(given)
+    return Deployment(FLOWS[kind], name, schedule, given)
 
 
-def _entries(tables: Json, cluster: Json) -> Iterator[Entry]:
+def _entries(tables: Json, cluster: Json) -> Iterator[Deployment]:
     timezone = tables.pop("timezone", "UTC")
-    for kind, listed in (tables or {kind: {} for kind in ROUTINES}).items():
+    for kind, listed in (tables or {kind: {} for kind in FLOWS}).items():
         for number, table in enumerate(listed if isinstance(listed, list) else [listed], 1):
             try:
                 yield _entry(kind, table, str(timezone), cluster)
@@ -125,12 +124,12 @@ def _entries(tables: Json, cluster: Json) -> Iterator[Entry]:
                 raise InputError(f"{kind}[{number}]: {error}") from None
 
 
-def _require_distinct(entries: list[Entry]) -> None:
+def _require_distinct(entries: list[Deployment]) -> None:
     if not entries:
         raise InputError("it has no schedule; add a table such as [nightly]")
     seen = set()
     for entry in entries:
-        key = entry.routine.place
+        key = entry.served.place
         marks = {"name": entry.name, key: beside(entry.parameters[key], "")}
         for what, mark in marks.items():
             if mark in seen:
@@ -138,10 +137,10 @@ def _require_distinct(entries: list[Entry]) -> None:
             seen.add(mark)
 
 
-def read_timetable(path: Path | None, workers: int | None, scheduler: str | None) -> list[Entry]:
+def read_timetable(path: Path | None, workers: int | None, scheduler: str | None) -> list[Deployment]:
     """The entries of a file, or one of each flow. The cluster given is for those that name none."""
     try:
-        tables = known_keys(tomllib.loads(read_text(path)) if path else {}, ["timezone", *ROUTINES])
+        tables = known_keys(tomllib.loads(read_text(path)) if path else {}, ["timezone", *FLOWS])
         entries = list(_entries(tables, {"workers": workers, "scheduler": scheduler}))
         _require_distinct(entries)
     except tomllib.TOMLDecodeError as error:

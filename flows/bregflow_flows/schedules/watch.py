@@ -1,7 +1,7 @@
 """Recovering each recording that arrives in a folder, once.
 
-Each has a store of its own, named for its content, so a bad one holds up no other. An index of what has been
-seen saves reading them all again; if it is lost, the stores' records say the same.
+Each has a store of its own, named for its content, so a bad one holds up no other. An index of the files seen
+saves hashing them all again. If it is lost, the records in the stores still tell which are done.
 """
 
 import json
@@ -22,10 +22,9 @@ from bregflow.store.nodes import Json
 from bregflow.store.objects import Objects
 from bregflow.store.secrets import redact
 from bregflow_flows.schedules import arrivals
-from bregflow_flows.schedules.occasion import Occasion, Outcome, Record, read_records
-from bregflow_flows.schedules.sweeps import open_store
+from bregflow_flows.schedules.scheduled_run import Findings, Record, ScheduledRun, open_store, read_records
 
-# Long enough for the lease of a dead watch to lapse. Looks must not queue up behind a live one.
+# Long enough for the lease of a dead watch to lapse. Scans must not queue up behind a live one.
 _PATIENCE_SECONDS = 45
 _INDEX = ".seen.json"
 # Even a refusal may pass, as when a mask arrives late. So a file is tried again by the next run, and then
@@ -95,24 +94,24 @@ def _is_due(watch: Watch, stamp: list[int], entry: Json) -> bool:
     return "retry" in entry and (entry["options"] != watch.options or time.time() >= entry["retry"])
 
 
-def _recover(occasion: Occasion, watch: Watch, recording: Path, written_from: str | None) -> Json:
+def _recover(scheduled: ScheduledRun, watch: Watch, recording: Path, written_from: str | None) -> Json:
     """`written_from` names the store from which the output of this name was last written."""
     store = watch.store(recording)
     done = any(record["status"] == "completed" for record in read_records(Objects(store)))
     if done and written_from in (None, store.name):
         return {"result": "known", "store": store.name}
     spec = watch.spec(recording)
-    record = Record(open_store(spec, str(store)).store, occasion, lambda _: {"file": recording.name})
-    with record.noting_failure():
-        run, figure = occasion.execute(spec, str(store))
+    record = Record(open_store(spec, str(store)).store, scheduled, lambda _: {"file": recording.name})
+    with record.recording_failure():
+        run, figure = scheduled.execute(spec, str(store))
     record.close("completed", f"Recovered {recording.name}.", rows=run.progress.done)
     measures = json.loads(run.cells[_MEASURES].iloc[0].to_json(double_precision=2))
     return {"result": "recovered", "store": store.name, "figure": figure, **measures}
 
 
-def _attempt(occasion: Occasion, watch: Watch, recording: Path, written_from: str | None) -> Json:
+def _attempt(scheduled: ScheduledRun, watch: Watch, recording: Path, written_from: str | None) -> Json:
     try:
-        return _recover(occasion, watch, recording, written_from)
+        return _recover(scheduled, watch, recording, written_from)
     except (InputError, PermissionError, FileNotFoundError) as error:
         return {"result": "refused", "reason": redact(str(error))}
     except RunError as error:
@@ -122,8 +121,8 @@ def _attempt(occasion: Occasion, watch: Watch, recording: Path, written_from: st
         return {"result": "failed", "reason": redact(f"{type(error).__name__}: {error}")}
 
 
-def _handle(occasion: Occasion, watch: Watch) -> Iterator[Json]:
-    """Try what is due, and give the news."""
+def _scan(scheduled: ScheduledRun, watch: Watch) -> Iterator[Json]:
+    """Try each recording that is due. Yield its result, unless an earlier scan has reported the same."""
     index = _read_index(watch)
     found = (
         (path, arrivals.stamp(path), index.get(path.name, {})) for path in arrivals.recordings(watch.inbox)
@@ -140,26 +139,26 @@ def _handle(occasion: Occasion, watch: Watch) -> Iterator[Json]:
         index[path.name] = {"stamp": stamp, "store": entry.get("store"), "options": watch.options}
         index[path.name] |= {"failures": failures + 1, "retry": retry}
         _write_index(watch, index)
-        news = _attempt(occasion, watch, path, entry.get("store"))
-        if "reason" in news:
-            index[path.name]["reason"] = news["reason"]
+        result = _attempt(scheduled, watch, path, entry.get("store"))
+        if "reason" in result:
+            index[path.name]["reason"] = result["reason"]
         else:
-            index[path.name] = {"stamp": stamp, "store": news["store"]}
+            index[path.name] = {"stamp": stamp, "store": result["store"]}
         _write_index(watch, index)
-        repeated = news["result"] == "refused" and news["reason"] == earlier.get("reason")
-        if news["result"] != "known" and not repeated:
-            yield {"file": path.name, **news}
+        repeated = result["result"] == "refused" and result["reason"] == earlier.get("reason")
+        if result["result"] != "known" and not repeated:
+            yield {"file": path.name, **result}
 
 
-def recover_arrivals(occasion: Occasion, watch: Watch) -> Outcome | None:
-    """Recover what is new and whole. None if there was nothing, or an earlier look is still at work."""
+def recover_arrivals(scheduled: ScheduledRun, watch: Watch) -> Findings | None:
+    """Recover what is new and whole. None if there was nothing, or an earlier scan is still at work."""
     with ExitStack() as held:
         try:
             held.enter_context(Lease(Objects(watch.stores), _PATIENCE_SECONDS))
         except BusyError:
             return None
         watch.inbox.mkdir(parents=True, exist_ok=True)
-        if not (handled := list(_handle(occasion, watch))):
+        if not (handled := list(_scan(scheduled, watch))):
             return None
         stores = sorted(watch.stores.glob("*.zarr"), key=lambda store: store.stat().st_mtime)
     figures = [figure for found in handled if (figure := found.pop("figure", None))]
@@ -169,4 +168,4 @@ def recover_arrivals(occasion: Occasion, watch: Watch) -> Outcome | None:
         [f" {found['file']}: {found['reason']}" for found in handled if "reason" in found][:1]
     )
     recent = [str(store) for store in stores[-_REPORTED:]]
-    return Outcome(headline, "", figures[-_FIGURES:], recent, handled, failed="failed" in counts)
+    return Findings(headline, "", figures[-_FIGURES:], recent, handled, failed="failed" in counts)

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import pytest
 
 import bregflow
-from bregflow_flows.schedules.occasion import Occasion
+from bregflow_flows.schedules.scheduled_run import ScheduledRun
 
 
 @pytest.fixture(autouse=True)
@@ -17,9 +17,9 @@ def _in_this_process(spec, store):
 
 @pytest.fixture
 def night():
-    """The occasion of a day in January, with no Prefect."""
+    """The run of a day in January, with no Prefect."""
 
-    def occasion(day, execute=_in_this_process):
-        return Occasion("flow", "name", datetime(2030, 1, day, 2, tzinfo=UTC), execute)
+    def scheduled(day, execute=_in_this_process):
+        return ScheduledRun("flow", "name", datetime(2030, 1, day, 2, tzinfo=UTC), execute)
 
-    return occasion
+    return scheduled

@@ -11,7 +11,7 @@ from bregflow.execution.runner import Job
 from bregflow.store.objects import Objects
 from bregflow_flows.schedules import nightly
 from bregflow_flows.schedules.nightly import add_trials
-from bregflow_flows.schedules.occasion import read_records
+from bregflow_flows.schedules.scheduled_run import read_records
 
 SPEC = {"trials": 6, "problem": {"n": 32, "delta": 0.5, "rho": [0.1, 0.25, 0.4, 0.55, 0.7]}}
 STORE = "nightly.zarr"
@@ -25,11 +25,11 @@ def trials_per_cell(by="k"):
 
 def test_nights_add_up_to_one_long_run_and_narrow_the_band(night):
     for day, trials in enumerate([None, 34], 1):
-        outcome = add_trials(night(day), SPEC, STORE, trials)
+        findings = add_trials(night(day), SPEC, STORE, trials)
     first, second = read_records(Objects(STORE))
     assert (first["trials"], second["trials"], second["rows"]) == (6, 40, 200)
     assert second["band"] < 0.7 * first["band"]
-    assert "40 trials a cell" in outcome.headline
+    assert "40 trials a cell" in findings.headline
     at_once = bregflow.run(SPEC | {"trials": 40}, "once.zarr", workers=0)
     pd.testing.assert_frame_equal(bregflow.open_run(STORE).transition, at_once.transition)
 

@@ -3,8 +3,8 @@ import pytest
 import bregflow
 from bregflow.errors import InputError, RunError
 from bregflow.store.objects import Objects
-from bregflow_flows.schedules.occasion import read_records
 from bregflow_flows.schedules.regression import check_for_drift
+from bregflow_flows.schedules.scheduled_run import read_records
 
 RULES = {"cost": "products", "false_alarm": 0.01, "min_shift": 0.005, "min_ratio": 1.1}
 PROBLEM = {"n": 32, "delta": 0.5, "rho": [0.1, 0.2, 0.3, 0.6]}
@@ -14,22 +14,22 @@ def spec(seed=0, **solver):
     return {"seed": seed, "trials": 10, "problem": PROBLEM, "solver": {"label": "mine", **solver}}
 
 
-def check(occasion, source, baseline=None):
-    return check_for_drift(occasion, source, "runs", baseline, RULES)
+def check(scheduled, source, baseline=None):
+    return check_for_drift(scheduled, source, "runs", baseline, RULES)
 
 
-def checks_of(outcome):
-    (record,) = read_records(Objects(outcome.stores[-1]))
+def checks_of(findings):
+    (record,) = read_records(Objects(findings.stores[-1]))
     return record["status"], {row["measure"]: row for row in record["checks"]}
 
 
 def test_the_first_night_makes_the_baseline_and_later_ones_rerun_its_spec(night):
     assert "Made the baseline" in check(night(1), spec()).headline
     check(night(2), None)
-    outcome = check(night(2), None)
-    assert not outcome.failed
-    assert outcome.stores == ["runs/baseline.zarr", "runs/2030-01-02T020000Z.zarr"]
-    status, checks = checks_of(outcome)
+    findings = check(night(2), None)
+    assert not findings.failed
+    assert findings.stores == ["runs/baseline.zarr", "runs/2030-01-02T020000Z.zarr"]
+    status, checks = checks_of(findings)
     assert status == "completed"
     assert (checks["transition"]["change"], checks["transition"]["pairs"]) == (0, 40)
 
@@ -37,23 +37,23 @@ def test_the_first_night_makes_the_baseline_and_later_ones_rerun_its_spec(night)
 def test_the_stores_may_be_at_a_url(night, tmp_path):
     folder = f"memory://{tmp_path.name}"
     for day in (1, 2):
-        outcome = check_for_drift(night(day), spec(), f"{folder}/", None, RULES)
-    assert outcome.stores == [f"{folder}/baseline.zarr", f"{folder}/2030-01-02T020000Z.zarr"]
-    assert checks_of(outcome)[0] == "completed"
+        findings = check_for_drift(night(day), spec(), f"{folder}/", None, RULES)
+    assert findings.stores == [f"{folder}/baseline.zarr", f"{folder}/2030-01-02T020000Z.zarr"]
+    assert checks_of(findings)[0] == "completed"
 
 
 def test_other_instances_alone_are_no_alarm(night):
     check(night(1), spec())
-    outcome = check(night(2), spec(seed=1))
-    assert not outcome.failed
-    assert checks_of(outcome)[1]["products"]["change"] != 1
+    findings = check(night(2), spec(seed=1))
+    assert not findings.failed
+    assert checks_of(findings)[1]["products"]["change"] != 1
 
 
 def test_a_solver_that_gives_up_early_fails_on_its_transition(night):
     check(night(1), spec())
-    outcome = check(night(2), spec(method="linearized", max_iterations=5))
-    status, checks = checks_of(outcome)
-    assert outcome.failed
+    findings = check(night(2), spec(method="linearized", max_iterations=5))
+    status, checks = checks_of(findings)
+    assert findings.failed
     assert status == "moved"
     assert checks["transition"]["moved"]
     assert checks["transition"]["change"] < -0.1
@@ -62,11 +62,11 @@ def test_a_solver_that_gives_up_early_fails_on_its_transition(night):
 def test_a_solver_that_works_harder_for_the_same_answers_fails_on_its_cost(night):
     easy = {"problem": PROBLEM | {"rho": [0.06, 0.12]}}
     bregflow.run(spec(method="lbfgs", tol=1e-6) | easy, "good.zarr", workers=0)
-    outcome = check(night(1), spec(method="linearized", tol=1e-6) | easy, "good.zarr")
-    _, checks = checks_of(outcome)
+    findings = check(night(1), spec(method="linearized", tol=1e-6) | easy, "good.zarr")
+    _, checks = checks_of(findings)
     assert not checks["transition"]["moved"]
     assert checks["products"]["change"] > 1.1
-    assert "the products of mine" in outcome.headline
+    assert "the products of mine" in findings.headline
 
 
 def test_a_baseline_that_was_cut_short_is_finished_first(night):

@@ -23,11 +23,11 @@ def arrive(name, scale=1.0):
 
 @pytest.fixture
 def look(night):
-    def results(settle_seconds=0, options=OPTIONS, **occasion):
+    def results(settle_seconds=0, options=OPTIONS, **scheduled):
         watch = Watch.of("inbox", "out", "stores", options, settle_seconds)
-        outcome = recover_arrivals(night(1, **occasion), watch)
-        found = {row["file"]: row["result"] for row in outcome.table} if outcome else {}
-        assert not outcome or outcome.failed == ("failed" in found.values())
+        findings = recover_arrivals(night(1, **scheduled), watch)
+        found = {row["file"]: row["result"] for row in findings.table} if findings else {}
+        assert not findings or findings.failed == ("failed" in found.values())
         return found
 
     return results

@@ -1,4 +1,4 @@
-"""One firing of a schedule: what it is given, the record that it leaves in a store, and what it found."""
+"""One run of a scheduled flow: its spec and store, the record that it leaves there, and its findings."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -8,32 +8,41 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from bregflow.errors import RunError
+from bregflow.dashboard.text import summary
+from bregflow.errors import InputError, RunError
+from bregflow.execution.runner import Job
 from bregflow.experiments.kind import Spec
 from bregflow.experiments.run import Run
+from bregflow.experiments.specs import SpecSource, load_spec
+from bregflow.experiments.sweep_spec import SweepSpec
 from bregflow.store import nodes
+from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import METADATA, Json
 from bregflow.store.objects import Objects
 from bregflow.store.secrets import redact
 
-# Runs a spec into a store, and gives the run and its figure.
-Execute = Callable[[Spec, str], tuple[Run, Path | None]]
-
 _RECORDS = "scheduled"
+# For a schedule that names no spec: under a minute on one core.
+_DEFAULT = {
+    "problem": {"n": 200, "delta": [0.25, 0.5, 0.75], "rho": {"start": 0.1, "stop": 0.7, "count": 13}}
+}
 
 
 @dataclass(frozen=True)
-class Occasion:
-    """It is known by its name and the time for which it was scheduled, which a retry keeps."""
+class ScheduledRun:
+    """A run is identified by its deployment's name and its scheduled start, both of which a retry keeps.
+
+    `execute` runs a spec into a store, and returns the result and the path of its figure.
+    """
 
     flow: str
     name: str
-    scheduled: datetime
-    execute: Execute
+    start: datetime
+    execute: Callable[[Spec, str], tuple[Run, Path | None]]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Findings:
     """What to publish: a line, the Markdown under it, figures, the stores to report on, and a table."""
 
     headline: str
@@ -42,6 +51,24 @@ class Outcome:
     stores: Sequence[str] = ()
     table: Sequence[Json] = ()
     failed: bool = False
+
+    @classmethod
+    def of(cls, headline: str, run: Run, figure: Path | None, store: str) -> "Findings":
+        return cls(headline, summary(run, markdown=True), [figure] if figure else [], [store])
+
+
+def load_sweep(source: SpecSource | None) -> SweepSpec:
+    spec = load_spec(_DEFAULT if source is None else source)
+    if not isinstance(spec, SweepSpec):
+        raise InputError(f"a {spec.kind} spec has no trials; give a phase, noise or table spec")
+    return spec
+
+
+def open_store(spec: Spec, store: str) -> Ledger:
+    """Make the store if need be, after the checks of a run."""
+    with Job(spec, store, workers=0) as job:
+        job.ledger.create(spec.as_json())
+        return job.ledger
 
 
 def beside(store: str, suffix: str) -> Path:
@@ -64,19 +91,19 @@ def _numbered(store: Objects) -> tuple[dict[int, Json], int]:
 
 
 def read_records(store: Objects) -> list[Json]:
-    """What the occasions on a store have recorded, oldest first."""
+    """The records of the scheduled runs on a store, oldest first."""
     return list(_numbered(store)[0].values())
 
 
 class Record:
-    """An occasion's record in a store: the one that an earlier attempt left, or else a new one.
+    """A scheduled run's record in a store: the one that an earlier attempt left, or else a new one.
 
     `fields` gives the values of a new record from those before it. Records are numbered, and a number is
     taken by writing a key only if it is absent, so drivers on different machines agree on their order.
     """
 
-    def __init__(self, store: Objects, occasion: Occasion, fields: Callable[[list[Json]], Json]) -> None:
-        identity = {"flow": occasion.flow, "name": occasion.name, "scheduled": occasion.scheduled.timestamp()}
+    def __init__(self, store: Objects, scheduled: ScheduledRun, fields: Callable[[list[Json]], Json]) -> None:
+        identity = {"flow": scheduled.flow, "name": scheduled.name, "scheduled": scheduled.start.timestamp()}
         store.write_new(f"{_RECORDS}/{METADATA}", nodes.encode_group({}))
         while True:
             records, free = _numbered(store)
@@ -91,7 +118,7 @@ class Record:
         self._store.write({_key(self._number): nodes.encode_group(self.values)})
 
     @contextmanager
-    def noting_failure(self) -> Iterator[None]:
+    def recording_failure(self) -> Iterator[None]:
         try:
             yield
         except Exception as error:
