@@ -22,7 +22,8 @@ test: $(READY)
 	$(PYTEST)
 
 test-slow: $(READY)
-	$(PYTEST) -m slow
+	.ci/install-slow
+	$(PYTEST) -m slow -rfEs
 
 lint: $(READY)
 	$(BIN)/ruff check .
