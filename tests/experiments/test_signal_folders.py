@@ -36,11 +36,13 @@ def test_bad_files_are_listed_with_their_reasons_and_recovered_once_mended():
     Path("in/dead.npy").symlink_to("nowhere")
     Path("in/loop.npy").symlink_to("loop.npy")
     np.save("in/huge.npy", GOOD * 1e200)
+    np.save("in/blank.npy", GOOD * np.nan)
     zarr.create_array("in/torn.zarr", data=np.tile(GOOD, 4), chunks=(3,))
     Path("in/torn.zarr/c/2").write_bytes(b"torn")
     np.save(os.fsdecode(b"in/\xe9t\xe9.npy"), GOOD)
     causes = {"empty.npy": "is empty", "dead.npy": "cannot read", "loop.npy": "cannot read"}
     causes |= {"huge.npy": "above the limit", "torn.zarr": "damaged", r"\udce9t\udce9.npy": "not UTF-8"}
+    causes |= {"blank.npy": "no sample"}
     reasons = skipped(run())
     assert {name: causes[name] in reason for name, reason in reasons.items()} == dict.fromkeys(causes, True)
     assert [path.name for path in Path("out").iterdir()] == ["good.npy"]

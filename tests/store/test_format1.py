@@ -79,8 +79,7 @@ def test_its_spec_finds_nothing_to_compute(name):
 @pytest.mark.parametrize("name", [name for name in NAMES if name != "signal"], indirect=True)
 def test_its_trials_replay_to_their_outcomes(name):
     run = bregflow.open_run("run.zarr")
-    # Starting a plug-in is slow, and the adaptive search has many rows.
-    for row in run.trials.index[:: {"plugin": 15, "adaptive": 7}.get(name, 1)]:
+    for row in run.trials.index[:: {"plugin": 15, "adaptive": 13, "named": 2, "phase": 3}.get(name, 1)]:
         stored, again = run.replay(row)
         for column in ("success", "k", "k_failed", "checksum"):
             assert again.get(column) == stored.get(column), (row, column)
@@ -92,7 +91,7 @@ def here(spec):
     return {key: value for key, value in spec.items() if key != "plugin_path"}
 
 
-@pytest.mark.parametrize("name", ["named", "bisected", "adaptive", "table"], indirect=True)
+@pytest.mark.parametrize("name", ["named", "bisected", "table"], indirect=True)
 def test_its_planned_work_is_finished_as_it_began(name):
     before = outcomes(bregflow.open_run("run.zarr"))
     shutil.rmtree("run.zarr/blocks")

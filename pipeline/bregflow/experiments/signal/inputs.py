@@ -124,6 +124,8 @@ def store_input(store: Objects, spec: SignalSpec, given: Input) -> None:
     # Whatever refuses a file comes before its copy, so that it may come back mended.
     surveys = survey(given.source)
     missing = sum(int(one.missing.sum()) for one in surveys)
+    if is_folder(spec.input) and not any(one.known.any() for one in surveys):
+        raise InputError(f"no sample of {recording.path} is known, so there is nothing to recover from")
     _check_measurable(spec, recording.path, missing)
     store.write({f"inputs/{METADATA}": nodes.encode_group({})})
     copy = create_array(store, f"{path}/signal", recording.shape, np.float64)
