@@ -3,7 +3,9 @@
 import asyncio
 import logging
 import os
+import signal
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import pandas as pd
@@ -109,9 +111,28 @@ def test_jobs_that_die_before_they_connect_are_tried_three_times(
     assert "job 1 ended" in caplog.text
 
 
+def test_a_replacement_that_the_queue_refuses_is_tried_again_and_then_reported(run_on, monkeypatch):
+    monkeypatch.setattr(queues, "_ASK_SECONDS", 0)
+    once = "mkdir once 2>/dev/null && echo 1 || { echo over quota >&2; exit 1; }"
+    with pytest.raises(bregflow.RunError, match=r"3 times in a row: the queue refused.*over quota"):
+        run_on(f"[slurm]{QUEUE}", sbatch=once, scancel="", squeue="echo '1|NODE_FAIL|None||'")
+
+
 def test_a_job_that_the_queue_refuses_is_reported(run_on):
     with pytest.raises(bregflow.RunError, match="refused the workers' job: invalid account"):
         run_on(f"[slurm]{QUEUE}", sbatch="echo invalid account >&2; exit 1")
+
+
+@pytest.mark.parametrize("in_thread", [False, True])
+def test_a_queue_serves_any_thread_and_leaves_ctrl_c_alone(run_on, monkeypatch, in_thread):
+    for name in [name for name in sys.modules if name.startswith("dask_jobqueue")]:
+        monkeypatch.delitem(sys.modules, name)
+    handler = signal.getsignal(signal.SIGINT)
+    with ThreadPoolExecutor(1) as pool, pytest.raises(bregflow.RunError, match="the queue refused"):
+        list(
+            (pool.map if in_thread else map)(lambda text: run_on(text, sbatch="exit 1"), [f"[slurm]{QUEUE}"])
+        )
+    assert signal.getsignal(signal.SIGINT) is handler
 
 
 def test_jobs_that_never_start_are_waited_for_as_long_as_the_file_says(run_on):

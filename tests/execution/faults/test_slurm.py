@@ -67,6 +67,7 @@ def slurm(until):
         # munged wants a socket that every user can reach, which pytest's folders do not allow.
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-")))
         folder.chmod(0o755)
+        (folder / "spool").mkdir()
         (folder / "munge.key").touch(0o600)
         (folder / "munge.key").write_bytes(os.urandom(128))
         with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as other:
@@ -121,6 +122,7 @@ def test_a_job_that_ends_in_mid_block_is_replaced(cluster_file, spec, until, ass
         running = pool.submit(bregflow.run, spec, "run.zarr", scheduler=file)
         try:
             until(lambda: MIDDLE in Path("begun").read_text() or running.done())
+            assert not running.done(), running.result()
             if end == "CANCELLED":
                 ask("scancel", *ask("squeue", "--noheader", "--format=%i"))
             until(lambda: states()[0] == end or running.done())

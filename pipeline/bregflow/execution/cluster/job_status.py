@@ -62,9 +62,9 @@ def pbs_statuses(ids: list[str]) -> dict[str, JobStatus] | None:
     return statuses or None
 
 
-def log_tail(id_: str, status: JobStatus, job: Any) -> str:
+def log_tail(job: Any, status: JobStatus) -> str:
     """A sentence with the last lines of the log of a dask-jobqueue job."""
-    folder = Path(job.log_directory or ".").absolute()
+    id_, folder = job.job_id, Path(job.log_directory or ".").absolute()
     usual = (f"slurm-{id_}.out", f"{job.job_name}-{id_}.err", f"{job.job_name}.e{id_}", f"{id_}.*.ER")
     # SLURM gives the name as it was asked for, with %j for the job's id and other letters for other facts.
     named = re.sub(r"%\d*[a-zA-Z]", "*", re.sub(r"%\d*[jJA]", id_, glob.escape(status.log)))

@@ -3,10 +3,11 @@
 import logging
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 from distributed import Security
 
@@ -32,17 +33,21 @@ class Jobs:
     def __init__(self, cluster: Any, count: int, slurm: bool) -> None:
         self.cluster, self._count = cluster, count
         self._ask = slurm_statuses if slurm else pbs_statuses
+        self._asked = -float("inf")
         # By job id: when it last had a worker, and what the queue last said of it.
         self._last_worker: dict[str, float] = {}
         self._statuses: dict[str, JobStatus] = {}
-        self._failures, self._asked = 0, -float("inf")
+        # Why each attempt has failed, since a job last started or ended well.
+        self._failures: list[str] = []
 
-    def submit(self) -> None:
-        """Submit the missing jobs and wait for the queue's answer, which `scale` alone would only log."""
+    def submit(self, ended: Sequence[str] = ()) -> None:
+        """Drop the jobs that ended, and submit what is missing unless jobs keep failing."""
 
         async def submitted() -> None:
-            self.cluster.scale(jobs=self._count)
-            await self.cluster
+            await self.cluster.scale_down(ended)
+            if len(self._failures) < _ATTEMPTS:
+                self.cluster.scale(jobs=self._count)
+                await self.cluster  # `scale` alone would only log a refusal
 
         try:
             self.cluster.sync(submitted)
@@ -52,59 +57,63 @@ class Jobs:
 
     def describe(self) -> str:
         """What the queue says of one of the jobs, such as why it is pending."""
-        return next((f"job {id_} is {status.state}" for id_, status in self._statuses.items()), "")
+        waiting = (f"job {id_} is {one.state}" for id_, one in self._statuses.items() if not one.ended)
+        return next(waiting, "")
 
     def maintain(self) -> None:
         """Replace the jobs that have ended. Raise when none is left and new ones keep failing."""
-        now, jobs = time.monotonic(), dict(self.cluster.workers)
+        jobs = dict(self.cluster.workers)
         # A job's workers have its name, and a number after it if there are several.
-        names = {str(worker["name"]) for worker in list(self.cluster.scheduler_info["workers"].values())}
-        names |= {name.rpartition("-")[0] for name in names}
-        for name in names & set(jobs):
-            if jobs[name].job_id not in self._last_worker:
-                self._failures = 0
-            self._last_worker[jobs[name].job_id] = now
-        if now - self._asked >= _ASK_SECONDS:
-            self._replace(
-                *self._ended({name: jobs.get(name) for name in set(self.cluster.worker_spec) - names})
-            )
-            self._asked = time.monotonic()
-
-    def _ended(self, jobs: dict[str, Any]) -> tuple[list[str], str | None]:
-        """The names of those of the jobs that have ended, and an account of one that never had a worker."""
-        now, ids = time.monotonic(), {name: job.job_id for name, job in jobs.items() if job and job.job_id}
-        known = {id_: self._statuses[id_] for id_ in ids.values() if id_ in self._statuses}
-        if not ids or (answer := self._ask(list(ids.values()))) is None:
-            self._statuses = known
-        else:  # A queue forgets a job some time after its end.
-            self._statuses = {id_: JobStatus("gone", True, old.log) for id_, old in known.items()} | answer
-        # Dask itself cancels a job whose only worker is lost, and a refused job has no id.
-        ended, failure = [name for name in jobs if name not in ids], None
-        for name, id_ in ids.items():
-            status = self._statuses.get(id_)
-            if (status and status.ended) or now - self._last_worker.get(id_, now) > _RESTART_SECONDS:
-                ended.append(name)
-                if id_ in self._last_worker:
-                    self._failures = 0
-                elif status and not failure:
-                    failure = f"job {id_} ended ({status.state}) before its workers connected; "
-                    failure += log_tail(id_, status, jobs[name])
-        return ended, failure
-
-    def _replace(self, ended: list[str], failure: str | None) -> None:
-        if ended:
-            self.cluster.sync(self.cluster.scale_down, ended)
-        self._failures += bool(failure)
-        if self._failures < _ATTEMPTS and len(self.cluster.worker_spec) < self._count:
+        working = {str(worker["name"]) for worker in list(self.cluster.scheduler_info["workers"].values())}
+        working |= {name.rpartition("-")[0] for name in working}
+        for id_ in (jobs[name].job_id for name in working & set(jobs)):
+            if id_ not in self._last_worker:
+                self._failures.clear()
+            self._last_worker[id_] = time.monotonic()
+        if time.monotonic() - self._asked < _ASK_SECONDS:
+            return
+        last = self._failures[-1:]
+        ended = self._ended({name: jobs.get(name) for name in set(self.cluster.worker_spec) - working})
+        if ended or len(self.cluster.worker_spec) < self._count:
             try:
-                self.submit()
+                self.submit(ended)
             except RunError as refusal:
-                self._failures += not failure
-                failure = str(refusal)
-        if self._failures >= _ATTEMPTS and not self.cluster.worker_spec:
-            raise RunError(f"the workers' jobs failed {_ATTEMPTS} times in a row: {failure or 'see above'}")
-        if failure:
-            logging.getLogger(__name__).warning("A job failed: %s", failure)
+                self._failures.append(str(refusal))
+        self._asked = time.monotonic()
+        if not self.cluster.worker_spec and self._failures:
+            raise RunError(f"the workers' jobs failed {_ATTEMPTS} times in a row: {self._failures[-1]}")
+        if self._failures and self._failures[-1:] != last:
+            action = "Submitting again" if len(self._failures) < _ATTEMPTS else "Going on with fewer jobs"
+            logging.getLogger(__name__).warning("%s, since %s", action, self._failures[-1])
+
+    def _ended(self, jobs: dict[str, Any]) -> list[str]:
+        """Which of these jobs, all without a worker, have ended. One that never had a worker has failed."""
+        now, ids = time.monotonic(), [job.job_id for job in jobs.values() if job and job.job_id]
+        self._statuses = {id_: self._statuses[id_] for id_ in ids if id_ in self._statuses}
+        if ids and (answer := self._ask(ids)) is not None:
+            # A queue forgets a job some time after its end.
+            self._statuses = {id_: JobStatus("gone", True, old.log) for id_, old in self._statuses.items()}
+            self._statuses |= answer
+        ended, failed = [], []
+        for name, job in jobs.items():
+            # Dask itself cancels and drops a job whose only worker is lost.
+            if job is None or now - self._last_worker.get(job.job_id, now) > _RESTART_SECONDS:
+                self._failures.clear()
+            elif job.job_id is None:  # the queue refused it
+                pass
+            elif (status := self._statuses.get(job.job_id)) is None or not status.ended:
+                continue
+            elif job.job_id in self._last_worker:
+                self._failures.clear()
+            else:
+                failed.append((job, status))
+            ended.append(name)
+        for job, status in failed[:1]:  # jobs that fail together are one attempt
+            log = log_tail(job, status)
+            self._failures.append(
+                f"job {job.job_id} ended ({status.state}) before its workers connected; {log}"
+            )
+        return ended
 
 
 def _options(queue: Queue, security: Security | None) -> dict[str, Any]:
@@ -125,9 +134,10 @@ def _options(queue: Queue, security: Security | None) -> dict[str, Any]:
 @contextmanager
 def queue_cluster(queue: Queue, slurm: bool, security: Security | None) -> Iterator[Jobs]:
     """The jobs of a file's `[slurm]` or `[pbs]`, which are cancelled after the block."""
-    cluster_type = getattr(
-        import_extra("dask_jobqueue", "jobqueue"), "SLURMCluster" if slurm else "PBSCluster"
-    )
+    # Importing dask-jobqueue would make Ctrl-C exit with status 0, and would fail outside the main thread.
+    with patch("signal.signal"):
+        jobqueue = import_extra("dask_jobqueue", "jobqueue")
+    cluster_type = jobqueue.SLURMCluster if slurm else jobqueue.PBSCluster
     if shutil.which(submit := cluster_type.job_cls.submit_command) is None:
         raise InputError(f"{submit} is not on the PATH; run this where jobs can be submitted")
     with starting(cluster_type.__name__):
