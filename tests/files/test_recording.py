@@ -90,7 +90,7 @@ def test_a_recording_pickles_as_its_path(saved, rng):
     assert_array_equal(pickle.loads(pickle.dumps(recording)).read(5, 9), recording.read(5, 9))
 
 
-@pytest.mark.parametrize("suffix", [".wav", ".flac", ".npy", ".zarr"])
+@pytest.mark.parametrize("suffix", [".wav", ".flac", ".npy", ".zarr", ".h5"])
 def test_long_inputs_are_never_held_whole(tmp_path, suffix):
     count, piece, path = 2**21, 2**16, tmp_path / f"long{suffix}"
     if suffix in (".wav", ".flac"):
@@ -98,7 +98,7 @@ def test_long_inputs_are_never_held_whole(tmp_path, suffix):
     elif suffix == ".zarr":
         zarr.create_array(path, data=np.ones(count), chunks=(piece,))
     else:
-        np.save(path, np.ones(count))
+        write_array(path, np.ones(count))
     recording = open_recording(path)
     tracemalloc.start()
     pieces = (recording.read(start, start + piece) / 2 for start in range(0, count, piece))
@@ -116,7 +116,22 @@ def test_pieces_that_fall_short_write_nothing(saved, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "suffix", [".flac", ".npy", ".npz", ".mat", ".mtx", ".mtx.gz", ".zarr", ".csv", ".TSV"]
+    "suffix",
+    [
+        ".flac",
+        ".npy",
+        ".npz",
+        ".mat",
+        ".mtx",
+        ".mtx.gz",
+        ".zarr",
+        ".csv",
+        ".TSV",
+        ".nc",
+        ".aiff",
+        ".xlsx",
+        ".parquet",
+    ],
 )
 def test_sound_converts_without_loss(tmp_path, refill, rng, suffix):
     soundfile.write(tmp_path / "in.wav", rng.uniform(-1, 1, (50, 2)), 44_100, "PCM_24")
@@ -150,12 +165,29 @@ def test_a_wrong_file_gets_one_line(table, suffix, content, capfd):
 
 
 @pytest.mark.parametrize(
-    "suffix", [".wav", ".flac", ".npy", ".npz", ".mat", ".mtx", ".mtx.gz", ".png", ".tif"]
+    "suffix",
+    [
+        ".wav",
+        ".flac",
+        ".npy",
+        ".npz",
+        ".mat",
+        ".mtx",
+        ".mtx.gz",
+        ".png",
+        ".tif",
+        ".bmp",
+        ".aiff",
+        ".h5",
+        ".xlsx",
+        ".parquet",
+        ".csv.gz",
+    ],
 )
 @pytest.mark.parametrize("share", [0.01, 0.5, 0.97])
 def test_a_truncated_file_gets_one_line(tmp_path, refill, saved, rng, suffix, share, capfd):
     source = saved(rng.integers(0, 256, (40, 40), np.uint8))
-    if suffix in (".wav", ".flac"):
+    if suffix in (".wav", ".flac", ".aiff"):
         soundfile.write(source := tmp_path / "in.wav", rng.uniform(-1, 1, 20_000), 8000)
     path = refill(source, suffix=suffix)
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
@@ -189,7 +221,10 @@ def test_a_mask_of_another_shape_is_refused(saved):
         read_mask(saved(np.ones(11), "mask.npy"), open_recording(saved(np.ones(12))))
 
 
-@pytest.mark.parametrize("suffix", [".npy", ".NPZ", ".MAT", ".mtx", ".csv", ".tsv", ".txt", ".zarr"])
+@pytest.mark.parametrize(
+    "suffix",
+    [".npy", ".NPZ", ".MAT", ".mtx", ".csv", ".tsv", ".txt", ".zarr", ".h5", ".xlsx", ".parquet", ".csv.gz"],
+)
 @pytest.mark.parametrize("shape", [(30,), (30, 2)])
 @pytest.mark.parametrize("unit", [1, 1 - 1e-20j])
 def test_a_new_array_is_written_in_full_precision(tmp_path, rng, suffix, shape, unit):
@@ -197,3 +232,15 @@ def test_a_new_array_is_written_in_full_precision(tmp_path, rng, suffix, shape, 
     write_array(path, np.zeros(3))
     write_array(path, array)
     assert_array_equal(open_recording(path).read().view(array.dtype).reshape(shape), array)
+
+
+@pytest.mark.parametrize(
+    ("name", "way"), [("a.m4a", "ffmpeg -i a.m4a a.wav"), ("a.xls", "as .xlsx"), ("a.q", "numpy")]
+)
+def test_an_unknown_format_gets_a_way_to_convert_it(table, name, way):
+    with pytest.raises(InputError, match=way):
+        open_recording(table("?", name))
+
+
+def test_an_undeclared_marker_in_an_array_is_pointed_out(saved):
+    assert "--missing -9999" in open_recording(saved([3.0, -9999, 5])).notes[-1]

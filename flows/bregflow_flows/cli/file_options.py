@@ -10,7 +10,7 @@ Variable = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="The array of a .npz, .mat or Zarr group, or a TIFF's page.",
+        help="One of a file's arrays, a TIFF's page or a workbook's sheet.",
         rich_help_panel=_PANEL,
     ),
 ]
@@ -21,7 +21,10 @@ Column = Annotated[
     ),
 ]
 TimeColumn = Annotated[
-    str | None, Option(metavar="NAME", help="The column of times, or 'none'.", rich_help_panel=_PANEL)
+    str | None,
+    Option(
+        metavar="NAME", help="The column of times, several with commas, or 'none'.", rich_help_panel=_PANEL
+    ),
 ]
 Layout = Annotated[
     str | None,
@@ -48,11 +51,21 @@ Header = Annotated[
 DateOrder = Annotated[
     str | None, Option(metavar="dmy|mdy|ymd", help="How to read 01/02/03.", rich_help_panel=_PANEL)
 ]
+TimeZone = Annotated[
+    str | None,
+    Option(
+        metavar="NAME", help="The zone of local times, such as Europe/Berlin or UTC.", rich_help_panel=_PANEL
+    ),
+]
+MaxGap = Annotated[
+    int | None,
+    Option(metavar="ROWS", min=0, help="The longest run of absent rows to accept.", rich_help_panel=_PANEL),
+]
 Missing = Annotated[
     list[str] | None,
     Option(
         metavar="VALUE",
-        help="A cell that means 'missing', such as -999. Repeat for more.",
+        help="A cell that means 'missing', such as -999. Repeat for more. 'none' keeps customary markers.",
         rich_help_panel=_PANEL,
     ),
 ]

@@ -52,6 +52,8 @@ def command(
     header: file_options.Header = None,
     date_order: file_options.DateOrder = None,
     missing: file_options.Missing = None,
+    time_zone: file_options.TimeZone = None,
+    max_gap: file_options.MaxGap = None,
 ) -> None:
     """Fill the missing samples of a recording or image, and report the error beside that of interpolation."""
     from bregflow.files.output import atomic_output, check_target
@@ -88,6 +90,8 @@ def command(
         header=header,
         date_order=date_order,
         missing=missing,
+        time_zone=time_zone,
+        max_gap=max_gap,
     )
     for note in result.notes:
         print(f"note: {note}", file=sys.stderr)

@@ -1,6 +1,7 @@
 """Users' files: one set of readers and writers for problems and recordings."""
 
 from bregflow.files.formats import SUFFIXES as RECORDING_SUFFIXES
+from bregflow.files.formats import lossless_name
 from bregflow.files.mask import Mask, read_mask
 from bregflow.files.options import ReadOptions
 from bregflow.files.recording import Recording, open_recording
@@ -13,6 +14,7 @@ __all__ = [
     "Recording",
     "check_array_output",
     "check_output",
+    "lossless_name",
     "open_recording",
     "read_mask",
     "write_array",

@@ -1,12 +1,16 @@
-"""The largest inputs that are read. Each is checked from a header or a file's size, before any data."""
+"""The largest inputs that are read. A compressed file counts as what it expands to."""
 
+import gzip
 import math
+import zlib
 from pathlib import Path
 
 from bregflow.errors import InputError
 
 # Parsed cells take about ten times the room of their text. This is some 20 million rows of three columns.
 TEXT_BYTES = 2**29
+# The cells of a workbook's sheet or a Parquet file: as many short numbers as that much text holds.
+TABLE_CELLS = 2**26
 # Numbers held in memory at once: 16 GiB in double precision, a dense matrix of 46,000 × 46,000.
 LOADED_VALUES = 2**31
 # Numbers in a recording that is streamed: two months of 48 kHz in four channels.
@@ -15,6 +19,25 @@ STREAMED_VALUES = 2**40
 PIXELS = 2**29
 # The rows of a table once its absent ones are put back: as many as the largest table has.
 TABLE_ROWS = 2**25
+
+
+def read_expanded(path: Path, limit: int) -> bytes:
+    """The bytes of a file, which may be gzipped. Those of one that is too large are counted, never held."""
+    with path.open("rb") as file:
+        zipped = file.read(2) == b"\x1f\x8b"
+    if not zipped:
+        check_size(path, "bytes of text", (path.stat().st_size,), limit)
+        return path.read_bytes()
+    try:
+        with gzip.open(path) as expanded:
+            size = 0
+            while block := expanded.read(2**20):
+                size += len(block)
+                check_size(path, "bytes or more once expanded", (size,), limit)
+            expanded.seek(0)
+            return expanded.read()
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path} is cut short or damaged: {error}") from error
 
 
 def check_size(path: Path, what: str, shape: tuple[int, ...], limit: int) -> None:

@@ -34,7 +34,8 @@ class Mask:
             whole = np.zeros((self.shape[0], self.marks.shape[-1]))
             whole[self.places] = self.marks.read()
             values = whole[start:stop]
-        known = np.abs(values) > 0
+        # Compression leaves the black of a JPEG a little above zero.
+        known = values > 127 if self.marks.source.lossy and self.marks.kind == "image" else np.abs(values) > 0
         if known.shape[-1] != self.shape[-1]:
             return np.repeat(known.any(axis=-1, keepdims=True), self.shape[-1], axis=-1)
         return known
@@ -42,7 +43,8 @@ class Mask:
 
 def read_mask(path: str | os.PathLike[str], recording: Recording, variable: str | None = None) -> Mask:
     """Open a mask that has the recording's shape, or one channel that serves for all."""
-    source = open_source(Path(path), ReadOptions(date_order=recording.options.date_order))
+    timing = {name: getattr(recording.options, name) for name in ("date_order", "time_zone", "max_gap")}
+    source = open_source(Path(path), ReadOptions(variable, missing=("none",), **timing))
     chosen = source.named(variable) if variable else _choose(source, recording)
     options = replace(source.options, variable=chosen.name, layout=_layout(chosen, recording))
     marks = Recording(source, chosen, options)

@@ -12,9 +12,9 @@ class ReadOptions:
     """Each field is the command-line option of the same name. Left unset, it is found from the file.
 
     Attributes:
-        variable: The array to read from a .npz, .mat or Zarr group, or the page of a TIFF.
+        variable: The array to read from a file of several, the page of a TIFF, or the sheet of a workbook.
         column: The columns of a table to read, by name or by number from 1.
-        time_column: The column that holds the times, or "none".
+        time_column: The column that holds the times, several joined by commas, or "none".
         layout: Whether a matrix is a series with its channels in "columns" or "rows", or an "image".
         encoding: The encoding of a text file that has no byte-order mark.
         delimiter: What separates cells: one character, "tab" or "space".
@@ -22,6 +22,9 @@ class ReadOptions:
         header: The number of the line that names the columns, from 1; 0 where there is none.
         date_order: For dates such as 01/02/2024: "dmy", "mdy" or "ymd".
         missing: Further values, as the file stores them, that stand for a missing sample, such as "-999".
+            With "none", a table's customary markers are measurements like any other.
+        time_zone: The zone of a table's local times, such as "Europe/Berlin"; "UTC" for no daylight saving.
+        max_gap: The most rows in a run that may be absent from a table.
     """
 
     variable: str | None = None
@@ -34,6 +37,12 @@ class ReadOptions:
     header: int | None = None
     date_order: str | None = None
     missing: tuple[str, ...] = ()
+    time_zone: str | None = None
+    max_gap: int | None = None
+
+    @property
+    def finds_markers(self) -> bool:
+        return "none" not in map(str.lower, self.missing)
 
     @property
     def missing_numbers(self) -> list[float]:

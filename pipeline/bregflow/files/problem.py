@@ -9,7 +9,8 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.errors import InputError
-from bregflow.files.formats import TABLE_SUFFIXES, input_format, open_source
+from bregflow.files.formats import input_format
+from bregflow.files.formats.tabular import Tabular
 from bregflow.files.limits import LOADED_VALUES, check_size
 from bregflow.files.options import ReadOptions
 from bregflow.files.source import Source, Variable, listing, pick_columns
@@ -38,9 +39,12 @@ def read_system(
     `options.column` picks columns of b.
     """
     options = options or ReadOptions()
-    first = _open(Path(path), options)
-    second = first if b_path is None else _open(Path(b_path), options, timed=True)
-    names = _assign(variables, first, second)
+    if Path(path).suffix.lower() == ".xlsx" and b_path is None and not options.column:
+        b_path = path if variables or {"a", "b"} <= _sheets(Path(path)).keys() else None
+    names, bare = _parse(variables)
+    first = _open(Path(path), options, "A", names)
+    second = first if b_path is None else _open(Path(b_path), options, "b", names)
+    _assign(names, bare, first, second)
     tables = [source for source in dict.fromkeys([first, second]) if isinstance(source, TableMatrix)]
     notes = [note for table in tables for note in table.notes()]
     if isinstance(first, TableMatrix) and second is first:
@@ -61,28 +65,44 @@ def read_system(
     return System(A, b[:, 0] if b.shape[1] == 1 else b, tuple(notes))
 
 
-def _open(path: Path, options: ReadOptions, timed: bool = False) -> Source | TableMatrix:
-    input_format(path)
-    is_table = path.is_file() and path.suffix.lower() in TABLE_SUFFIXES
-    return TableMatrix(path, options, timed) if is_table else open_source(path, replace(options, column=()))
+def _sheets(path: Path) -> dict[str, str]:
+    """The titles of a workbook's sheets, by their lower case."""
+    from bregflow.files.formats.workbook import Workbook
+
+    return {title.lower(): title for title in Workbook.sheets(path)} if input_format(path) is Workbook else {}
+
+
+def _open(path: Path, options: ReadOptions, role: str, names: dict[str, str]) -> Source | TableMatrix:
+    kind = input_format(path)
+    if not issubclass(kind, Tabular):
+        return kind(path, replace(options, column=()))
+    if path.suffix.lower() == ".xlsx":
+        options = replace(options, variable=names.get(role) or _sheets(path).get(role.lower()))
+    with kind.reading(path):
+        return TableMatrix(kind.open_table(path, options), timed=role == "b")
+
+
+def _parse(variables: tuple[str, ...]) -> tuple[dict[str, str], list[str]]:
+    """The names that are given with a role, and those without."""
+    given = [part.strip().rpartition("=") for item in variables for part in item.split(",")]
+    names = {"A" if role.lower() == "a" else role.lower(): name for role, _, name in given if role}
+    if not set(names) <= set(_ROLES) or len(given) > len(_ROLES):
+        raise InputError(f"--variable is {', '.join(variables)}; give it as A=NAME and b=NAME, once each")
+    return names, [name for role, _, name in given if not role]
 
 
 def _assign(
-    variables: tuple[str, ...], first: Source | TableMatrix, second: Source | TableMatrix
-) -> dict[str, str]:
-    given = [part.strip().rpartition("=") for item in variables for part in item.split(",")]
-    names = {"A" if role.lower() == "a" else role.lower(): name for role, _, name in given if role}
-    bare = [name for role, _, name in given if not role]
+    names: dict[str, str], bare: list[str], first: Source | TableMatrix, second: Source | TableMatrix
+) -> None:
+    """Add the names without a role to `names`."""
     free = [role for role in _ROLES if role not in names]
-    if not set(names) <= set(_ROLES) or len(bare) > len(free) or len(given) > len(_ROLES):
-        raise InputError(f"--variable is {', '.join(variables)}; give it as A=NAME and b=NAME, once each")
     if len(bare) == 1 and len(free) == 2:
         free = [_role_of(bare[0], first, second)]
     names.update(zip(free, bare, strict=False))
     for role, source in zip(_ROLES, (first, second), strict=True):
-        if role in names and isinstance(source, TableMatrix):
-            raise InputError(f"{source.table.path} is a table, which has no variables; use --column for b")
-    return names
+        if role in names and isinstance(source, TableMatrix) and not source.table.options.variable:
+            way = "name its sheets as A=NAME and b=NAME" if source.table.sheet else "use --column for b"
+            raise InputError(f"{source.table.path} is a table, which has no variables; {way}")
 
 
 def _role_of(name: str, first: Source | TableMatrix, second: Source | TableMatrix) -> str:

@@ -1,7 +1,10 @@
 """A series or an image in a file, read in slices of float64 whatever the format."""
 
+import math
 import os
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, get_args
 
@@ -11,12 +14,15 @@ from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.files.formats import open_source
 from bregflow.files.limits import LOADED_VALUES, STREAMED_VALUES, check_size
+from bregflow.files.no_data import far_markers, spelt
 from bregflow.files.options import Layout, ReadOptions
-from bregflow.files.source import Index, Source, Variable, pick_columns
+from bregflow.files.source import Index, Source, Variable, counted, listing, pick_columns
 
 # A matrix this thin, or this many times longer than wide, is a series; one this square is an image.
 _THIN, _SERIES_ASPECT, _IMAGE_ASPECT = 8, 16, 4
 _COLOURS = 4
+# How many values at the start of an array are searched for a marker such as -9999.
+_SEARCHED = 2**16
 _TIME_NAMES = ("t", "time", "times")
 
 
@@ -27,7 +33,6 @@ class Recording:
         sample_rate: In hertz, where the file gives it.
         value_range: What the format can hold, in the units of `read`; None for floating-point formats.
         channels: A name for each channel. A complex channel counts as two; transparency as none.
-        notes: What was assumed or found about the file that its owner should hear.
         streams: Whether a slice is read without loading the rest.
     """
 
@@ -38,13 +43,18 @@ class Recording:
         self.path, self.options, self.streams = source.path, options, source.streams
         layout = self.variable.layout or options.layout or self._guess_layout()
         self._arrange(layout)
+        self._layout = layout
         self.kind: Literal["series", "image"] = "image" if layout == "image" else "series"
         self.sample_rate = source.sample_rate(self.variable) if self.kind == "series" else None
         ends = [end * self.variable.scale + self.variable.offset for end in self.variable.limits or ()]
         self.value_range = (min(ends), max(ends)) if ends else None
         declared = (mark * self.variable.quantum for mark in options.missing_numbers)
         self._coding = replace(self.variable, no_data=(*self.variable.no_data, *declared))
-        self.notes = tuple(source.notes)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """How a file was read, and what had to be assumed. An array in memory has none."""
+        return tuple(self._summary()) if self.path.suffix or self.path.is_dir() else ()
 
     def read(self, start: int = 0, stop: int | None = None) -> Array:
         """Samples, or rows of an image, from `start` up to `stop`. Missing ones are NaN."""
@@ -91,6 +101,9 @@ class Recording:
         if len(lengths) != 2:
             return "columns" if len(lengths) < 2 else "image"
         short, long = sorted(lengths)
+        is_grid = self.source.is_table and short > 1 and long < _SERIES_ASPECT * short
+        if is_grid and _has_unlike_columns(self.source.read(self.variable.name, ())):
+            return "columns"
         if short <= _THIN or long >= _SERIES_ASPECT * short:
             return "columns" if lengths[0] == long else "rows"
         if long <= _IMAGE_ASPECT * short:
@@ -116,15 +129,59 @@ class Recording:
             raise InputError(f"{self.path}: {variable} does not have the shape of {wanted}")
         count = (lengths[-1] if len(axes) > extent else 1) - variable.alpha
         self._picked = list(range(count))
-        if self.options.column and not self.source.picks_columns:
+        if self.options.column and not self.source.is_table:
             self._picked = pick_columns(self.path, self.options.column, count)
         named = variable.channels if len(variable.channels) == count else range(1, count + 1)
         parts = (" real", " imaginary") if variable.dtype.kind == "c" else ("",)
         self.channels = tuple(f"{named[place]}{part}" for place in self._picked for part in parts)
         self.shape = (*lengths[:extent], len(self.channels))
 
+    def _summary(self) -> Iterator[str]:
+        """How the samples were found in the file, with the option that changes each choice."""
+        source, variable = self.source, self.variable
+        what = f"{variable.name} in {self.path}" if len(source.variables) > 1 else self.path
+        channels = counted(len(self.channels), "channel") + f" ({listing(self.channels)})" * bool(
+            variable.channels
+        )
+        if self.kind == "image":
+            form = f"an image of {self.shape[0]:,} × {self.shape[1]:,} pixels in {channels}"
+        elif self._layout == "rows":
+            form = f"{channels}, one in each row, of {counted(self.shape[0], 'sample')}"
+        else:
+            form = f"{counted(self.shape[0], 'row' if source.is_table else 'sample')} of {channels}"
+        rate = f" at {self.sample_rate:g} Hz" if self.sample_rate and not source.is_table else ""
+        options = ["--variable picks another array"] * (len(source.variables) > 1) + [
+            "--column picks channels"
+        ]
+        if source.is_table or (not variable.layout and len(variable.shape) > 1):
+            options.append("--layout columns, rows or image changes the arrangement")
+        yield f"{what} is read as {form}{rate} ({'; '.join(options)})"
+        yield from source.notes
+        if source.is_table or variable.sample_rate or not self.options.finds_markers:
+            return
+        head = source.read(variable.name, self._index(0, -(-_SEARCHED // math.prod(self.shape[1:]))))
+        samples = self._gather(self._view(head))
+        for mark in map(spelt, far_markers(samples[~self._coding.is_no_data(samples)])):
+            yield f"{mark} lies far outside the rest; if it marks a missing sample, give --missing {mark}"
+
     def __reduce__(self) -> tuple[Any, ...]:
         return open_recording, (self.path.absolute(), self.options)
+
+
+def _has_unlike_columns(values: Array) -> bool:
+    """Whether the columns of a grid of numbers are separate series, as those of an image are not.
+
+    They are if values change far more along a row than down a column, or if they change somewhat more and
+    neighbouring columns are hardly more alike than distant ones.
+    """
+
+    def change(first: Array, second: Array) -> float:
+        differences = np.abs(first - second)
+        return float(np.nansum(differences) / max(1, np.isfinite(differences).sum()))
+
+    down, across = change(values[1:], values[:-1]), change(values[:, 1:], values[:, :-1])
+    distant = change(values, np.roll(values, values.shape[1] // 2, axis=1))
+    return across > 5 * down or (across > 2 * down and across > distant / 2)
 
 
 def open_recording(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Recording:

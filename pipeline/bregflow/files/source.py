@@ -122,7 +122,8 @@ class Source(ABC):
 
     description: ClassVar[str]
     streams = False
-    picks_columns = False
+    is_table = False
+    lossy = False
     # For a table with absent rows, the sample that each of its own rows is.
     places: Array | None = None
 
@@ -132,7 +133,7 @@ class Source(ABC):
         self.notes: list[str] = []
         self.pickled: list[str] = []
         self._dense: dict[str, Array] = {}
-        with self.reading():
+        with self.reading(self.path):
             self.variables = {variable.name: variable for variable in self._scan()}
 
     @abstractmethod
@@ -165,7 +166,7 @@ class Source(ABC):
         variable = self.variables[name]
         shape = (max(variable.shape),) if variable.sparse else variable.shape
         check_size(self.path, "values", shape, LOADED_VALUES)
-        with self.reading():
+        with self.reading(self.path):
             loaded = self._load(name)
             if variable.sparse and hasattr(loaded, "check_format"):
                 loaded.check_format(full_check=True)  # SciPy trusts indices, and crashes on damaged ones.
@@ -216,17 +217,19 @@ class Source(ABC):
     def damaged(self, cause: str) -> InputError:
         return InputError(f"{self.path} is cut short, damaged or not {self.description}: {cause}")
 
+    @classmethod
     @contextmanager
-    def reading(self) -> Iterator[None]:
+    def reading(cls, path: Path) -> Iterator[None]:
         """Turn whatever a format's library raises on a bad file into one line."""
         try:
             yield
         except InputError:
             raise
         except MemoryError as error:
-            raise InputError(f"{self.path} does not fit in this machine's memory; split it") from error
+            raise InputError(f"{path} does not fit in this machine's memory; split it") from error
         except Exception as error:
-            raise self.damaged(" ".join(str(error).split())[:160] or type(error).__name__) from error
+            cause = " ".join(str(error).split())[:160] or type(error).__name__
+            raise InputError(f"{path} is cut short, damaged or not {cls.description}: {cause}") from error
 
 
 def assemble(variable: Variable, pieces: Pieces) -> Array:
@@ -240,6 +243,10 @@ def assemble(variable: Variable, pieces: Pieces) -> Array:
 def listing(items: Sequence[object]) -> str:
     shown = ", ".join(map(str, items[:_LISTED])) or "none"
     return shown if len(items) <= _LISTED else f"{shown} and {len(items) - _LISTED} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def pick_columns(path: Path, wanted: Iterable[str], count: int) -> list[int]:

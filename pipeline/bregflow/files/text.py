@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bregflow.errors import InputError
-from bregflow.files.limits import TEXT_BYTES, check_size
+from bregflow.files.limits import TEXT_BYTES, read_expanded
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _UNICODE = ("utf-32-le", "utf-32-be", "utf-8", "utf-16-le", "utf-16-be")
@@ -43,8 +43,7 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
 def decode_file(path: Path, encoding: str | None = None) -> Text:
     """Decode a file by its byte-order mark, else by `encoding`, else by its look."""
     try:
-        check_size(path, "bytes of text", (path.stat().st_size,), TEXT_BYTES)
-        data = path.read_bytes()
+        data = read_expanded(path, TEXT_BYTES)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     marked = next((name for name in _UNICODE if data.startswith(_MARK.encode(name))), None)

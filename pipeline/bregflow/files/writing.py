@@ -10,13 +10,16 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.errors import InputError
-from bregflow.files.formats import format_of, suffix_of
+from bregflow.files.formats import LOSSY, format_of, suffix_of
 from bregflow.files.output import atomic_output, check_target
 from bregflow.files.recording import Recording
 from bregflow.files.source import Pieces, Source, Variable
 
 PathLike: TypeAlias = str | os.PathLike[str]
-_ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".mtx", ".mtx.gz", ".csv", ".tsv", ".tab", ".txt", ".dat", ".zarr")
+_ARRAY_SUFFIXES = (
+    *(".npy", ".npz", ".mat", ".mtx", ".mtx.gz", ".zarr", ".h5", ".hdf5"),
+    *(".csv", ".csv.gz", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".parquet"),
+)
 
 
 def check_output(recording: Recording, out: PathLike, others: Sequence[PathLike | None] = ()) -> None:
@@ -65,6 +68,11 @@ def _paths(names: Sequence[PathLike | None]) -> list[Path]:
 
 def _writer(variable: Variable, out: Path) -> type[Source]:
     suffix = suffix_of(out)
+    if suffix in LOSSY:
+        raise InputError(
+            f"cannot write {out}: its format is lossy, so known samples would change; "
+            f"choose another extension, such as {LOSSY[suffix]}"
+        )
     writer = format_of(suffix)
     if cause := writer.refusal(variable, suffix):
         raise InputError(f"cannot write {out}: {cause}; choose another extension, such as .npy")
@@ -74,10 +82,10 @@ def _writer(variable: Variable, out: Path) -> type[Source]:
 def _plan(
     recording: Recording, out: Path, others: Sequence[PathLike | None]
 ) -> tuple[type[Source], Variable | None]:
-    """The format to write, and the variable to create in it unless it is the input's own."""
+    """The format to write, and the variable to create in it unless the whole input is written again."""
     check_target(out, _paths([recording.path, *others]))
     writer = format_of(suffix_of(out))
-    if isinstance(recording.source, writer):
+    if isinstance(recording.source, writer) or (recording.source.is_table and writer.is_table):
         return _writer(recording.variable, out), None
     stored = recording.variable
     shape = recording.shape[:-1] if recording.shape[-1] == 1 else recording.shape

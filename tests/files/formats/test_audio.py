@@ -6,7 +6,7 @@ import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bregflow.errors import InputError
-from bregflow.files import open_recording
+from bregflow.files import lossless_name, open_recording
 
 WAV = ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE"]
 
@@ -69,3 +69,24 @@ def test_float_sound_is_not_narrowed_into_flac(tmp_path, refill):
 def test_a_complete_recording_is_written_back_byte_for_byte(shared_data, refill, name):
     path = shared_data / "signals" / name
     assert refill(path).read_bytes() == path.read_bytes()
+
+
+@pytest.mark.parametrize("subtype", ["PCM_S8", "PCM_16", "PCM_24", "FLOAT"])
+def test_aiff_keeps_its_depth_and_its_known_samples(tmp_path, refill, rng, subtype):
+    soundfile.write(path := tmp_path / "in.aif", rng.uniform(-1, 1, (50, 2)), 8000, subtype, format="AIFF")
+    out = refill(path, at={0: 0.25})
+    assert (soundfile.info(out).format, soundfile.info(out).subtype) == ("AIFF", subtype)
+    assert_array_equal(soundfile.read(out)[0], [[0.25, 0.25], *soundfile.read(path)[0][1:]])
+
+
+@pytest.mark.parametrize(
+    ("name", "subtype"), [("in.mp3", None), ("in.ogg", "VORBIS"), ("in.ogg", "OPUS"), ("in.wav", "IMA_ADPCM")]
+)
+def test_lossy_sound_is_written_without_further_loss(tmp_path, refill, name, subtype):
+    soundfile.write(path := tmp_path / name, np.sin(np.arange(70_000) / 9) / 2, 16_000, subtype)
+    decoded = soundfile.read(path, dtype="float32", always_2d=True)[0]
+    assert_array_equal(open_recording(path).read(66_000, 66_100), decoded[66_000:66_100])
+    assert lossless_name(name).endswith(".wav")
+    assert_array_equal(soundfile.read(refill(path, suffix=".wav"), always_2d=True)[0], decoded)
+    with pytest.raises(InputError, match=r"known samples would change.*\.wav"):
+        refill(path, suffix=".mp3")

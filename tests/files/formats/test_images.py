@@ -94,3 +94,25 @@ def test_a_huge_png_is_refused_from_its_header(table):
     header = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + struct.pack(">IIBB", 10**5, 10**5, 8, 0)
     with pytest.raises(InputError, match="100,000 × 100,000 pixels, over the limit"):
         open_recording(table(header, "huge.png"))
+
+
+@pytest.mark.parametrize("mode", ["L", "RGB"])
+@pytest.mark.parametrize(("name", "suffix"), [("in.JPG", ".png"), ("in.jpeg", ".bmp"), ("in.bmp", ".bmp")])
+def test_jpeg_and_bmp_keep_their_known_pixels(tmp_path, refill, rng, mode, name, suffix):
+    Image.fromarray(rng.integers(0, 256, (9, 11, 3), np.uint8)).convert(mode).save(path := tmp_path / name)
+    with Image.open(path) as old, Image.open(refill(path, at={(3, 4): 99.7}, suffix=suffix)) as new:
+        pixels = np.array(old)
+        pixels[3, 4] = 100
+        assert_array_equal(np.asarray(new), pixels, strict=True)
+    with pytest.raises(InputError, match=r"known samples would change.*\.png"):
+        refill(path, suffix=".jpg")
+
+
+def test_a_photo_is_turned_upright_and_may_have_a_jpeg_mask(tmp_path, rng):
+    (exif := Image.Exif())[274] = 6
+    Image.new("L", (30, 20)).save(tmp_path / "in.jpg", exif=exif)
+    known = rng.random((30, 20)) < 0.5
+    Image.fromarray(known).convert("L").save(tmp_path / "mask.jpg")
+    assert_array_equal(
+        read_mask(tmp_path / "mask.jpg", open_recording(tmp_path / "in.jpg")).read()[..., 0], known
+    )

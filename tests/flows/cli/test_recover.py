@@ -24,13 +24,15 @@ def test_empty_cells_and_absent_rows_are_filled_and_the_rest_of_the_table_kept(r
     lines = [f"{day};{value:.4f};ok".replace(".", ",") for day, value in enumerate(level)]
     lines[50] = "50;;lost"
     (tmp_path / "in.csv").write_text("\n".join(["time;level;note", *lines[:120], *lines[121:]]) + "\n")
-    status, out, _ = recover("in.csv -o out.csv --window 32 --report report.json")
+    status, out, err = recover("in.csv -o out.csv --window 32 --report report.json")
     written = (tmp_path / "out.csv").read_text().splitlines()
     assert status == 0
     assert written[:51] == ["time;level;note", *lines[:50]]
     assert written[51].endswith(";lost")
     for day in (50, 120):
         assert float(written[day + 1].split(";")[1].replace(",", ".")) == pytest.approx(level[day], abs=0.01)
+    for fact in ("200 rows of 1 channel (level)", "column time, in steps of 1", "--time-column", "--column"):
+        assert fact in err
     assert "level: 2 of 200 samples missing" in out
     (channel,) = json.loads((tmp_path / "report.json").read_text())["channels"]
     assert channel["estimated"]["baseline"] == "cubic spline"

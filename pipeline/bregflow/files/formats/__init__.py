@@ -9,30 +9,49 @@ from bregflow.files.options import ReadOptions
 from bregflow.files.output import is_zarr
 from bregflow.files.source import Source
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat")
-_FORMATS = {
-    ".wav": "audio.Audio",
-    ".flac": "audio.Audio",
-    ".npy": "npy.Npy",
-    ".npz": "npz.Npz",
-    ".mat": "matlab.Matlab",
-    ".mtx": "matrix_market.MatrixMarket",
-    ".mtx.gz": "matrix_market.MatrixMarket",
-    ".zarr": "zarr_store.Zarr",
-    ".png": "png.Png",
-    ".tif": "tiff.Tiff",
-    ".tiff": "tiff.Tiff",
-    **dict.fromkeys(TABLE_SUFFIXES, "delimited.Delimited"),
+_SUFFIXES_OF = {
+    "audio.Audio": ".wav .flac .aiff .aif .aifc .mp3 .ogg .oga .opus",
+    "png.Png": ".png",
+    "tiff.Tiff": ".tif .tiff",
+    "picture.Picture": ".jpg .jpeg .bmp",
+    "npy.Npy": ".npy",
+    "npz.Npz": ".npz",
+    "matlab.Matlab": ".mat",
+    "matrix_market.MatrixMarket": ".mtx .mtx.gz",
+    "zarr_store.Zarr": ".zarr",
+    "hdf5.Hdf5": ".h5 .hdf5 .nc .nc4",
+    "delimited.Delimited": ".csv .tsv .tab .txt .dat .csv.gz .tsv.gz .tab.gz .txt.gz .dat.gz",
+    "workbook.Workbook": ".xlsx",
+    "parquet.Parquet": ".parquet",
 }
+_FORMATS = {suffix: name for name, suffixes in _SUFFIXES_OF.items() for suffix in suffixes.split()}
 SUFFIXES = tuple(_FORMATS)
+# The formats that are read but never written, and what takes their place.
+LOSSY = {**dict.fromkeys((".mp3", ".ogg", ".oga", ".opus"), ".wav"), ".jpg": ".png", ".jpeg": ".png"}
+_CONVERSIONS = {
+    ".xls .xlsm .xlsb .ods .numbers": "save it as .xlsx or .csv in a spreadsheet program",
+    ".m4a .aac .wma .caf .au .amr .mp4 .webm .mov": "convert it with `ffmpeg -i {name} {stem}.wav`",
+    ".gif .webp .heic .avif .jp2 .pgm .ppm": "convert it with ImageMagick: `magick {name} {stem}.png`",
+    ".zip .7z .rar .tar .gz .bz2 .xz .zst": "unpack it first",
+}
+_ANY_CONVERSION = (
+    "end its name in .txt if it is a table in text, or else load it in Python and pass the array to "
+    "bregflow, or save that with numpy.save"
+)
 
 
-def suffix_of(path: Path) -> str:
+def lossless_name(name: str) -> str:
+    """The name for a recording's output. photo.jpg gives photo.jpg.png, which photo.png cannot give."""
+    return name + LOSSY.get(Path(name).suffix.lower(), "")
+
+
+def suffix_of(path: Path, advice: str = "choose another") -> str:
     name = path.name.lower()
     for suffix in _FORMATS:
         if name.endswith(suffix):
             return suffix
-    raise InputError(f"the format of {path} is not known from its extension; use {' '.join(_FORMATS)}")
+    known = " ".join(suffix for suffix in _FORMATS if not suffix.endswith(".gz"))
+    raise InputError(f"the format of {path} is not known from its extension; {advice}. Known: {known}")
 
 
 def format_of(suffix: str) -> type[Source]:
@@ -55,7 +74,8 @@ def input_format(path: Path) -> type[Source]:
         return format_of(".zarr")
     if not size:
         raise InputError(f"{path} is empty")
-    return format_of(suffix_of(path))
+    ways = (way for suffixes, way in _CONVERSIONS.items() if path.suffix.lower() in suffixes.split())
+    return format_of(suffix_of(path, next(ways, _ANY_CONVERSION).format(name=path.name, stem=path.stem)))
 
 
 def open_source(path: Path, options: ReadOptions) -> Source:

@@ -1,8 +1,10 @@
-"""WAV and FLAC. Integer samples travel as the top bits of an int32, which loses nothing at any depth."""
+"""Sound, through libsndfile. Integer samples travel as the top bits of an int32, which loses nothing."""
 
 import io
+import re
 import shutil
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +14,14 @@ import soundfile
 from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.files.formats.riff import Samples, find_samples
+from bregflow.files.limits import LOADED_VALUES, check_size
 from bregflow.files.source import Index, Pieces, Source, Variable
 
-_CONTAINERS = ("WAV", "WAVEX", "RF64", "FLAC")
+# How the containers start. libsndfile hands anything else to its MP3 decoder, which prints its complaints.
+_SIGNATURE = re.compile(rb"RIF[FX]|RF64|fLaC|FORM|OggS|ID3|\xff[\xe2-\xe5\xf2-\xf5\xfa-\xfd]")
 _INTEGER_BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32, "ULAW": 16, "ALAW": 16}
 _FLOATS = {"FLOAT": np.float32, "DOUBLE": np.float64}
+_UNKNOWN_FRAMES = 2**63 - 1
 _FULL_SCALE = 2.0**31
 # The bounds of the FLAC encoder in libsndfile, and of its WAV writer.
 _FLAC_BITS, _FLAC_CHANNELS, _FLAC_RATE, _WAV_CHANNELS = 24, 8, 655_350, 1024
@@ -27,25 +32,46 @@ _RATE_TOLERANCE = 1e-4
 
 
 class Audio(Source):
-    description = "a WAV or FLAC file"
+    description = "a sound file"
     streams = True
 
     def _scan(self) -> Iterable[Variable]:
+        with self.path.open("rb") as raw:
+            head = raw.read(8)
+        if not _SIGNATURE.match(head):
+            raise self.damaged("it does not start as one")
+        if head.startswith(b"FORM") and self.path.stat().st_size < int.from_bytes(head[4:]):
+            raise self.damaged("it is shorter than its header says")
         self._samples = find_samples(self.path)
         if self._samples and self._samples.promised:
             present = self.path.stat().st_size - self._samples.offset
             if present < (promised := self._samples.promised):
                 raise self.damaged(f"its header promises {promised:,} bytes of sound and {present:,} follow")
         with soundfile.SoundFile(self.path) as file:
-            if file.format not in _CONTAINERS:
-                raise self.damaged(f"it is {file.format_info}")
-            if file.subtype not in _INTEGER_BITS and file.subtype not in _FLOATS:
-                raise InputError(f"{self.path} is compressed with {file.subtype_info}; convert it to PCM")
             if not file.frames:
                 raise InputError(f"{self.path} holds no samples")
             self._subtype, self._tags = file.subtype, file.copy_metadata()
+            if file.subtype not in _INTEGER_BITS and file.subtype not in _FLOATS:
+                return [self._decode_lossy(file)]
             self._check_end(file)
             return [self._describe(file)]
+
+    def _decode_lossy(self, file: Any) -> Variable:
+        """Decode it in one read. soundfile seeks between reads, and an MP3 is silent just after a seek."""
+        self.lossy, self.streams, self._samples = True, False, None
+        if file.frames == _UNKNOWN_FRAMES:
+            raise self.damaged("its end is missing")
+        check_size(self.path, "samples", (file.frames, file.channels), LOADED_VALUES)
+        file.seek(0)  # As soundfile.read does, which changes an MP3's last bits.
+        self._decoded: Array = file.read(file.frames, dtype="float32", always_2d=True)
+        self.notes.append(f"{self.path} is lossy ({file.subtype_info}); its samples are kept as they decode")
+        return Variable(
+            "sound",
+            self._decoded.shape,
+            self._decoded.dtype,
+            layout="columns",
+            sample_rate=float(file.samplerate),
+        )
 
     def _check_end(self, file: Any) -> None:
         try:
@@ -74,11 +100,13 @@ class Audio(Source):
         return self.read(name, (slice(None),))
 
     def read(self, name: str, index: Index) -> Array:
+        if self.lossy:
+            return self._decoded[index]
         variable = self.variables[name]
         start, stop, _ = index[0].indices(variable.shape[0])
         if stop <= start:
             return np.empty((0, variable.shape[1]), variable.dtype)
-        with self.reading(), soundfile.SoundFile(self.path) as file:
+        with self.reading(self.path), soundfile.SoundFile(self.path) as file:
             file.seek(start)
             frames: Array = file.read(stop - start, dtype=variable.dtype.name, always_2d=True)
         if len(frames) < stop - start:
@@ -110,8 +138,10 @@ class Audio(Source):
         rate, channels = variable.sample_rate, variable.size // variable.shape[0]
         if not rate or abs(rate - round(rate)) > _RATE_TOLERANCE * rate or rate >= 2**31:
             return "sound needs a whole sample rate, and the input has none"
-        if suffix == ".wav":
-            return f"WAV holds at most {_WAV_CHANNELS} channels" if channels > _WAV_CHANNELS else None
+        if suffix.startswith(".aif") and variable.size * variable.dtype.itemsize >= _RIFF_BYTES:
+            return "AIFF holds under 4 GiB"
+        if suffix != ".flac":
+            return f"it holds at most {_WAV_CHANNELS} channels" if channels > _WAV_CHANNELS else None
         if not variable.bits or variable.bits > _FLAC_BITS:
             return f"FLAC holds integers of up to {_FLAC_BITS} bits, so known samples would change"
         if channels > _FLAC_CHANNELS or rate > _FLAC_RATE:
@@ -120,18 +150,20 @@ class Audio(Source):
 
 
 def _write(variable: Variable, target: Path, pieces: Pieces, tags: dict[str, str]) -> None:
-    flac = target.suffix.lower() == ".flac"
+    container = {".flac": "FLAC", ".wav": "WAV"}.get(target.suffix.lower(), "AIFF")
     width = -(-variable.bits // 8) if variable.bits else variable.dtype.itemsize
     if variable.bits:
-        subtype = f"PCM_{8 * width}" if width > 1 else "PCM_S8" if flac else "PCM_U8"
+        subtype = f"PCM_{8 * width}" if width > 1 else "PCM_U8" if container == "WAV" else "PCM_S8"
     else:
         subtype = "FLOAT" if width == 4 else "DOUBLE"
-    container = "FLAC" if flac else "WAV" if variable.size * width < _RIFF_BYTES else "RF64"
+    if container == "WAV" and variable.size * width >= _RIFF_BYTES:
+        container = "RF64"
     rate, channels = round(variable.sample_rate or 1), variable.size // variable.shape[0]
     try:
         with soundfile.SoundFile(target, "w", rate, channels, subtype, format=container) as file:
             for tag, text in tags.items():
-                setattr(file, tag, text)
+                with suppress(soundfile.LibsndfileError):  # Not every container has every tag.
+                    setattr(file, tag, text)
             for _, values in pieces:
                 file.write(values)
     except soundfile.LibsndfileError as error:

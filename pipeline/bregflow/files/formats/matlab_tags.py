@@ -17,7 +17,10 @@ def check_variable(element: bytes, order: str) -> None:
     """Raise unless these bytes, from the variable's own tag on, are well formed. `order` is < or >."""
     data = memoryview(element)
     if struct.unpack_from(f"{order}I", data)[0] == COMPRESSED:
-        data = memoryview(zlib.decompressobj().decompress(data[_TAG_BYTES:]))
+        # No more is expanded than the tag within declares, which is under 4 GiB.
+        tag = zlib.decompressobj().decompress(data[_TAG_BYTES:], _TAG_BYTES)
+        size = _TAG_BYTES + struct.unpack(f"{order}II", tag)[1]
+        data = memoryview(zlib.decompressobj().decompress(data[_TAG_BYTES:], size))
     _check_array(data[_TAG_BYTES:], order)
 
 

@@ -11,7 +11,7 @@ import scipy.io
 from scipy import sparse
 
 from bregflow.errors import InputError
-from bregflow.files.limits import LOADED_VALUES, check_size
+from bregflow.files.limits import LOADED_VALUES, check_size, read_expanded
 from bregflow.files.source import Pieces, Source, Variable, assemble
 from bregflow.files.text import read_text
 
@@ -20,6 +20,8 @@ _TYPES = {"complex": np.complex128, "integer": np.int64, "unsigned-integer": np.
 _NUMBER_BYTES = b"0123456789+-.eE \t\r\nnNaAiIfFtTyY"
 # Enough to hold the banner, the comments and the sizes.
 _HEAD_BYTES = 2**20
+# Twice the length of a line with two indices and a complex number in full precision.
+_ENTRY_BYTES = 144
 
 
 class MatrixMarket(Source):
@@ -29,7 +31,7 @@ class MatrixMarket(Source):
         """The file as SciPy needs it: ASCII from the first byte, in lines that end in a line feed."""
         zipped = self.path.suffix.lower() == ".gz"
         with gzip.open(self.path) if zipped else self.path.open("rb") as file:
-            data = file.read(size)
+            data = read_expanded(self.path, self._most_bytes) if zipped and size < 0 else file.read(size)
         if not zipped and not (data.startswith(_BANNER) and data.isascii()):
             text = read_text(self.path, self.options.encoding)
             data = text.lstrip().replace("\u00a0", " ").replace("−", "-").encode(errors="replace")
@@ -41,6 +43,7 @@ class MatrixMarket(Source):
         head = self._text(_HEAD_BYTES)
         rows, columns, entries, storage, field, _ = scipy.io.mminfo(io.BytesIO(head))
         check_size(self.path, "entries", (entries,), LOADED_VALUES)
+        self._most_bytes = _HEAD_BYTES + _ENTRY_BYTES * entries
         comments = [line[1:] for line in head[:_HEAD_BYTES].split(b"\n")[1:] if line.startswith(b"%")]
         self._comment = b"\n".join(comments).decode(errors="replace")
         dtype = np.dtype(_TYPES.get(field, np.float64))

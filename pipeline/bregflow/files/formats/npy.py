@@ -57,7 +57,7 @@ class Npy(Source):
         return np.asarray(np.load(self.path, allow_pickle=False))
 
     def read(self, name: str, index: Index) -> Array:
-        with self.reading():
+        with self.reading(self.path):
             return np.array(np.load(self.path, mmap_mode="r", allow_pickle=False)[index])
 
     def rewrite(self, variable: Variable, target: Path, pieces: Pieces) -> None:

@@ -99,7 +99,7 @@ class Tiff(Source):
             for number, page in enumerate(file.pages, 1):
                 settings = _settings(page)
                 if f"page{number}" != variable.name:
-                    with self.reading():
+                    with self.reading(self.path):
                         pixels = _stored_pixels(page)
                 elif page.photometric == PHOTOMETRIC.PALETTE:
                     pixels = filled

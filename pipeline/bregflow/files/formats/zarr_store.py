@@ -39,7 +39,7 @@ class Zarr(Source):
         return self.read(name, ())
 
     def read(self, name: str, index: Index) -> Array:
-        with self.reading():
+        with self.reading(self.path):
             return np.asarray(self._arrays[name][index])
 
     def rewrite(self, variable: Variable, target: Path, pieces: Pieces) -> None:

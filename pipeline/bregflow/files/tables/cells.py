@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from enum import Enum, auto
+from functools import lru_cache
 
 from bregflow.files.tables.dates import lacks_year, looks_like_date
 
@@ -16,6 +17,7 @@ class Kind(Enum):
     TEXT = auto()
 
 
+NUMERIC = (Kind.NUMBER, Kind.QUANTITY)
 # What R, pandas, SAS, databases, Windows' C library and spreadsheets in several languages write.
 MISSING_MARKS = frozenset(
     {
@@ -28,12 +30,13 @@ MISSING_MARKS = frozenset(
 )
 BOOLEANS = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 
-_DIGITS = r"(?:\d+(?:[.,'’_]\d+)*[.,]?|[.,]\d+|\d{1,3}(?: \d{3})+(?:[.,]\d+)?)(?:[eEdD][-+]?\d+)?"
+_DIGITS = r"(?:\d+(?:[.,'’]\d+|_\d{3})*[.,]?|[.,]\d+|\d{1,3}(?: \d{3})+(?:[.,]\d+)?)(?:[eEdD][-+]?\d+)?"
 _REAL = rf"(?:[-+]?{_DIGITS}|\({_DIGITS}\)|{_DIGITS}-)"
 _NUMBER = re.compile(rf"{_REAL}|\(?(?:[-+]?{_DIGITS} ?)?[-+]? ?{_DIGITS}[ij]\)?")
 QUANTITY = re.compile(rf"({_REAL})( ?(?:[^\W\d]|[%°/$€£]){{1,8}})")
 # A currency sign before a number, and any minus or bracket before that.
 CURRENCY = re.compile(r"^([-+(]?)([$€£¥] ?)(?=[-(\d.,])")
+STARTS_AS_NUMBER = re.compile(r"\W*\d")
 # No-break spaces between thousands are dropped here, since a plain space may be a delimiter.
 _TYPOGRAPHY = str.maketrans({"−": "-", "\u00a0": "", "\u202f": "", "\u2009": "", "\ufeff": "", "\u200b": ""})
 _DASH = re.compile(r"^–(?=[\d.,])")
@@ -54,6 +57,7 @@ def plain(text: str) -> str:
     return _DASH.sub("-", unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY)))
 
 
+@lru_cache(maxsize=4096)
 def kind_of(cell: str, missing: tuple[str, ...] = ()) -> Kind:
     text = unquote(cell)
     number = CURRENCY.sub(r"\1", plain(text))

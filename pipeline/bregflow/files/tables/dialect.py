@@ -21,8 +21,10 @@ _DECLARED = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _QUOTED = r'"(?:[^"]|"")*"'
 _SPACED_CELL = re.compile(rf"[ \t]*(?:{_QUOTED}(?![^ \t])|[^ \t]+)(?:[ \t]+$)?")
 _ONE_COMMA = re.compile(r"\s*[-+]?\d+,[-+]?\d+(?:[eE][-+]?\d+)?\s*")
-# The end of a table is the part least likely to be titles.
+_NUMBER_WORD = re.compile(r"""(?<![^\s,;|"'])[-+−(.$€£]*\d""")
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 20_000
+# No footer is this long, and the start of a line shows what it is.
+_SEARCHED_LINES, _SEARCHED_CHARACTERS = 1000, 200
 
 
 @dataclass(frozen=True)
@@ -83,9 +85,28 @@ def is_declaration(line: str) -> bool:
     return bool(_DECLARED.fullmatch(line))
 
 
-def is_enough(count: int, line: str) -> bool:
-    """Whether so many lines like this one are a fair sample. Of very long ones, a few will do."""
-    return count >= _SAMPLE_LINES or (count > 3 and count * len(line) > _SAMPLE_CHARACTERS)
+def sample_places(lines: Sequence[str], top: int = 0) -> list[int]:
+    """Some lines of the table proper, from `top` on, by which all the others are judged.
+
+    Lines of words alone divide a file into runs. The table is the run with the most digits, where those
+    among many letters count for less.
+    """
+    runs: list[list[int]] = [[]]
+    weights = [0.0]
+    for place in range(max(top, len(lines) - _SEARCHED_LINES), len(lines)):
+        line = lines[place].lstrip(" \t,;|")[:_SEARCHED_CHARACTERS]
+        if not line or is_comment(lines[place]):
+            continue
+        if not _NUMBER_WORD.search(line) and _word_kinds(line) == {Kind.TEXT}:
+            runs.append([])
+            weights.append(0.0)
+        else:
+            digits, letters = sum(map(str.isdigit, line)), sum(map(str.isalpha, line))
+            runs[-1].append(place)
+            weights[-1] += (digits + 1) ** 2 / (digits + letters + 1)
+    run = runs[weights.index(max(weights))]
+    count = min(_SAMPLE_LINES, max(4, _SAMPLE_CHARACTERS // len(lines[run[-1]]))) if run else 1
+    return run[:: -max(1, -(-len(run) // count))]
 
 
 def find_dialect(path: Path, lines: Sequence[str], options: ReadOptions) -> Dialect:
@@ -95,7 +116,7 @@ def find_dialect(path: Path, lines: Sequence[str], options: ReadOptions) -> Dial
         return Dialect(_NAMED.get(options.delimiter.lower(), options.delimiter))
     if declared := _DECLARED.fullmatch(lines[0]):
         return Dialect(declared[1])
-    sample = _sample(lines)
+    sample = [lines[place] for place in sample_places(lines)]
     scores = {dialect: _score(dialect, sample) for dialect in map(Dialect, _CANDIDATES)}
     headed = any(score and _has_header(dialect, lines, sample) for dialect, score in scores.items())
     # Under a header with a visible delimiter, spaces belong to the cells, as in "1 mai 2024".
@@ -110,22 +131,6 @@ def find_dialect(path: Path, lines: Sequence[str], options: ReadOptions) -> Dial
     if best.delimiter == "," and scores[Dialect(None)] >= scores[best]:
         return _comma_or_decimal(path, lines, options)
     return best
-
-
-def _sample(lines: Sequence[str]) -> list[str]:
-    sample: list[str] = []
-    for line in reversed(lines):
-        if len(sample) > 1 and _is_heading(line):
-            break
-        if line.strip(" \t,;|") and not is_comment(line):
-            sample.append(line)
-            if is_enough(len(sample), line):
-                break
-    return sample
-
-
-def _is_heading(line: str) -> bool:
-    return not is_comment(line) and _word_kinds(line) == {Kind.TEXT}
 
 
 def _word_kinds(line: str) -> set[Kind]:

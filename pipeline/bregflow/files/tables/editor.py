@@ -1,95 +1,162 @@
-"""A table written again with its gaps filled. A line without a change keeps every character."""
+"""A table with its gaps filled and its absent rows put back. An unchanged line keeps every character."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
+from typing import TypeAlias
 
 import numpy as np
 
 from bregflow.arrays import Array
-from bregflow.files.tables.cells import Kind, kind_of, unquote
+from bregflow.errors import InputError
+from bregflow.files.tables.cells import Kind, unquote
 from bregflow.files.tables.dialect import SPACES, Dialect, is_declaration
 from bregflow.files.tables.numbers import Numbers, decimals_to_fill
 from bregflow.files.tables.table import Table
 from bregflow.files.tables.timeline import Timeline
 
+Value: TypeAlias = str | complex | None
+# Spreadsheets keep this many digits of a number, so a longer one is an identifier.
+_MOST_DIGITS = 15
+
+
+@dataclass(frozen=True)
+class NewRow:
+    """A row to insert. `model` is the row before it; `times` and `values` are by column."""
+
+    model: int
+    times: dict[int, str]
+    values: dict[int, complex]
+
 
 class Editor:
-    """`suffix` is that of the output. A change to .csv or .tsv changes the delimiter too."""
+    """What differs between `old` and `new`, which have a row for every step of time and hold `columns`.
 
-    def __init__(self, table: Table, numbers: Numbers, timeline: Timeline | None, suffix: str) -> None:
-        self._table, self._numbers, self._timeline = table, numbers, timeline
-        self._dialect = table.dialect
-        if suffix != table.path.suffix.lower() and suffix in (".csv", ".tsv") and table.width > 1:
-            commas = table.dialect.delimiter != "," and any("," in table.lines[place] for place in table.rows)
-            self._dialect = Dialect("\t" if suffix == ".tsv" else ";" if commas else ",")
+    Attributes:
+        changed: The new values of each line, by column.
+        inserted: The rows to put below each line.
+    """
 
-    def filled(self, columns: list[int], old: Array, new: Array) -> str:
-        """The file's text, where `new` differs from `old`. Both have a row for every step of time."""
-        table = self._table
-        places = self._timeline.places.tolist() if self._timeline else range(len(table.rows))
-        changes = self._changes(columns, old, new)
-        lines = list(table.lines)
-        if self._dialect != table.dialect:
-            lines[0] = f"sep={self._dialect.delimiter}" if is_declaration(lines[0]) else lines[0]
-            for place in (*table.heading.places, *table.rows):
-                lines[place] = self._join(table.dialect.split(lines[place]))
-        for row, (place, step) in enumerate(zip(table.rows, places, strict=True)):
-            if step in changes:
-                lines[place] = self._join(self._changed(place, changes[step]))
-            if row + 1 < len(places) and places[row + 1] > step + 1:
-                absent = (
-                    self._inserted(row, later, changes.get(later, {}))
-                    for later in range(step + 1, places[row + 1])
-                )
-                lines[place] = table.endings[place].join([lines[place], *map(self._join, absent)])
-        return "".join(chain.from_iterable(zip(lines, table.endings, strict=True)))
-
-    def _changes(self, columns: list[int], old: Array, new: Array) -> dict[int, dict[int, str]]:
-        """The new cells, by step and column."""
-        changes: dict[int, dict[int, str]] = {}
+    def __init__(
+        self,
+        table: Table,
+        numbers: Numbers,
+        timeline: Timeline | None,
+        columns: list[int],
+        old: Array,
+        new: Array,
+    ) -> None:
+        self.table, self._numbers, self._columns = table, numbers, columns
+        self._events = timeline.events if timeline else {}
+        self._decimals: dict[int, int | None] = {}
+        self._constants: dict[int, complex] = {}
+        self._models: dict[int, str] = {}
+        values: dict[int, dict[int, complex]] = {}
+        places = timeline.places if timeline else np.arange(len(table.rows))
         differs = (old != new) & ~(np.isnan(old) & np.isnan(new))
         for column, before, after, marks in zip(columns, old.T, new.T, differs.T, strict=True):
-            steps = np.flatnonzero(marks)
-            for step, cell in zip(steps.tolist(), self._spelt(column, before, after[steps]), strict=True):
-                changes.setdefault(step, {})[column] = cell
-        return changes
-
-    def _spelt(self, column: int, known: Array, values: Array) -> Iterator[str]:
-        if not values.size:
-            return
-        table = self._table
-        decimals = None if np.iscomplexobj(known) else decimals_to_fill(known)
-        models = (
-            cell for cell in table.columns[column] if kind_of(cell, table.options.missing) is not Kind.MISSING
-        )
-        model = next(models, "")
-        for value in values.tolist():
-            text = self._numbers.spell(column, value, decimals) if value == value else "NaN"
-            yield table.dialect.like(model, text)
-
-    def _changed(self, place: int, new: dict[int, str]) -> list[str]:
-        cells = self._table.dialect.split(self._table.lines[place])
-        cells += [""] * (max(new) + 1 - len(cells))
-        return [new.get(column, cell) for column, cell in enumerate(cells)]
-
-    def _inserted(self, row: int, step: int, new: dict[int, str]) -> list[str]:
-        assert self._timeline is not None
-        table, cells = self._table, list(self._blank_row)
-        for column, text in zip(self._timeline.columns, self._timeline.spell(row, step), strict=True):
-            cells[column] = table.dialect.like(table.columns[column][row], text)
-        return [new.get(column, cell) for column, cell in enumerate(cells)]
+            if (steps := np.flatnonzero(marks)).size:
+                self._decimals[column] = decimals = None if np.iscomplexobj(old) else decimals_to_fill(before)
+                self._models[column] = table.columns[column][int(np.argmax(~np.isnan(before[places])))]
+                if len(known := np.unique(before[~np.isnan(before)])) == 1:
+                    self._constants[column] = known.item()
+                for step, value in zip(steps.tolist(), after[steps].tolist(), strict=True):
+                    values.setdefault(step, {})[column] = (
+                        value if decimals is None else round(value, decimals)
+                    )
+        own = zip(table.rows, places.tolist(), strict=True)
+        self.changed = {line: values[step] for line, step in own if step in values}
+        self.inserted: dict[int, list[NewRow]] = {}
+        for row in np.flatnonzero(np.diff(places) > 1).tolist():
+            assert timeline is not None
+            events = [line for line in range(*table.rows[row : row + 2]) if line in self._events]
+            for step in range(places[row] + 1, places[row + 1]):
+                above = max([table.rows[row], *(line for line in events if self._events[line] < step)])
+                times = dict(zip(timeline.columns, timeline.spell(row, step), strict=True))
+                self.inserted.setdefault(above, []).append(NewRow(row, times, values.get(step, {})))
 
     @cached_property
-    def _blank_row(self) -> list[str]:
-        """What an inserted row starts as: empty, but for labels that are the same in every row."""
-        empty = "NaN" if self._table.dialect.delimiter == SPACES else ""
+    def constant_labels(self) -> list[int]:
+        """The columns of text that is the same in every row, which inserted rows have too."""
+        columns = enumerate(zip(self.table.columns, self.table.kinds, strict=True))
         return [
-            column[0] if kind is Kind.TEXT and len(set(map(unquote, column))) == 1 else empty
-            for column, kind in zip(self._table.columns, self._table.kinds, strict=True)
+            one for one, (cells, kind) in columns if kind is Kind.TEXT and len(set(map(unquote, cells))) == 1
         ]
 
-    def _join(self, cells: list[str]) -> str:
-        if self._dialect == self._table.dialect:
-            return self._dialect.join(cells)
-        return self._dialect.join([self._dialect.protect(cell.strip()) for cell in cells])
+    def text(self, delimiter: str | None = None) -> str:
+        """The table as text. `delimiter` replaces its own, except that decimal commas call for semicolons."""
+        table, lines = self.table, list(self.table.lines)
+        dialect, models = table.dialect, self._models
+        if delimiter not in (None, dialect.delimiter) and table.width > 1:
+            commas = delimiter == "," and any("," in lines[line] for line in table.rows)
+            dialect = Dialect(";" if commas else delimiter)
+
+        def join(cells: list[str]) -> str:
+            return dialect.join(
+                cells if dialect == table.dialect else [dialect.protect(c.strip()) for c in cells]
+            )
+
+        def filled(cells: list[str], values: dict[int, complex]) -> str:
+            cells += [""] * (max(values, default=0) + 1 - len(cells))
+            for column, value in values.items():
+                text = self._numbers.spell(column, value, self._decimals[column]) if value == value else "NaN"
+                # A station's number, say, is repeated as it is written.
+                is_constant = value == self._constants.get(column)
+                cells[column] = models[column] if is_constant else table.dialect.like(models[column], text)
+            return join(cells)
+
+        if dialect != table.dialect:
+            lines[0] = f"sep={dialect.delimiter}" if is_declaration(lines[0]) else lines[0]
+            for line in (*table.heading.places, *table.rows, *self._events):
+                lines[line] = join(table.dialect.split(lines[line]))
+        for line, values in self.changed.items():
+            lines[line] = filled(table.dialect.split(table.lines[line]), values)
+        for line, rows in self.inserted.items():
+            lines[line] = table.endings[line].join(
+                [lines[line], *(filled(self._cells(row), row.values) for row in rows)]
+            )
+        return "".join(chain.from_iterable(zip(lines, table.endings, strict=True)))
+
+    def rows(self, text_around: bool) -> Iterator[list[Value]]:
+        """The table as numbers and text. Without `text_around`, only its rows of data."""
+        table, numbers = self.table, self._typed_columns()
+        row_of = {line: row for row, line in enumerate(table.rows)}
+        for line, text in enumerate(table.lines):
+            if line in row_of:
+                known = {column: values[row_of[line]] for column, values in numbers.items()}
+                yield _typed(table.cells(line), known | self.changed.get(line, {}))
+            elif text_around and not is_declaration(text):
+                yield _typed(table.dialect.split(text), {})
+            for row in self.inserted.get(line, ()):
+                times = {
+                    one: float(time.replace(",", ".")) for one, time in row.times.items() if one in numbers
+                }
+                yield _typed(self._cells(row), dict.fromkeys(numbers, np.nan) | times | row.values)
+
+    def _typed_columns(self) -> dict[int, list[complex]]:
+        """The columns that are numbers. Codes such as 007 are text."""
+        found = {}
+        for column, kind in enumerate(self.table.kinds):
+            digits = (text for text in map(unquote, self.table.columns[column]) if text.isdecimal())
+            codes = (len(text) > _MOST_DIGITS or (len(text) > 1 and text[0] == "0") for text in digits)
+            if column in self._columns or (kind is Kind.NUMBER and not any(codes)):
+                with suppress(InputError):
+                    found[column] = self._numbers.read(column).tolist()
+        return found
+
+    def _cells(self, row: NewRow) -> list[str]:
+        """An inserted row before its values are in."""
+        table = self.table
+        cells = ["NaN" if table.dialect.delimiter == SPACES else ""] * table.width
+        for column in self.constant_labels:
+            cells[column] = table.columns[column][0]
+        for column, text in row.times.items():
+            cells[column] = table.dialect.like(table.columns[column][row.model], text)
+        return cells
+
+
+def _typed(cells: list[str], numbers: dict[int, complex]) -> list[Value]:
+    values = (numbers.get(column, unquote(cell) or None) for column, cell in enumerate(cells))
+    return [value if value == value else None for value in values]

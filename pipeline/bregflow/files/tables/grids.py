@@ -33,6 +33,41 @@ def grid_places(times: Array) -> Array | None:
     return None
 
 
+def off_grid(times: Array, unmeasured: dict[int, bool]) -> list[int]:
+    """Those rows without a measurement that are events, since they lie on no free step of the others' grid.
+
+    `unmeasured` says whether each has text. If so, it must be as punctual as the measurements are.
+    """
+    measured = np.delete(np.arange(len(times)), list(unmeasured))
+    if not unmeasured or len(measured) < 2 or not np.isfinite(times[measured]).all():
+        return []
+    if (places := grid_places(times[measured])) is None:
+        return []
+    step = (times[measured[-1]] - times[measured[0]]) / places[-1]
+    jitter = np.abs(np.diff(times[measured]) / step - np.diff(places)).max()
+    # Where every other row is empty, the measurements alone show too long a step.
+    finer = grid_places(times) if np.isfinite(times).all() else None
+    if finer is not None and abs(np.median(np.diff(times)) / step) < 1 - _JITTER:
+        return []
+    events: list[int] = []
+    before = None
+    for row, has_text in unmeasured.items():
+        later = np.searchsorted(measured, row)
+        before = times[row - 1] if row and row - 1 not in unmeasured else before
+        after = times[measured[later]] if later < len(measured) else None
+        ahead = [
+            (end - start) / step
+            for start, end in ((before, times[row]), (times[row], after))
+            if start is not None and end is not None
+        ]
+        tolerance = min(_JITTER, 2 * jitter + 1e-6) if has_text else _JITTER
+        if all(count > 0.5 for count in ahead) and abs(ahead[0] - round(ahead[0])) <= tolerance:
+            before = times[row]
+        else:
+            events.append(row)
+    return events
+
+
 def grid_times(times: Array, places: Array, resolution: float) -> Array:
     """A time for every step: on one line where the times differ from it only by their rounding."""
     steps = np.arange(places[-1] + 1)

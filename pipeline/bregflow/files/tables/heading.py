@@ -1,37 +1,50 @@
 """Where a table's data begin, and what its columns are called."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from bregflow.errors import InputError
 from bregflow.files.options import ReadOptions
-from bregflow.files.tables.cells import Kind, is_value, kind_of, unquote
-from bregflow.files.tables.dialect import SPACES, Dialect, is_comment, is_declaration, is_enough, uncomment
+from bregflow.files.tables.body import Body
+from bregflow.files.tables.cells import Kind, is_value, unquote
+from bregflow.files.tables.dialect import (
+    SPACES,
+    Dialect,
+    is_comment,
+    is_declaration,
+    uncomment,
+)
 
 # How far a header is looked for below lines such as "Rate,360", which pass for data.
 _PREAMBLE_LINES = 60
 # Group names, names and units.
 _HEADER_LINES = 3
-_UNIT = re.compile(r"[(\[].*[)\]]|units?|[mµμunk]?[sVAgm]|sec(onds?)?|volts?|ppm|°.|%|-|", re.IGNORECASE)
+# Units that are no column's name, and those that may be one.
+_SURE_UNIT = (
+    r"[(\[].*[)\]]|units?|[mµμunk][sVAgm]|sec(onds?)?|volts?|amp(ere)?s?|pp[mb]|[hk]?Pa|mbar|k?Hz|k?Wh?|dB|TS|RN"
+    r"|°.?|deg(rees?)?[ _]?\w?|%.{0,3}|-+|=+|1|\d+[sdn]|[a-zµμ]{1,4} ?/ ?[a-z]{1,3}\W?[23²³]?"
+    r"|yr|yyyy.*|hh:mm.*"
+)
+_UNIT = re.compile(rf"{_SURE_UNIT}|[sVAgm]|", re.IGNORECASE)
 _STRAY_NUMBER = re.compile(r"(^|[\s<>~≈])[-+]?\d+[.,]\d+\W*$")
 
 
 @dataclass(frozen=True)
 class Heading:
-    """The part above the data.
+    """Where the data are, and what stands above them.
 
     Attributes:
-        start: The place of the first line of data.
+        rows: The lines of data. Between values, these include the empty lines of a single column and rows
+            of bare delimiters, since both can stand for missing samples.
         usual_width: How many cells most rows have. A header can add columns that most leave out.
         places: The lines of the header.
         labels: What each of those lines says about each column.
         names: The most telling label of each column, or nothing.
     """
 
-    start: int
+    rows: list[int]
     width: int
     usual_width: int
     places: tuple[int, ...]
@@ -43,7 +56,7 @@ def find_heading(
     path: Path, lines: Sequence[str], dialect: Dialect, options: ReadOptions, header: int | None
 ) -> Heading:
     """`header` is the place of the line that the user named."""
-    body = _Body(path, lines, dialect, options.missing, 0 if header is None else header + 1)
+    body = _Top(path, lines, dialect, options.missing, 0 if header is None else header + 1)
     if header is not None:
         start, places = body.extend_upward(body.first_row(), partial=True), [header]
     elif options.header == 0:
@@ -56,55 +69,21 @@ def find_heading(
     best = max(reversed(rows), key=_telling, default=[""] * width)
     labels = [[row[column] for row in rows if row[column]] for column in range(width)]
     names = [name or "".join(others[:1]) for name, others in zip(best, labels, strict=True)]
-    return Heading(start, width, body.width, tuple(places), labels, names)
+    return Heading(body.rows(start), width, body.width, tuple(places), labels, names)
 
 
 def _telling(labels: list[str]) -> tuple[bool, int]:
-    distinct = {label for label in labels if label}
-    return not all(map(_UNIT.fullmatch, labels)), len(distinct)
+    """How much a line of the header looks like names, as opposed to units or names of groups."""
+    units = sum(bool(re.fullmatch(_SURE_UNIT, label, re.IGNORECASE)) for label in labels)
+    return not all(map(_UNIT.fullmatch, labels)), len(set(labels) - {""}) - units
 
 
-class _Body:
-    """What the rows at the end of a file are like, by which the lines at its top are judged."""
-
-    def __init__(
-        self, path: Path, lines: Sequence[str], dialect: Dialect, missing: tuple[str, ...], top: int
-    ) -> None:
-        self.path, self.lines, self.dialect, self.missing, self.top = path, lines, dialect, missing, top
-        sample = self._last_rows()
-        if not sample:
-            raise InputError(f"{path} has no rows of numbers; if it has, set --delimiter")
-        widths = Counter(map(len, sample))
-        self.width = max(widths, key=lambda width: (widths[width], width))
-        if dialect.delimiter == SPACES and self.width == 1:
-            self.width = min(2, max(widths))
-        full = [kinds for kinds in sample if len(kinds) == self.width]
-        self.kinds = [_usual(column) for column in zip(*full, strict=True)]
-
-    def _last_rows(self) -> list[list[Kind]]:
-        rows: list[list[Kind]] = []
-        for place in reversed(range(self.top, len(self.lines))):
-            if any(map(is_value, kinds := self._kinds(place))):
-                rows.append(kinds)
-                if is_enough(len(rows), self.lines[place]):
-                    break
-        return rows
-
-    def _kinds(self, place: int) -> list[Kind]:
-        line = self.lines[place]
-        if not line.strip() or is_comment(line, self.dialect) or is_declaration(line):
-            return []
-        return [kind_of(cell, self.missing) for cell in self.dialect.split(line)]
-
-    def _agreement(self, place: int) -> tuple[int, int]:
-        """How many of a line's cells are values of their column's kind, and how many are something else."""
-        pairs = [pair for pair in zip(self._kinds(place), self.kinds, strict=False) if is_value(pair[1])]
-        same = sum(own is usual for own, usual in pairs)
-        return same, sum(own is not Kind.MISSING for own, _ in pairs) - same
+class _Top(Body):
+    """The lines above the rows."""
 
     def _above(self, place: int) -> int | None:
         """The nearest line above that has cells."""
-        return next((above for above in range(place - 1, self.top - 1, -1) if self._kinds(above)), None)
+        return next((above for above in range(place - 1, self.top - 1, -1) if self.kinds_at(above)), None)
 
     def labels(self, place: int) -> list[str]:
         line = self.lines[place]
@@ -127,24 +106,15 @@ class _Body:
             fits = len(labels) == self.width
         else:
             fits = len(labels) >= self.width
-        return (
-            fits and any(labels) and not self._agreement(place)[0] and not is_declaration(self.lines[place])
-        )
-
-    def first_row(self) -> int:
-        for place in range(self.top, len(self.lines)):
-            same, other = self._agreement(place)
-            if same and not other:
-                return place
-        raise InputError(f"{self.path} has no rows of numbers; if it has, set --delimiter")
+        return fits and any(labels) and not self.agreement(place)[0] and not is_declaration(self.lines[place])
 
     def extend_upward(self, start: int, partial: bool) -> int:
         """Take in the rows above that are all missing and, if `partial`, those with a faulty cell."""
         while (above := self._above(start)) is not None:
-            same, other = self._agreement(above)
+            same, other = self.agreement(above)
             cells = set(map(unquote, self.dialect.split(self.lines[above])))
             units = self.width > 1 and cells - {""} == {"-"}
-            whole = len(self._kinds(above)) == self.width
+            whole = len(self.kinds_at(above)) == self.width
             if not (whole and not units and (not other or (partial and same))):
                 break
             start = above
@@ -157,12 +127,12 @@ class _Body:
             return self.extend_upward(self.first_row(), partial=True), [start]
         start = self.extend_upward(start, partial=False)
         above = self._above(start)
-        if above is not None and self._agreement(above)[0] and len(self._kinds(above)) == self.width:
+        if above is not None and self.agreement(above)[0] and len(self.kinds_at(above)) == self.width:
             # Names may be numbers, as in "time,400,410"; below a header, the same look is a faulty row.
             higher = self._above(above)
             named = higher is not None and self._names_columns(higher)
             faulty = _STRAY_NUMBER.search(self.labels(above)[0])
-            if not named and not faulty and self._kinds(above)[0] is Kind.TEXT:
+            if not named and not faulty and self.kinds_at(above)[0] is Kind.TEXT:
                 return start, [above]
             start = self.extend_upward(start, partial=True)
         elif self.width == 1 and above and self._above(above) == above - 1:
@@ -173,12 +143,12 @@ class _Body:
         """Pass over export details that look like rows, if a header follows them."""
         names_needed = min(2, sum(map(is_value, self.kinds)))
         for place in range(start, min(start + _PREAMBLE_LINES, len(self.lines))):
-            same, other = self._agreement(place)
-            if same and len(self._kinds(place)) >= self.width and is_value(self.kinds[0]):
+            same, other = self.agreement(place)
+            if same > other and len(self.kinds_at(place)) == self.width and is_value(self.kinds[0]):
                 break
             if self.width > 1 and other >= names_needed and self._names_columns(place):
                 later = range(place + 1, len(self.lines))
-                return next((row for row in later if self._agreement(row)[0]), start)
+                return next((row for row in later if self.agreement(row)[0]), start)
         return start
 
     def _counts_columns(self, place: int) -> bool:
@@ -200,23 +170,33 @@ class _Body:
     def _header_above(self, start: int) -> list[int]:
         above = self._above(start)
         if above is None or not self._names_columns(above):
-            commented = [place for place in range(start) if is_comment(self.lines[place], self.dialect)]
-            if commented and commented[-1] == start - 1 and self._names_columns(start - 1):
-                return [start - 1]
-            self._refuse_narrow_header(above, start)
-            return []
+            # A header in comments is their last lines, but for empty ones.
+            places: list[int] = []
+            for place in reversed(range(start)):
+                if not (places or uncomment(self.lines[place]).strip()):
+                    continue
+                if len(places) == 2 or not (
+                    is_comment(self.lines[place], self.dialect) and self._names_columns(place)
+                ):
+                    break
+                places.insert(0, place)
+            if not places:
+                self._refuse_narrow_header(above, start)
+            return places
         places = [above]
         while self.width > 1 and len(places) < _HEADER_LINES and places[0] > 0:
-            if not self._kinds(places[0] - 1) or not self._names_columns(places[0] - 1):
+            # A blank line may part the units from the names.
+            higher = places[0] - 1 if _telling(self.labels(places[0]))[0] else self._above(places[0])
+            if higher is None or not self.kinds_at(higher) or not self._names_columns(higher):
                 break
-            places.insert(0, places[0] - 1)
+            places.insert(0, higher)
         return places
 
     def _refuse_narrow_header(self, above: int | None, start: int) -> None:
         if (
             above != start - 1
             or self.dialect.delimiter == SPACES
-            or any(map(is_value, self._kinds(start - 1)))
+            or any(map(is_value, self.kinds_at(start - 1)))
         ):
             return
         if 1 < (count := len(self.labels(start - 1))) < self.width:
@@ -224,8 +204,3 @@ class _Body:
                 f"{self.path}: line {start} has {count} names but the rows have {self.width} cells. Decimal "
                 "commas need quotes or semicolons; if the line is a title, give --header 0"
             )
-
-
-def _usual(kinds: Sequence[Kind]) -> Kind:
-    present = Counter(kind for kind in kinds if kind is not Kind.MISSING)
-    return max(present, key=lambda kind: (present[kind], is_value(kind)), default=Kind.MISSING)

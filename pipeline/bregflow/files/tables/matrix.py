@@ -1,24 +1,21 @@
 """A table as a matrix or a vector of a problem, where no row is ever absent and no cell may be missing."""
 
-from pathlib import Path
-
 import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.errors import InputError
-from bregflow.files.options import ReadOptions
 from bregflow.files.source import listing
-from bregflow.files.tables.cells import Kind, kind_of, unquote
+from bregflow.files.tables.cells import NUMERIC, Kind, kind_of, unquote
 from bregflow.files.tables.numbers import Numbers
-from bregflow.files.tables.roles import NUMERIC, bookkeeping, counters
+from bregflow.files.tables.roles import bookkeeping, counters
 from bregflow.files.tables.table import Table
 
 
 class TableMatrix:
     """The numeric columns of a table. Labels, dates and row numbers are left out."""
 
-    def __init__(self, path: Path, options: ReadOptions, timed: bool = False) -> None:
-        self.table = table = Table(path, options)
+    def __init__(self, table: Table, timed: bool = False) -> None:
+        self.table = table
         self._all_rows = table.rows
         table.drop_empty_rows()
         self._numbers = Numbers(table)
@@ -30,11 +27,12 @@ class TableMatrix:
         table, measured = self.table, set(self.measured)
         left = [column for column in range(table.width) if column not in measured]
         names = [table.name(column) for column in left if table.kinds[column] is not Kind.MISSING]
-        return (
-            [f"{table.path}: columns of labels, times or row numbers are left out: {listing(names)}"]
-            if names
-            else []
-        )
+        notes = [f"columns of labels, times or row numbers are left out: {listing(names)}"] if names else []
+        if table.other_sheets:
+            notes.append(f"the sheet {table.sheet} is read (--variable A=NAME or b=NAME picks another)")
+        if remarks := table.remarks():
+            notes.append(f"text among or below the rows is left out, from line {remarks[0]} on")
+        return [f"{table.path}: {note}" for note in notes]
 
     def _is_measured(self, column: int) -> bool:
         table = self.table

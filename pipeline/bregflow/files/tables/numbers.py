@@ -56,7 +56,7 @@ class Numbers:
             self._marks[column] = own or self._shared_mark or self._customary_mark(column)
         return self._marks[column]
 
-    def spell(self, column: int, value: float, decimals: int | None) -> str:
+    def spell(self, column: int, value: complex, decimals: int | None) -> str:
         """A number in the column's way, to so many decimals or in full."""
         text = repr(value) if decimals is None else f"{value:z.{decimals}f}"
         if sign := self._currency(column):
@@ -128,7 +128,8 @@ class Numbers:
                 raise InputError(
                     f"{table.where(table.rows[row])}, column {table.name(column)}: "
                     f"{text[:40]!r} is not a number with the decimal mark {mark!r}; "
-                    "mend it, or set --missing, --decimal, --header or --column"
+                    f"mend it, give --missing {text[:40]!r} if it marks a missing sample, "
+                    "or set --decimal, --header or --column"
                 ) from None
         return np.array(values)
 

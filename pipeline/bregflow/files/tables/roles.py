@@ -1,61 +1,88 @@
-"""Which columns of a table are time, which are counters, and which are measurements."""
+"""Which columns of a table tell the time, which number the rows, and which are measurements."""
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
+from bregflow.arrays import Array
 from bregflow.errors import InputError
-from bregflow.files.tables.cells import Kind, unquote
-from bregflow.files.tables.dates import UnreadableDateError, readings
-from bregflow.files.tables.numbers import Numbers
+from bregflow.files.tables.cells import NUMERIC, Kind, unquote
+from bregflow.files.tables.dates import ZONE_NAME
+from bregflow.files.tables.numbers import Numbers, decimals_of
 from bregflow.files.tables.table import Table
 from bregflow.files.tables.timeline import Timeline, read_timeline, time_texts
 
 _UNIT = r"([\W_]+(in[\W_])?(s|secs?|seconds|[mµun]s|min|minutes|h|hours|d|days|utc|gmt|local)\W*)?"
-_TIME = re.compile(
+_TIME = (
     r"(elapsed|unix|epoch|local|utc|sample|decimal)?[\W_]?"
-    r"(t|ts|time|times|time[\W_]?stamp|date|date[\W_]?time|seconds|secs?|ms|epoch|elapsed|year|week|day"
-    rf"|zeit|datum|temps|fecha|tiempo|время|дата|时间|日期|時間|日付){_UNIT}",
-    re.IGNORECASE,
+    r"(t|ts|time|times|time[\W_]?stamp|date|date[\W_]?time|seconds?|secs?|ms|epoch|elapsed|year|week|day"
+    rf"|zeit|datum|temps|fecha|tiempo|время|дата|时间|日期|時間|日付){_UNIT}"
 )
-_COUNTER = re.compile(
-    r"index|idx|row|frame|n|no\.?|#|samples?([\W_]*(#|no\.?|number|index))?|unnamed: 0", re.IGNORECASE
+_COUNTER = (
+    r"index|idx|row|frame|n|no\.?|nr\.?|#|unnamed: 0|__index_level_0__"
+    r"|(samples?|rec(ord)?|seq(uence)?|scan|line)([\W_]*(#|no\.?|nr\.?|nbr|num|number|index|id))?"
 )
-_CALENDAR = (r"year|yr|yyyy", r"month|mon?|mm", r"day|dy|dd", r"hour|hr|hh", r"minute|min?", r"second|sec|ss")
-_PACKED_DATE = re.compile(r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])(\d\d([T_ ]?\d{2,6}Z?)?)?")
+_AXIS = r"[xzik]|.*(time|zeit|step|sample|position|distance|depth|wavelength|wavenumber|freq|angle).*"
+_YEAR, _MONTH, _DAY = r"year|yr|yy(yy)?|jahr", r"month|mon?|mm|monat", r"day|dy|dd|tag"
+_DAY_OF_YEAR = r"doy|ddd|[jy]day|day[\W_]?of[\W_]?(the[\W_])?year|julian([\W_]?day)?"
+_CLOCK_PARTS = (r"hour|hr|hh|stunde", r"minute|min?|mn", r"second|sec|ss")
+_PACKED_CLOCK = r"hh?mm(ss)?|hour[\W_]?min(ute)?"
+_PACKED_DATE = re.compile(
+    r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])(([0-2]\d|3[01])([T_ ]?([01]\d|2[0-4])([0-5]\d){0,2}Z?)?)?"
+)
 # A ramp in fewer rows than this may be chance.
 _RAMP_ROWS = 4
 _SPARSEST_RAMP = 10
-NUMERIC = (Kind.NUMBER, Kind.QUANTITY)
+# Any rising whole numbers lie on a grid, so a ramp is the time only if this share of its rows are one step
+# apart: the first share under a name that suggests no axis, the second without a name.
+_SINGLE_STEPS_NAMED, _SINGLE_STEPS_NAMELESS = 0.9, 2 / 3
+# Numbers end in 00 to 59 by chance 0.6 of the time, so this many do once in 500.
+_CLOCK_ROWS = 12
 
 
 def find_timeline(table: Table, numbers: Numbers) -> Timeline | None:
-    """The time column: the one asked for, else dates, else one named so, else a ramp that comes first."""
+    """The time: the columns asked for, else dates, else a column named so, else a ramp that comes first."""
     asked = table.options.time_column
     if (asked or "").lower() == "none" or table.options.layout in ("image", "rows"):
         return None
     if not asked and (table.width < 2 or len(table.rows) < 2):
         return None
-    columns = (
-        tuple(table.find([asked])) if asked else _dated(table) or _calendar(table) or _named(table, numbers)
+    columns = tuple(table.find([asked])) if asked else _time_columns(table, numbers)
+    if not columns:
+        return _guessed_calendar(table, numbers) or _ramp(table, numbers)
+    table.drop_empty_rows()
+    if len(table.rows) < 2:
+        return None
+    dated = (
+        len(columns) > 1 or table.kinds[columns[0]] not in NUMERIC or _is_packed(table, numbers, columns[0])
     )
-    if columns:
-        table.drop_empty_rows()
-        if len(table.rows) < 2:
-            return None
-        dated = (
-            len(columns) > 1
-            or table.kinds[columns[0]] not in NUMERIC
-            or _is_packed(table, numbers, columns[0])
-        )
-        return read_timeline(table, numbers, columns, dated)
-    return _ramp(table, numbers)
+    if _repeats(table, columns) and (dated or columns[0] in _parts(table, _YEAR)):
+        named = _chain(table, _CLOCK_PARTS, columns) or tuple(_parts(table, _PACKED_CLOCK)[:1])
+        if named and not _repeats(table, columns + named):
+            return _read(table, numbers, columns + named)
+        if timeline := _with_next_columns(table, numbers, columns):
+            return timeline
+    return _read(table, numbers, columns, dated or _is_clock(table, numbers, columns[0]))
 
 
-def bookkeeping(table: Table, numbers: Numbers) -> list[int]:
-    """The numeric columns that are named as times or counters, and behave so."""
-    return [*_calendar(table), *_rising(table, numbers, _TIME), *counters(table, numbers)]
+def bookkeeping(table: Table, numbers: Numbers, timeline: Timeline | None = None) -> list[int]:
+    """The numeric columns that are further times or counters, by their names or by how they go."""
+    found = [*_calendar(table), *_rising(table, numbers, _TIME), *counters(table, numbers)]
+    if timeline and timeline.dated:
+        found += _parts(table, f"year|month|day|hour|minute|{_DAY_OF_YEAR}|{_PACKED_CLOCK}")
+        found += [column for column in range(table.width) if _looks_packed(table, column)]
+        found += range(min(timeline.columns), max(timeline.columns)) if not table.heading.places else ()
+    if (
+        timeline and len(table.rows) >= _CLOCK_ROWS
+    ):  # A cell in the first row alone is such as a serial number.
+        found += [one for one, cells in enumerate(table.columns) if not any(map(unquote, cells[1:]))]
+    if timeline and timeline.places[-1] >= len(table.rows) >= _RAMP_ROWS:
+        # A signal would jump where rows are absent.
+        steady = (column for column in range(table.width) if _counts_rows(table, column))
+        found += [column for column in steady if (np.diff(numbers.read(column)) == 1).all()]
+    return found
 
 
 def counters(table: Table, numbers: Numbers) -> list[int]:
@@ -65,100 +92,207 @@ def counters(table: Table, numbers: Numbers) -> list[int]:
     return [*([0] if nameless else []), *_rising(table, numbers, _COUNTER)]
 
 
-def _labelled(table: Table, pattern: re.Pattern[str] | str) -> list[int]:
+def _read(table: Table, numbers: Numbers, columns: tuple[int, ...], dated: bool = True) -> Timeline:
+    order = None
+    if len(columns) > 1 and not set(columns) & set(_parts(table, _MONTH)[:1]):
+        order = "ordinal" if set(columns[:2]) & set(_parts(table, f"{_DAY}|{_DAY_OF_YEAR}")) else None
+    elif len(columns) > 1 and columns[0] in _parts(table, _YEAR):
+        order = "ymd"
+    if dated and (beside := max(columns) + 1) < table.width and table.kinds[beside] is Kind.TEXT:
+        words = set(map(unquote, set(table.columns[beside])))
+        columns += (beside,) if len(words) == 2 and all(map(re.compile(ZONE_NAME).fullmatch, words)) else ()
+    others = {*columns, *_labelled(table, _COUNTER)}
+    measured = [
+        column
+        for column, (kind, cells) in enumerate(zip(table.kinds, table.columns, strict=True))
+        if kind in NUMERIC
+        and column not in others
+        and not _counts_rows(table, column)
+        and len(set(cells)) > 1
+    ]
+    return read_timeline(table, numbers, columns, measured, dated, order)
+
+
+def _labelled(table: Table, pattern: str) -> list[int]:
+    labels, matches = table.heading.labels, re.compile(pattern, re.IGNORECASE).fullmatch
+    return [column for column in range(table.width) if any(map(matches, labels[column]))]
+
+
+def _parts(table: Table, pattern: str) -> list[int]:
+    """The columns named as a part of the time. A unit, such as mm or min, is not a name."""
+    matches = re.compile(rf"#?({pattern})(\W*(utc|gmt|lst|local)\W*)?", re.IGNORECASE).fullmatch
     labels = table.heading.labels
     return [
         column
-        for column in range(table.width)
-        if any(re.fullmatch(pattern, label.lower()) for label in labels[column])
+        for column, name in enumerate(table.heading.names)
+        if name and (matches(name) or matches(labels[column][0]))
     ]
 
 
-def _rising(table: Table, numbers: Numbers, pattern: re.Pattern[str]) -> list[int]:
-    numeric = [column for column in _labelled(table, pattern) if table.kinds[column] in NUMERIC]
-    return [column for column in numeric if _is_monotone(numbers, column)]
+def _rising(table: Table, numbers: Numbers, pattern: str) -> list[int]:
+    """A capital T is as often a temperature as the time, so it counts as no name."""
+    named = [column for column in _labelled(table, pattern) if table.heading.names[column] != "T"]
+    return [column for column in named if table.kinds[column] in NUMERIC and _is_monotone(numbers, column)]
 
 
 def _is_monotone(numbers: Numbers, column: int) -> bool:
-    """Whether a column mostly goes one way, unlike a temperature that is also called T."""
+    """Whether a column goes one way in nine steps of ten."""
     values = numbers.read(column).real
     signs = np.sign(np.diff(values[~np.isnan(values)]))
     moves = np.count_nonzero(signs)
     return bool(moves and abs(signs.sum()) >= moves - 2 * (moves // 10))
 
 
-def _dated(table: Table) -> tuple[int, ...]:
-    """The first column of dates, with the clock beside it if it has none of its own."""
+def _counts_rows(table: Table, column: int) -> bool:
+    first, last = (unquote(table.columns[column][row]) for row in (0, -1))
+    return first.isdecimal() and last.isdecimal() and int(last) - int(first) == len(table.rows) - 1
+
+
+def _repeats(table: Table, columns: tuple[int, ...]) -> bool:
+    """Whether so many times are repeated that a finer part must be elsewhere."""
+    return len(set(zip(*(table.columns[column] for column in columns), strict=True))) < 0.7 * len(table.rows)
+
+
+def _time_columns(table: Table, numbers: Numbers) -> tuple[int, ...]:
     dated = [column for column, kind in enumerate(table.kinds) if kind is Kind.DATE]
-    clocks = [column for column in dated if re.match(r"\d+:", unquote(table.columns[column][0]))]
-    days = [column for column in dated if column not in clocks]
-    if clocks and not days:
-        days = [
-            column
-            for column in range(table.width)
-            if _PACKED_DATE.fullmatch(unquote(table.columns[column][0]))
-        ]
-    if days and clocks and ":" not in table.columns[days[0]][0]:
-        return days[0], clocks[0]
-    return tuple((days or clocks)[:1])
+    clocks = [
+        column for column in dated if re.match(r"\d{1,3}(:| ?[AP]M)", unquote(table.columns[column][0]))
+    ]
+    day = tuple(column for column in dated if column not in clocks)[:1] or _calendar(table)
+    day = day or tuple(column for column in range(table.width) if _looks_packed(table, column))[:1]
+    # A date that is the same in every row leaves the time to another column.
+    if len(day) == 1 and not clocks and len(set(table.columns[day[0]])) == 1:
+        finer = [column for column in _rising(table, numbers, _TIME) if not _is_clock(table, numbers, column)]
+        day = tuple(finer[:1]) or day
+    if day and clocks and len(day) <= 3 and ":" not in table.columns[day[0]][0]:
+        return (*day, clocks[0])
+    return day or tuple(clocks[:1]) or _named(table, numbers)
+
+
+def _chain(table: Table, patterns: tuple[str, ...], taken: tuple[int, ...] = ()) -> tuple[int, ...]:
+    """A column for each name, as far as there is one."""
+    found: list[int] = []
+    for pattern in patterns:
+        # After hh, mm is the minute, and not the month or rain.
+        minute = "|mm" if found and table.name(found[-1]).lower() == "hh" else ""
+        if not (columns := [one for one in _parts(table, pattern + minute) if one not in (*taken, *found)]):
+            break
+        found.append(columns[0])
+    return tuple(found)
 
 
 def _calendar(table: Table) -> tuple[int, ...]:
-    """Columns named year, month, day and so on."""
-    found: list[int] = []
-    for name in _CALENDAR:
-        if not (columns := _labelled(table, name)):
-            break
-        found.append(columns[0])
-    return tuple(found) if len(found) > 1 else ()
+    """Columns named year, month and day, or year and day of the year, then hour, minute and second."""
+    day_of_year = f"{_DAY_OF_YEAR}|{_DAY}"
+    for date, least in (((_YEAR, _MONTH, _DAY), 2), ((_YEAR, day_of_year), 2), ((day_of_year,), 2), ((), 3)):
+        found = _chain(table, (*date, *_CLOCK_PARTS))
+        if len(found) == len(date) > 0:
+            found += tuple(_parts(table, _PACKED_CLOCK)[:1])
+        if len(found) >= least and (_YEAR in date or not _parts(table, _MONTH)):
+            return found
+    return ()
 
 
 def _named(table: Table, numbers: Numbers) -> tuple[int, ...]:
-    named = _rising(table, numbers, _TIME)
     # A column called date or time that cannot be read is an error, since absent rows would go unseen.
-    named += [
-        column
-        for column in _labelled(table, "date|time|datetime|timestamp")
-        if table.kinds[column] is not Kind.MISSING
-    ]
-    others = [
-        column for column, kind in enumerate(table.kinds) if kind is not Kind.TEXT and column not in named[:1]
-    ]
+    plainly = _labelled(table, rf"date|time|date[\W_]?time|timestamp|{_PACKED_CLOCK}")
+    named = _rising(table, numbers, _TIME) + [one for one in plainly if table.kinds[one] is not Kind.MISSING]
+    others = [one for one, kind in enumerate(table.kinds) if kind is not Kind.TEXT and one not in named[:1]]
     return tuple(named[:1]) if others else ()
 
 
+def _with_next_columns(table: Table, numbers: Numbers, columns: tuple[int, ...]) -> Timeline | None:
+    """Take in the columns that follow, whatever their names, until the times differ and fill half their grid.
+
+    A day of the year that comes before the month is passed over.
+    """
+    for first in (max(columns) + 1, max(columns) + 2):
+        runs = ((*columns, *range(first, last + 1)) for last in range(first, min(first + 5, table.width - 1)))
+        if longer := next((run for run in runs if not _repeats(table, run)), None):
+            with suppress(InputError), table.unchanged_on_error():
+                timeline = _read(table, numbers, longer)
+                if timeline.places[-1] >= 2 * len(table.rows):
+                    raise InputError("most rows would be absent")
+                return timeline
+    return None
+
+
+def _guessed_calendar(table: Table, numbers: Numbers) -> Timeline | None:
+    """A time that starts with a column of years, under no name that is known."""
+    for column, cells in enumerate(table.columns[:_RAMP_ROWS]):
+        if len(cells) >= _RAMP_ROWS and all(re.fullmatch(r"(19|20)\d\d", unquote(cell)) for cell in cells):
+            return _with_next_columns(table, numbers, (column,)) if _repeats(table, (column,)) else None
+    return None
+
+
+def _sample(table: Table, column: int) -> Iterator[str]:
+    cells = table.columns[column]
+    return map(unquote, cells[:: -(-len(cells) // 200)])
+
+
+def _looks_packed(table: Table, column: int) -> bool:
+    """Whether a column is dates such as 19580329 or 202401311405, but for the odd mistake."""
+    looks = [len(text) >= 8 and bool(_PACKED_DATE.fullmatch(text)) for text in _sample(table, column)]
+    return sum(looks) >= 0.9 * len(looks)
+
+
 def _is_packed(table: Table, numbers: Numbers, column: int) -> bool:
-    """Whether numbers are dates such as 19580329. If so, spreadsheets' 19,580,329.0 is rewritten as one."""
+    """Whether numbers are dates. If so, spreadsheets' 19,580,329.0 is rewritten as one."""
+    if _looks_packed(table, column):
+        return True
     values = numbers.read(column).real
     known = values[~np.isnan(values)]
-    texts = [f"{value:.0f}" for value in values]
-    looks = [_PACKED_DATE.fullmatch(f"{value:.0f}") for value in known]
-    named_date = column in _labelled(table, "date|datum")
-    if not known.size or (known % 1).any() or not (looks[0] if named_date else all(looks)):
+    if not known.size or (known % 1).any():
         return False
-    if not named_date:
-        try:
-            readings(texts, None)
-        except UnreadableDateError:
-            return False
+    texts = [f"{value:.0f}" for value in values]
+    looks = [bool(_PACKED_DATE.fullmatch(f"{value:.0f}")) for value in known]
+    if not (all(looks) or (looks[0] and column in _labelled(table, "date|datum"))):
+        return False
     if time_texts(table, (column,)) != texts and known.size == values.size:
         table.columns[column] = texts
     return True
 
 
+def _is_clock(table: Table, numbers: Numbers, column: int) -> bool:
+    """Whether numbers are times of day such as 1655 and 1700."""
+    values = numbers.read(column).real
+    if column in _parts(table, _PACKED_CLOCK):
+        return True
+    if len(values) < _CLOCK_ROWS or not ((values % 1 == 0) & (values % 100 < 60) & (values >= 0)).all():
+        return False
+    minutes = set(values % 100)
+    return bool(
+        np.ptp(values // 100) and values.max() <= 240_000 and (len(minutes) > 2 or minutes == {0, 30})
+    )
+
+
 def _ramp(table: Table, numbers: Numbers) -> Timeline | None:
-    """A counter, or a first column that rises in whole steps, whatever its name."""
+    """A counter, or a first column that goes in equal steps, whatever its name."""
     measured = [column for column, kind in enumerate(table.kinds) if kind in (*NUMERIC, Kind.BOOLEAN)]
     if len(measured) < 2 or len(table.rows) < max(_RAMP_ROWS, 0 if table.heading.places else 2 * table.width):
         return None
     column = next(iter(counters(table, numbers)), measured[0])
-    rows, columns = table.rows, list(table.columns)
-    table.drop_empty_rows()
-    with suppress(InputError):
+    with suppress(InputError), table.unchanged_on_error():
+        table.drop_empty_rows()
         if len(table.rows) >= _RAMP_ROWS and _is_monotone(numbers, column):
-            timeline = read_timeline(table, numbers, (column,), _is_packed(table, numbers, column))
+            timeline = _read(table, numbers, (column,), _is_packed(table, numbers, column))
             # Any few rising numbers fit some grid, so a sparser one takes more rows to be believed.
-            if timeline.places[-1] < len(table.rows) * min(len(table.rows) / 3, _SPARSEST_RAMP):
+            dense = timeline.places[-1] < len(table.rows) * min(len(table.rows) / 3, _SPARSEST_RAMP)
+            if dense and (timeline.dated or _is_axis(table, numbers, column, timeline.places)):
                 return timeline
-    table.rows, table.columns = rows, columns
+        raise InputError("no ramp")
     return None
+
+
+def _is_axis(table: Table, numbers: Numbers, column: int, places: Array) -> bool:
+    """Whether a ramp is more than a reading that rises, as that of a meter does."""
+    single_steps = np.mean(np.diff(places) == 1)
+    if column in (*counters(table, numbers), *_labelled(table, _AXIS)):
+        return True
+    if table.heading.names[column] not in ("", "T"):
+        return bool(single_steps >= _SINGLE_STEPS_NAMED)
+    values = numbers.read(column).real
+    # Steps of several units of the last digit are no chance.
+    last_digit = 10.0 ** -(decimals_of(values) or 0) if decimals_of(values) is not None else 0
+    coarse = np.ptp(values) / places[-1] > 1.5 * last_digit
+    return bool(single_steps >= _SINGLE_STEPS_NAMELESS or coarse or values[0] in (0, 1))

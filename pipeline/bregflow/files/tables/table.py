@@ -3,8 +3,9 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -14,13 +15,13 @@ from bregflow.files.source import listing
 from bregflow.files.tables.cells import Kind, is_value, kind_of, unquote
 from bregflow.files.tables.dialect import SPACES, find_dialect, is_comment
 from bregflow.files.tables.heading import Heading, find_heading
-from bregflow.files.text import CODE_PAGES, decode_file
+from bregflow.files.text import CODE_PAGES, Text
 
 _LINE_END = re.compile("(\r+\n|\r|\n|\x1a+$)")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 # A quote that stays open for more lines than this is a stray one.
 _CELL_LINES = 50
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average)\b.*", re.IGNORECASE)
 _SAMPLE_CELLS = 100
 
 
@@ -29,20 +30,56 @@ class Table:
 
     Attributes:
         lines: Every line without its ending. A quoted cell with line breaks keeps its row in one entry.
-        rows: The places in `lines` of the data. Between values, these include the empty lines of a single
-            column and rows of bare delimiters, since both can stand for missing samples.
+        rows: The places in `lines` of the data.
         columns: The raw cells of those rows.
+        sheet, other_sheets: Where in a workbook the table is, and is not.
     """
 
-    def __init__(self, path: Path, options: ReadOptions) -> None:
-        self.path, self.options = path, options
-        self.text = decode_file(path, options.encoding)
-        self.lines, self.endings = _split_lines(self.text.content)
+    sheet: str | None = None
+    other_sheets: Sequence[str] = ()
+
+    def __init__(self, path: Path, options: ReadOptions, text: Text, lines: list[str] | None = None) -> None:
+        self.path, self.options, self.text = path, options, text
+        self.lines, self.endings = (lines, ["\n"] * len(lines)) if lines else _split_lines(text.content)
+        self._is_text = not lines
         self.dialect = find_dialect(path, self.lines, options)
         self.heading: Heading = find_heading(path, self.lines, self.dialect, options, self._header_place())
-        self.width = self.heading.width
-        self.rows = self._find_rows()
+        self.width, self.rows = self.heading.width, self.heading.rows
         self.columns: list[Sequence[str]] = list(zip(*map(self.cells, self.rows), strict=True))
+
+    @classmethod
+    def of_cells(cls, path: Path, options: ReadOptions, rows: Iterable[Sequence[str]]) -> "Table":
+        """The table of a format that has cells of its own. Each of its rows is one line."""
+        lines = [",".join(_quoted(cell) for cell in row) for row in rows]
+        return cls(path, replace(options, delimiter=","), Text("", "utf-8", "", guessed=False), lines)
+
+    def remarks(self, events: Collection[int] = ()) -> list[int]:
+        """The numbers of the lines of text among and below the rows, and of the rows that are `events`."""
+        others = {*range(self.heading.rows[0], len(self.lines))} - {*self.heading.rows} | {*events}
+        lines = (place for place in sorted(others) if self.lines[place].strip(' \t,;|"\x1a'))
+        return [self._line_numbers[place] for place in lines]
+
+    def notes(self, events: Collection[int]) -> Iterator[str]:
+        """Where the table was found."""
+        if self.other_sheets:
+            yield f"the sheet is {self.sheet} (--variable picks another: {listing(self.other_sheets)})"
+        first, last = (self._line_numbers[self.rows[row]] for row in (0, -1))
+        header = "no header"
+        if self.heading.places:
+            header = f"the header from line {self._line_numbers[self.heading.places[0]]}"
+        yield f"the data are lines {first:,} to {last:,}, with {header} (--header changes that)"
+        if remarks := self.remarks(events):
+            yield f"lines of text and events are kept, and are no samples: {listing(remarks)}"
+
+    @contextmanager
+    def unchanged_on_error(self) -> Iterator[None]:
+        """For trying a reading that sets rows aside."""
+        rows, columns = self.rows, list(self.columns)
+        try:
+            yield
+        except InputError:
+            self.rows, self.columns = rows, columns
+            raise
 
     def cells(self, place: int) -> list[str]:
         """The cells of a line, as many as the table is wide."""
@@ -69,7 +106,21 @@ class Table:
 
     @cached_property
     def kinds(self) -> list[Kind]:
-        return [self._kind(column) for column in self.columns]
+        kinds = [self._kind(column) for column in self.columns]
+        for column in range(1, self.width):
+            if (
+                kinds[column - 1] is Kind.TEXT
+                and not self.heading.names[column]
+                and self._are_settings(column)
+            ):
+                kinds[column] = Kind.TEXT
+        return kinds
+
+    def _are_settings(self, column: int) -> bool:
+        """Whether a column has cells only beside the names on its left, which end before the table does."""
+        names, values = self.columns[column - 1 : column + 1]
+        pairs = zip(map(unquote, names), map(unquote, values), strict=True)
+        return not unquote(names[-1]) and all(name or not value for name, value in pairs)
 
     def name(self, column: int) -> str:
         return self.heading.names[column] or str(column + 1)
@@ -95,7 +146,9 @@ class Table:
         return f"{self.path}, line {self._line_numbers[place]}"
 
     @cached_property
-    def _line_numbers(self) -> list[int]:
+    def _line_numbers(self) -> Sequence[int]:
+        if not self._is_text or '"' not in self.text.content:
+            return range(1, len(self.lines) + 1)
         numbers = [1]
         for line in self.lines:
             numbers.append(numbers[-1] + 1 + len(_LINE_END.findall(line)))
@@ -124,45 +177,21 @@ class Table:
     def _is_empty(self, line: str) -> bool:
         return not line.strip(f' \t"{self.dialect.delimiter or ""}')
 
-    def _find_rows(self) -> list[int]:
-        lines, single = self.lines, self.width == 1
-        rows = [
-            place
-            for place in range(self.heading.start, len(lines))
-            if (single or lines[place].strip(" ")) and not is_comment(lines[place], self.dialect)
-        ]
-        if self.dialect.delimiter != "\t" and not single:
-            rows = [place for place in rows if lines[place].strip()]
-        while rows and self._is_footer(lines[rows[-1]]):
-            rows.pop()
-        if not rows:
-            raise InputError(f"{self.path} has no rows of numbers")
-        return rows
-
-    def _is_footer(self, line: str) -> bool:
-        if self.width == 1:
-            return not line.strip()
-        cells = [cell for cell in map(unquote, self.dialect.split(line)) if cell]
-        kinds = {kind_of(cell, self.options.missing) for cell in cells}
-        return kinds <= {Kind.TEXT} or any(map(_SUMMARY.fullmatch, self._unexpected_text(line)))
-
-    def _unexpected_text(self, line: str) -> list[str]:
-        """The labels in a row, except those that the first row shows to be ordinary."""
-        first = self.dialect.split(self.lines[self.heading.start])
-        pairs = zip(map(unquote, self.dialect.split(line)), map(unquote, first), strict=False)
-        return [cell for cell, model in pairs if not _SUMMARY.fullmatch(model)]
-
     def _kind(self, column: Sequence[str]) -> Kind:
         """What most cells hold. Numbers among a word or two are numbers with an unknown mark for missing."""
         missing = self.options.missing
         cells = set(column[:: -(-len(column) // _SAMPLE_CELLS)])
         counts = Counter(kind_of(cell, missing) for cell in cells)
-        if set(counts) == {Kind.MISSING}:
+        if set(counts) <= {Kind.MISSING}:
             counts = Counter(kind_of(cell, missing) for cell in set(column))
         values = [kind for kind, _ in counts.most_common() if is_value(kind)]
         if values and counts[Kind.TEXT] <= sum(counts[kind] for kind in values):
             return values[0]
         return Kind.TEXT if counts[Kind.TEXT] else Kind.MISSING
+
+
+def _quoted(cell: str) -> str:
+    return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell
 
 
 def _folded(name: str) -> str:

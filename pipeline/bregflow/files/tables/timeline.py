@@ -2,8 +2,9 @@
 
 import calendar
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -11,21 +12,23 @@ import numpy as np
 from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.files.limits import TABLE_ROWS, check_size
-from bregflow.files.tables.cells import unquote
+from bregflow.files.source import counted
+from bregflow.files.tables.cells import STARTS_AS_NUMBER, Kind, kind_of, unquote
 from bregflow.files.tables.date_writer import DateWriter
 from bregflow.files.tables.dates import (
     DAY,
+    HOUR,
     JOINT,
     ORDERS,
     SECOND,
     Dates,
     UnreadableDateError,
-    lacks_year,
     readings,
 )
-from bregflow.files.tables.grids import grid_places, grid_times
+from bregflow.files.tables.grids import grid_places, grid_times, off_grid
 from bregflow.files.tables.numbers import Numbers, decimals_of
 from bregflow.files.tables.table import Table
+from bregflow.files.tables.zones import localized
 
 _WAY_OUT = "name another with --time-column, or give --time-column none to take the rows as evenly spaced"
 _SECONDS = {
@@ -40,6 +43,9 @@ _SECONDS = {
 }
 # Weekends are left out on purpose if this many rows have none.
 _WORKING_DAYS = 10
+# A gap is more likely a mistyped time if it is this many times as long as the table, or if it cuts off the
+# first or last row and is this many times as long as any other.
+_IMPLAUSIBLE = 10
 
 
 @dataclass(frozen=True)
@@ -49,43 +55,115 @@ class Timeline:
     Attributes:
         places: The step of each row, from 0.
         spell: The cells of `columns` at an absent step, given the row before it.
+        step: Its length, in words.
+        events: The lines of rows that have a time but are no sample, and where among the steps each lies.
     """
 
     columns: tuple[int, ...]
     places: Array
     spell: Callable[[int, int], list[str]]
+    step: str
     sample_rate: float | None = None
-    note: str | None = None
+    notes: tuple[str, ...] = ()
+    dated: bool = True
+    events: dict[int, float] = field(default_factory=dict)
 
 
-def read_timeline(table: Table, numbers: Numbers, columns: tuple[int, ...], dated: bool) -> Timeline:
-    """Raises InputError unless the columns hold regular times."""
-    timeline = _from_dates(table, columns) if dated else _from_numbers(table, numbers, columns[0])
+def read_timeline(
+    table: Table,
+    numbers: Numbers,
+    columns: tuple[int, ...],
+    measured: list[int],
+    dated: bool,
+    order: str | None,
+) -> Timeline:
+    """Raises InputError unless the columns hold regular times. Events are taken out of the table's rows.
+
+    `measured` are the columns that an event leaves empty. `order` is that of dates, if their names give it.
+    """
+    candidates = _dates(table, columns, order) if dated else []
+    times = candidates[0][0].elapsed if dated else numbers.read(columns[0]).real
+    events = off_grid(times, _unmeasured(table, columns, measured))
+    lines, kept = [table.rows[row] for row in events], np.delete(np.arange(len(times)), events)
+    if events:
+        table.keep_rows(kept.tolist())
+        candidates = _dates(table, columns, order) if dated else []
+    timeline = _from_dates(table, columns, candidates) if dated else _from_numbers(table, numbers, columns[0])
+    _check_gaps(table, timeline)
+    direction = np.sign(times[kept[-1]] - times[kept[0]])
+    steps = np.interp(direction * times[events], direction * times[kept], timeline.places)
+    return replace(timeline, events=dict(zip(lines, steps.tolist(), strict=True)))
+
+
+def _unmeasured(table: Table, times: tuple[int, ...], measured: list[int]) -> dict[int, bool]:
+    """The rows without any measurement, and whether each has text that the rows with one lack."""
+    rows: Sequence[int] = range(len(table.rows) if measured else 0)
+    for column in measured:
+        cells = table.columns[column]
+        rows = [row for row in rows if not STARTS_AS_NUMBER.match(cells[row])]
+    found = dict.fromkeys(rows, False)
+    for column in set(range(table.width) if found else ()) - set(times):
+        cells = table.columns[column]
+        words = {
+            cell for cell in {cells[row] for row in rows} if kind_of(cell, table.options.missing) is Kind.TEXT
+        }
+        words -= {cell for row, cell in enumerate(cells) if row not in found} if words else set()
+        found.update((row, True) for row in rows if cells[row] in words)
+    return found
+
+
+def _check_gaps(table: Table, timeline: Timeline) -> None:
+    """Refuse a gap that looks like a mistyped time, before any memory is spent on it."""
+    gaps, count = np.diff(timeline.places) - 1, len(timeline.places)
+    row = int(np.argmax(gaps))
+    limit = table.options.max_gap
+    if limit is None:
+        alone = row in (0, count - 2) and count > 3
+        limit = _IMPLAUSIBLE * (
+            min(count, np.delete(gaps, row).max() + 1) if alone else max(count, _IMPLAUSIBLE)
+        )
+    if gaps[row] > limit:
+        side = "before" if row else "after"
+        problem = f"is {gaps[row] + 1:,} steps from the time {side} it, over the limit for this table"
+        way_out = f"or give --max-gap {gaps[row]} if so many rows are absent"
+        raise _fault(table, timeline.columns, row + (row > 0), problem, way_out)
     check_size(
         table.path, "steps from its first time to its last", (int(timeline.places[-1]) + 1,), TABLE_ROWS
     )
-    return timeline
 
 
 def time_texts(table: Table, columns: tuple[int, ...]) -> list[str]:
-    return list(
-        map(JOINT.join, zip(*(map(unquote, table.columns[column]) for column in columns), strict=True))
-    )
+    """The time of each row. A program may have written a part of it, such as the year, as 2024.0."""
+    parts = [[*map(unquote, table.columns[column])] for column in columns]
+    if len(parts) > 1:
+        parts = [
+            [text.removesuffix(".0") for text in part] if table.kinds[column] is Kind.NUMBER else part
+            for column, part in zip(columns, parts, strict=True)
+        ]
+    return list(map(JOINT.join, zip(*parts, strict=True)))
 
 
-def _fault(table: Table, columns: tuple[int, ...], row: int, problem: str) -> InputError:
+def _fault(
+    table: Table, columns: tuple[int, ...], row: int, problem: str, way_out: str = _WAY_OUT
+) -> InputError:
     text = " ".join(unquote(table.columns[column][row]) for column in columns)
     return InputError(
         f"{table.where(table.rows[row])}: {text[:40]!r} in the time column {table.name(columns[0])} "
-        f"{problem}; mend it, {_WAY_OUT}"
+        f"{problem}; mend it, {way_out}"
     )
 
 
-def _irregular(table: Table, columns: tuple[int, ...], times: Array) -> InputError:
+def _irregular(table: Table, columns: tuple[int, ...], times: Array, dated: bool = False) -> InputError:
+    times = times * (np.sign(np.median(np.diff(times))) or 1)
     intervals = np.diff(times)
-    intervals = intervals * (np.sign(np.median(intervals)) or 1)
     if (intervals <= 0).any():
-        return _fault(table, columns, int(np.argmax(intervals <= 0)) + 1, "is repeated or out of order")
+        row = int(np.argmax(intervals <= 0)) + 1
+        if dated and intervals[row - 1] >= -HOUR and 0 < np.median(intervals) <= HOUR:
+            way_out = f"give --time-zone if daylight saving ended there, {_WAY_OUT}"
+            return _fault(table, columns, row, "is repeated or out of order", way_out)
+        # The time that is out of place is the earlier of the two if the others are in order without it.
+        ahead = intervals[row - 1] < 0 and (times[row] > times[row - 2] if row > 1 else times[0] > times[-1])
+        return _fault(table, columns, row - int(ahead), "is repeated or out of order")
     steps = intervals / np.quantile(intervals, 0.5, method="lower")
     row = int(np.argmax(np.abs(steps - np.maximum(1, np.rint(steps))))) + 1
     return _fault(table, columns, row, "is not a whole number of steps after the time before it")
@@ -117,9 +195,20 @@ def _from_numbers(table: Table, numbers: Numbers, column: int) -> Timeline:
     unit = next(
         (_SECONDS[word] for word in re.findall(r"[^\W\d_]+", label.lower()) if word in _SECONDS), None
     )
+    rate = _rate(step * unit, 10.0**-needed / (step * places[-1])) if unit else None
     return Timeline(
-        (column,), places, spell, _rate(step * unit, 10.0**-needed / (step * places[-1])) if unit else None
+        (column,), places, spell, _duration(step * unit) if unit else f"{step:g}", rate, dated=False
     )
+
+
+def _duration(seconds: float) -> str:
+    units = {"d": 86_400, "h": 3600, "min": 60}
+    whole = (
+        f"{seconds / length:.0f} {name}"
+        for name, length in units.items()
+        if round(seconds / length, 3) % 1 == 0 and seconds > length / 2
+    )
+    return next(whole, f"{seconds:g} s")
 
 
 def _written_decimals(cell: str) -> int:
@@ -133,29 +222,37 @@ def _rate(seconds: float, uncertainty: float) -> float:
     return float(round(rate)) if abs(round(rate) - rate) <= min(uncertainty, 1e-3) * rate else rate
 
 
-def _from_dates(table: Table, columns: tuple[int, ...]) -> Timeline:
-    order = table.options.date_order
-    if order not in (None, *ORDERS):
-        raise InputError(f"the date order {order!r} is not one of {', '.join(ORDERS)}")
-    texts = time_texts(table, columns)
+def _dates(table: Table, columns: tuple[int, ...], order: str | None) -> list[tuple[Dates, str | None]]:
+    """Each way to read the dates, the one that spans the least time first, with any note on its time zone."""
+    if table.options.date_order not in (None, *ORDERS):
+        raise InputError(f"the date order {table.options.date_order!r} is not one of {', '.join(ORDERS)}")
+    labels = " ".join(label for column in columns for label in table.heading.labels[column])
+    fixed = re.search("utc|gmt|lst|standard", labels, re.IGNORECASE)
     try:
-        candidates = readings(texts, order)
+        found = readings(time_texts(table, columns), order or table.options.date_order)
+        found.sort(key=lambda dates: np.ptp(dates.elapsed))
+        candidates = [localized(found[0], table.options.time_zone, guess=not fixed)]
     except UnreadableDateError as error:
-        if lacks_year(texts[error.row]):
-            raise _fault(table, columns, error.row, "has no year") from None
-        raise _fault(table, columns, error.row, "is not a date, or not spelt like those above it") from None
-    fits = [(dates, timeline) for dates in candidates if (timeline := _fit(dates, columns))]
+        raise _fault(table, columns, error.row, error.problem) from None
+    for dates in found[1:]:
+        with suppress(UnreadableDateError):
+            candidates.append(localized(dates, table.options.time_zone, guess=not fixed))
+    return candidates
+
+
+def _from_dates(
+    table: Table, columns: tuple[int, ...], candidates: list[tuple[Dates, str | None]]
+) -> Timeline:
+    fits = [
+        (dates, replace(timeline, notes=(*timeline.notes, note)) if note else timeline)
+        for dates, note in sorted(candidates, key=lambda pair: pair[0].order or "")
+        if (timeline := _fit(dates, columns))
+    ]
     if not fits:
-        raise _irregular(table, columns, _elapsed(candidates[0]))
-    if len(fits) > 1:
-        fits = _likeliest(table, fits)
-    dates, timeline = fits[0]
-    if len(candidates) == 1:
-        return timeline
-    note = (
-        f"{table.path}: dates such as {dates.texts[0]} are read as {dates.order} (--date-order changes that)"
-    )
-    return Timeline(columns, timeline.places, timeline.spell, timeline.sample_rate, note)
+        raise _irregular(table, columns, candidates[0][0].elapsed, dated=True)
+    dates, timeline = _likeliest(table, fits)[0]
+    note = f"dates such as {dates.texts[0]} are read as {dates.order} (--date-order changes that)"
+    return replace(timeline, notes=(*timeline.notes, note)) if len(candidates) > 1 else timeline
 
 
 def _likeliest(table: Table, fits: list[tuple[Dates, Timeline]]) -> list[tuple[Dates, Timeline]]:
@@ -171,12 +268,8 @@ def _likeliest(table: Table, fits: list[tuple[Dates, Timeline]]) -> list[tuple[D
     return fits
 
 
-def _elapsed(dates: Dates) -> Array:
-    return np.array([instant - dates.instants[0] for instant in dates.instants], np.float64)
-
-
 def _fit(dates: Dates, columns: tuple[int, ...]) -> Timeline | None:
-    elapsed = _elapsed(dates)
+    elapsed = dates.elapsed
     shortest = np.abs(np.diff(elapsed)).min()
     by_calendar = None
     if dates.has_calendar and shortest >= 27 * DAY:
@@ -194,7 +287,8 @@ def _fit(dates: Dates, columns: tuple[int, ...]) -> Timeline | None:
         return writer().spell(row, dates.instants[0] + round(every()[place])).split(JOINT)
 
     span = abs(elapsed[-1])
-    return Timeline(columns, places, spell, _rate(span / places[-1] / SECOND, resolution / span))
+    step = span / places[-1] / SECOND
+    return Timeline(columns, places, spell, _duration(step), _rate(step, resolution / span))
 
 
 def _by_months(dates: Dates, columns: tuple[int, ...]) -> Timeline | None:
@@ -214,7 +308,7 @@ def _by_months(dates: Dates, columns: tuple[int, ...]) -> Timeline | None:
         day = last if at_ends else min(last, moments[row].day)
         return writer().moved(row, moments[row].replace(year, month + 1, day)).split(JOINT)
 
-    return Timeline(columns, places, spell)
+    return Timeline(columns, places, spell, counted(round(np.ptp(months) / places[-1]), "month"))
 
 
 def _by_working_days(dates: Dates, columns: tuple[int, ...]) -> Timeline | None:
@@ -231,6 +325,5 @@ def _by_working_days(dates: Dates, columns: tuple[int, ...]) -> Timeline | None:
         day = np.busday_offset(days.min(), round(np.interp(place, places, counts))).item()
         return writer().moved(row, dates.local(row).replace(day.year, day.month, day.day)).split(JOINT)
 
-    return Timeline(
-        columns, places, spell, note="no row falls on a weekend, so only working days are counted"
-    )
+    note = "no row falls on a weekend, so only working days are counted"
+    return Timeline(columns, places, spell, "1 working day", notes=(note,))

@@ -1,0 +1,73 @@
+import h5py
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from bregflow.errors import InputError
+from bregflow.files import ReadOptions, open_recording, read_mask
+from bregflow.files.problem import read_system
+
+
+@pytest.fixture
+def netcdf(tmp_path):
+    """Lays a variable out as the NetCDF library does: dimension scales, and attributes that are arrays."""
+
+    def save(values, dimensions=("time",), fillvalue=None, **attributes):
+        with h5py.File(tmp_path / "in.nc", "w") as file:
+            level = file.create_dataset("level", data=values, compression="gzip", fillvalue=fillvalue)
+            level.attrs.update({key: np.atleast_1d(value) for key, value in attributes.items()})
+            for axis, name in enumerate(dimensions):
+                file[name] = np.arange(values.shape[axis])
+                file[name].make_scale(name)
+                level.dims[axis].attach_scale(file[name])
+            file["bounds"], file[dimensions[0]].attrs["bounds"] = (
+                np.zeros((len(values), 2)),
+                np.bytes_("bounds"),
+            )
+        return tmp_path / "in.nc"
+
+    return save
+
+
+def test_packed_values_are_unpacked_and_packed_again(netcdf, refill):
+    stored = np.array([0, -32767, 150, -999], "i2")
+    path = netcdf(stored, _FillValue=stored[1], missing_value=stored[3], scale_factor=0.01, add_offset=5.0)
+    assert_allclose(open_recording(path).read()[:, 0], [5, np.nan, 6.5, np.nan])
+    with h5py.File(refill(path)) as file:
+        assert file["level"][()].tolist() == [0, 200, 150, 200]
+        assert file["level"].dims[0][0].name == "/time"
+
+
+def test_what_was_never_written_is_missing(netcdf):
+    default = np.float32(9.96921e36)
+    path = netcdf(np.array([0, default, 2], "f4"), fillvalue=default)
+    assert_array_equal(open_recording(path).read()[:, 0], [0, np.nan, 2])
+
+
+@pytest.mark.parametrize(
+    ("dimensions", "shape"),
+    [(("time", "site"), (20, 30)), (("site", "time"), (30, 20)), (("y", "x"), (20, 30, 1))],
+)
+def test_a_dimension_of_time_makes_a_series(netcdf, dimensions, shape):
+    assert open_recording(netcdf(np.ones((20, 30)), dimensions)).shape == shape
+
+
+def test_one_file_may_hold_a_problem_a_mask_and_a_rate(tmp_path):
+    with h5py.File(path := tmp_path / "in.h5", "w") as file:
+        file.update({"run/A": np.eye(3), "run/b": [1.0, 2, 3], "mask": [True, False, True], "title": "x"})
+        file["run"].attrs["fs"] = 250
+    assert read_system(path).b.tolist() == [1, 2, 3]
+    recording = open_recording(path, ReadOptions(variable="run/b"))
+    assert (recording.sample_rate, read_mask(path, recording).read()[:, 0].tolist()) == (250, [1, 0, 1])
+
+
+def test_data_in_another_file_are_never_written_to(tmp_path):
+    with h5py.File(tmp_path / "in.h5", "w") as file:
+        file.create_dataset("x", data=np.ones(4), external=[(str(tmp_path / "raw"), 0, 32)])
+    with pytest.raises(InputError, match="no array"):
+        open_recording(tmp_path / "in.h5")
+
+
+def test_classic_netcdf_gets_a_way_to_convert_it(table):
+    with pytest.raises(InputError, match="nccopy"):
+        open_recording(table(b"CDF\x01" + bytes(28), "in.nc"))
