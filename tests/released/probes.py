@@ -34,7 +34,7 @@ INTERNAL = ("of", "difficulty")
 _SWEEP = {"seed": 1, "trials": 2, "success_error": 1e-3, "store_matrices": True, "plugin_path": ["."]}
 _ENSEMBLE = {"n": 16, "matrix": "gaussian", "signal": "signs", "domain": "signed"}
 _GRID = _ENSEMBLE | {"delta": [0.5, 0.75], "rho": {"start": 0.2, "stop": 0.8, "count": 2}}
-_SOLVERS = [
+SOLVERS = [
     {"method": "auto", "label": "first", "noise_std": 0},
     {"method": "lbfgs", "tol": 1e-6, "max_iterations": 20, "alpha": 5, "smoothing": 1e-3},
     {"method": "linearized", "mu": 5, "step": 0.1, "max_iterations": 20},
@@ -42,12 +42,12 @@ _SOLVERS = [
 ]
 _PUBLISHED = {"auto": {"iterations": {"mean": 3, "std": 1, "max": 9, "below": 50, "above": 0}}}
 _READING = {"column": "v", "time_column": "t", "encoding": "utf-8", "delimiter": ",", "decimal": "."}
-# Between them, these have every key of every kind.
+# Between them, these have every key, and each kind has every table.
 SPECS = {
-    "phase": _SWEEP | {"kind": "phase", "problem": _GRID | {"n": [12, 16]}, "solver": _SOLVERS},
+    "phase": _SWEEP | {"kind": "phase", "problem": _GRID | {"n": [12, 16]}, "solver": SOLVERS},
     "nested": {"trials": 2, "judge": "proof", "search": "nested", "store_certificates": True}
     | {"problem": {"n": 16, "delta": 0.5}},
-    "bisected": {"trials": 2, "search": "nested", "problem": {"n": 16, "delta": 0.5}, "solver": _SOLVERS[:2]},
+    "bisected": {"trials": 2, "search": "nested", "problem": {"n": 16, "delta": 0.5}, "solver": SOLVERS[:2]},
     "adaptive": {"trials": 2, "search": "adaptive", "target_width": 0.5, "budget": 12, "time_limit": 600}
     | {"problem": {"n": 16, "delta": 0.5}},
     "noise": _SWEEP

@@ -20,6 +20,7 @@ VIEWS = {
     "table.zarr": ["paper"],
     "sampled.zarr": ["signal", "quality"],
 }
+LEAST_SQUARES = {"method": "numpy.linalg:lstsq"}
 SCHEDULES = """
 timezone = "Europe/Paris"
 [[nightly]]
@@ -148,6 +149,23 @@ def test_commands_keep_their_arguments_and_flags():
             assert was["default"] in (None, flags[flag]["default"]), (name, flag)
         for flag, now in flags.items():
             assert not now["required"] or old["flags"].get(flag, {}).get("required"), (name, flag)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        ("noise", {"search": "adaptive", "trials": 1, "target_width": 0.5, "budget": 2, "time_limit": 600}),
+        ("table", {"trials": 1, "size": [{}], "time_limit": 600, "solver": [*probes.SOLVERS, LEAST_SQUARES]}),
+        ("gaps", {"output": "all", "solver": [entry | {"window": 16} for entry in probes.SOLVERS]}),
+    ],
+)
+def test_each_kind_keeps_the_keys_that_it_shares_with_another(runs, name, keys):
+    spec = probes.SPECS[name] | {"solver": probes.SOLVERS} | keys
+    if name == "noise":
+        spec["problem"] = {"n": 16, "delta": 0.5, "snr_db": 30}
+    run = bregflow.run(spec, f"{name}-shared.zarr", workers=0)
+    assert run.trials["solver"].nunique() == len(spec["solver"])
 
 
 def test_tables_keep_their_columns(runs):

@@ -9,6 +9,7 @@ import zarr
 from PIL import Image
 
 import bregflow
+from bregflow.dashboard.report import leave_report
 from bregflow_flows.cli import main
 
 SWEEP = "trials = 1\nproblem = { n = 16, delta = 0.5, rho = [0.2, 0.8] }\n"
@@ -149,6 +150,13 @@ def test_the_figure_replaces_neither_the_input_nor_the_output(bregflow_says, nam
     assert Image.open("result.png").size == (16, 16) != Image.open(f"{name}.bregflow.png").size
     assert "is the input" in bregflow_says(f"report {name}.zarr -o photo.png")[1]
     assert Path("photo.png").read_bytes() == photo
+
+
+def test_a_scheduled_report_replaces_only_its_own(bregflow_says):
+    Path("run.html").write_text("mine")
+    assert {leave_report(["run.zarr"], Path("run.html")) for _ in range(2)} == {Path("run.bregflow.html")}
+    assert Path("run.html").read_text() == "mine"
+    assert "plotly" in Path("run.bregflow.html").read_text(encoding="utf-8")
 
 
 def test_a_table_is_not_exported_over_the_input_of_its_run(bregflow_says):
