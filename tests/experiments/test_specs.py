@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from bregflow import InputError
-from bregflow.experiments.specs import differences, load_spec
+from bregflow.experiments.spec.changes import differences
+from bregflow.experiments.specs import load_spec
 
 PROBLEM = {"n": 40, "delta": 0.5, "rho": [0.1, 0.2]}
 

@@ -11,8 +11,21 @@ from bregflow_flows.cli.run_options import Store
 
 # A nested trial's outcome includes where its search ended.
 _OUTCOME = ("success", "status", "k_failed")
-_COMPARED = (*_OUTCOME, "error", "iterations", "products", "seconds", "certified", "message")
-_DESCRIBED = ("solver", "matrix", "signal", "domain", "noise", "snr_db", "n", "m", "k", "seed", "trial")
+_COMPARED = (*_OUTCOME, "error", "iterations", "products", "seconds", "certified", "algorithm", "message")
+_DESCRIBED = (
+    "solver",
+    "matrix",
+    "signal",
+    "domain",
+    "structure",
+    "noise",
+    "snr_db",
+    "n",
+    "m",
+    "k",
+    "seed",
+    "trial",
+)
 
 
 def _text(value: object) -> str:

@@ -22,7 +22,7 @@ def _jobs(
     """A job for each store. They share one local cluster, which starts when the first has work."""
     from dask.system import CPU_COUNT
 
-    from bregflow.execution.cluster import local_client
+    from bregflow.execution.cluster.clients import local_client
     from bregflow.execution.runner import Job
 
     with ExitStack() as stack:

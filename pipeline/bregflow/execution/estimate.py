@@ -10,6 +10,7 @@ import numpy as np
 from bregflow.execution.runner import Job
 from bregflow.execution.threads import one_blas_thread
 from bregflow.execution.worker import compute_block
+from bregflow.experiments import segments
 from bregflow.store.blocks import Block, Row, encode_block, split_rows
 from bregflow.store.ledger import Ledger
 from bregflow.store.objects import Objects
@@ -22,7 +23,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
-class Estimate:
+class DryRun:
     """What is left to do. `seconds` are one worker's, on this machine, and `sampled` is a number of rows."""
 
     rows: int
@@ -33,7 +34,7 @@ class Estimate:
     sampled: int
 
 
-def estimate(job: Job) -> Estimate:
+def estimate(job: Job) -> DryRun:
     """Plan the whole spec in a scratch store, and sample it there. The job's own store is only read."""
     kind, spec = job.kind, job.spec
     job.workforce.check_memory()
@@ -43,21 +44,23 @@ def estimate(job: Job) -> Estimate:
         first = sum(block.rows for block in blocks)
         whole, ledger = kind.expected_rows(spec, first), job.ledger
         if job.redo:
-            kept = (kind.without(ledger.planned[id_].block, job.redo) for id_ in ledger.whole)
-            rows = max(whole - sum(part[0].rows for part in kept if part), whole // len(spec.labels))
+            kept = (segments.without(ledger.planned[id_].block, job.redo) for id_ in ledger.whole)
+            rows = max(
+                whole - sum(part[0].rows for part in kept if part), whole // len(spec.as_json()["solver"])
+            )
         elif ledger.planned and not ledger.pending and not scratch.planned:
             added = sum(block.rows for block in job.next_round())
             rows = added and max(added, whole - ledger.rows_done)
         else:
             rows = max(whole - ledger.rows_done, ledger.rows_planned - ledger.rows_done)
         if not rows or not first:
-            return Estimate(0, 0, 0.0, 0.0, 0, 0)
+            return DryRun(0, 0, 0.0, 0.0, 0, 0)
         kind.warm_up(spec)
         seconds, size, files, sampled = _sample(job, blocks, scratch.store)
         beside = sum(scratch.store.sizes("").values())
     share = rows / first
     count = max(1, round(len(blocks) * share))
-    return Estimate(rows, count, seconds * share, size * share + beside, count * files, sampled)
+    return DryRun(rows, count, seconds * share, size * share + beside, count * files, sampled)
 
 
 def _first_rows(job: Job, scratch: Ledger) -> list[Block]:

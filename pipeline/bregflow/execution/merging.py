@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bregflow.errors import InputError
-from bregflow.execution.redo import advice, copy_part, note_undigested
+from bregflow.execution.redo import copy_part, note_undigested
 from bregflow.execution.runner import aggregate
 from bregflow.experiments.run import Run, open_run
-from bregflow.experiments.specs import differences, load_spec
+from bregflow.experiments.spec.changes import differences, redo_advice
+from bregflow.experiments.specs import load_spec
 from bregflow.store import damage, nodes
 from bregflow.store.lease import Lease
 from bregflow.store.ledger import Ledger, Planned
@@ -65,7 +66,9 @@ def _refuse_conflicts(runs: Sequence[Run], target: Ledger) -> None:
                 "; ".join(found).replace("in the store", f"in {first}").replace("in the spec", f"in {second}")
             )
             hint = (
-                f"; to join them, first run one again with {flags}" if (flags := advice(new, [old])) else ""
+                f"; to join them, first run one again with {flags}"
+                if (flags := redo_advice(new, [old]))
+                else ""
             )
             raise InputError(f"these runs are different experiments: {causes}. Nothing was changed{hint}")
     records: dict[str, tuple[str, nodes.Json]] = {}

@@ -4,8 +4,12 @@ import logging
 from collections.abc import Collection, Sequence
 
 from bregflow.errors import InputError
-from bregflow.experiments.kind import Part, Spec, redo_flags
-from bregflow.experiments.specs import differences, kind_of, load_spec
+from bregflow.experiments import segments
+from bregflow.experiments.kind import Part, Spec
+from bregflow.experiments.plugins.names import redo_flags
+from bregflow.experiments.spec.changes import redone
+from bregflow.experiments.specs import kind_of, load_spec
+from bregflow.experiments.sweep_spec import SweepSpec
 from bregflow.experiments.validation import suggest
 from bregflow.store import blocks, damage
 from bregflow.store.ledger import Ledger, Planned
@@ -18,8 +22,10 @@ _log = logging.getLogger(__name__)
 
 def checked_labels(redo: str | Sequence[str] | None, spec: Spec) -> list[str]:
     """The labels that `redo` names, which must be the spec's."""
-    labels = [] if redo is None else list(redo) if isinstance(redo, list | tuple | set) else [redo]
-    if labels and not spec.labels:
+    if not redo:
+        return []
+    labels = list(redo) if isinstance(redo, list | tuple | set) else [redo]
+    if not isinstance(spec, SweepSpec):
         raise InputError(f"--redo is for sweeps and tables; run a {spec.kind} spec into a new store instead")
     for label in labels:
         if label not in spec.labels:
@@ -27,19 +33,10 @@ def checked_labels(redo: str | Sequence[str] | None, spec: Spec) -> list[str]:
     return [label for label in spec.labels if label in labels]
 
 
-def advice(spec: Spec, stored: Sequence[Spec]) -> str:
-    """The `--redo` flags that would each remove a conflict."""
-
-    def conflicts(labels: Collection[str]) -> int:
-        return len(list(differences(spec, [old.redone(labels, spec) for old in stored])))
-
-    return redo_flags(label for label in spec.labels if conflicts([label]) < conflicts([]))
-
-
-def note_undigested(ledger: Ledger, redone: Collection[str] = ()) -> None:
+def note_undigested(ledger: Ledger, but: Collection[str] = ()) -> None:
     """Say which stored trials cannot be told from those of an edited plug-in."""
-    labels = {label for spec in ledger.specs for label in load_spec(spec).undigested if label not in redone}
-    if labels:
+    sweeps = (spec for spec in map(load_spec, ledger.specs) if isinstance(spec, SweepSpec))
+    if labels := {label for spec in sweeps for label in spec.plugins.keys() - {*spec.plugin_digests, *but}}:
         _log.warning(
             f"Note: {ledger.store.name} has trials with no digest of their plug-in's code, so an edit cannot "
             f"be noticed. If there was one, run its spec with {redo_flags(sorted(labels))}."
@@ -69,14 +66,14 @@ def drop_trials(ledger: Ledger, spec: Spec, labels: Sequence[str]) -> None:
     revision, done = digest([ledger.pieces, labels, list(ledger.planned)]), ledger.rows_done
     replaced: dict[str, blocks.Block | None] = {}
     for id_, planned in ledger.planned.items():
-        part = kind_of(spec).without(planned.block, labels)
+        part = segments.without(planned.block, labels)
         if part is None:
             replaced[id_] = None
         elif part[0].rows < planned.block.rows:
             replaced[id_] = kept = ledger.revised(part[0], revision)
             if id_ in ledger.whole:
                 copy_part(ledger, planned, (kept, part[1]), ledger.store)
-    specs = [load_spec(stored).redone(labels, spec).as_json() for stored in ledger.specs]
+    specs = [redone(load_spec(stored), labels, spec).as_json() for stored in ledger.specs]
     if not replaced and specs == ledger.specs:
         return
     for revised in specs:  # a table's earlier sizes may have options that a new method does not take

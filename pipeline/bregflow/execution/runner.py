@@ -10,11 +10,14 @@ from bregflow.errors import InputError, RunError
 from bregflow.execution.block_pool import BlockPool
 from bregflow.execution.cluster.pool import Scheduler
 from bregflow.execution.progress import progress_bar
-from bregflow.execution.redo import advice, checked_labels, drop_trials, note_undigested
+from bregflow.execution.redo import checked_labels, drop_trials, note_undigested
 from bregflow.execution.worker import Driver
 from bregflow.experiments.kind import Spec
+from bregflow.experiments.plugins.bridge import with_digests
 from bregflow.experiments.run import Run
-from bregflow.experiments.specs import SpecSource, differences, kind_of, load_spec
+from bregflow.experiments.spec.changes import continuing, differences, redo_advice, redone
+from bregflow.experiments.specs import SpecSource, kind_of, load_spec
+from bregflow.experiments.sweep_spec import SweepSpec
 from bregflow.store import damage
 from bregflow.store.blocks import Block
 from bregflow.store.lease import Lease
@@ -54,11 +57,12 @@ class Job:
         self.kind = kind_of(self.spec)
         self.redo = checked_labels(redo, self.spec)
         self.kind.check(self.spec)
-        self.spec = self.kind.with_digests(self.spec)
+        if isinstance(self.spec, SweepSpec):
+            self.spec = with_digests(self.spec)
         self.workforce = BlockPool(workers, scheduler, self.kind.memory(self.spec))
         self.ledger = Ledger(store)
         self.ledger.check_writable()
-        self.spec = self.spec.following([load_spec(stored) for stored in self.ledger.specs])
+        self.spec = continuing(self.spec, [load_spec(stored) for stored in self.ledger.specs])
         self._refuse_conflicts()
         note_undigested(self.ledger, self.redo)
         if self.has_work():
@@ -82,8 +86,8 @@ class Job:
 
     def _refuse_conflicts(self) -> None:
         stored = [load_spec(spec) for spec in self.ledger.specs]
-        if found := list(differences(self.spec, [spec.redone(self.redo, self.spec) for spec in stored])):
-            flags = advice(self.spec, stored)
+        if found := list(differences(self.spec, [redone(spec, self.redo, self.spec) for spec in stored])):
+            flags = redo_advice(self.spec, stored)
             redo = f"to compute those trials again and keep the others, add {flags} (`redo=` in Python); or "
             raise InputError(
                 f"the spec conflicts with the run in {self.ledger.store.name}: {'; '.join(found)}. "

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from bregflow.execution.progress import progress_bar
 from bregflow.execution.redo import note_undigested
-from bregflow.experiments.kind import redo_flags
+from bregflow.experiments.plugins.names import redo_flags
 from bregflow.experiments.run import Run
 from bregflow.experiments.specs import load_spec
 from bregflow.store import damage

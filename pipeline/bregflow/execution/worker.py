@@ -8,7 +8,7 @@ from functools import lru_cache
 import bregflow
 from bregflow.errors import RunError
 from bregflow.execution.threads import one_blas_thread
-from bregflow.experiments.kind import CodeChanged
+from bregflow.experiments.plugins.bridge import CodeChanged
 from bregflow.experiments.specs import kind_of, load_spec
 from bregflow.store.blocks import read_headers, split_rows, write_block
 from bregflow.store.ledger import Planned

@@ -1,13 +1,12 @@
 """What a kind of experiment provides. Storage, execution and the commands know nothing else of it."""
 
-import shlex
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import pandas as pd
 
-from bregflow.errors import InputError, RunError
+from bregflow.errors import InputError
 from bregflow.experiments.validation import Table
 from bregflow.store.blocks import Block, Row
 from bregflow.store.ledger import Ledger
@@ -17,14 +16,6 @@ from bregflow.store.summary import Tables
 
 if TYPE_CHECKING:
     import xarray
-
-
-class CodeChanged(RunError):
-    """A plug-in's source is not that which its trials were planned with, so no block can be computed."""
-
-
-def redo_flags(labels: Iterable[str]) -> str:
-    return " ".join(f"--redo {shlex.quote(label)}" for label in labels)
 
 
 class Spec(Table):
@@ -40,35 +31,6 @@ class Spec(Table):
     def as_json(self) -> Json:
         """The spec as it is stored, with its defaults written out."""
         return self.model_dump(mode="json")
-
-    def flat(self) -> Json:
-        """The values by dotted place, for comparing specs. A place that only one spec has is no conflict."""
-        return flatten(self.as_json())
-
-    def following(self, stored: Sequence["Spec"]) -> Self:
-        """This spec with the defaults that depend on how a store began. `stored` is empty for a new one."""
-        return self
-
-    @property
-    def labels(self) -> list[str]:
-        """What `--redo` can compute again."""
-        return []
-
-    def redone(self, labels: Collection[str], spec: "Spec") -> Self:
-        """This stored spec, with the options and code that `spec` has for those labels."""
-        return self
-
-    @property
-    def undigested(self) -> list[str]:
-        """The labels of the plug-ins whose source code was not recorded."""
-        return []
-
-
-def flatten(table: Json, prefix: str = "") -> Json:
-    flat: Json = {}
-    for key, value in table.items():
-        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-    return flat
 
 
 SpecT = TypeVar("SpecT", bound=Spec)
@@ -89,10 +51,6 @@ class Kind(ABC, Generic[SpecT]):
 
     def check(self, spec: SpecT) -> None:
         """Raise InputError if the spec cannot be run here. Nothing has been started or written yet."""
-
-    def with_digests(self, spec: SpecT) -> SpecT:
-        """The spec with a record of the user's code as it is now. Raises InputError as `check` does."""
-        return spec
 
     def memory(self, spec: SpecT) -> int:
         """About the most bytes that `work` holds at once. A spec is refused if a worker has less."""
@@ -167,7 +125,3 @@ class Kind(ABC, Generic[SpecT]):
         """For `merge`: the part of each block of another run that `ledger` has not planned, if any."""
         for block in blocks:
             yield None if block.id in ledger.planned else (block, range(block.rows))
-
-    def without(self, block: Block, labels: Collection[str]) -> Part | None:
-        """For `--redo`: the part of a block that none of those labels had a hand in, if any."""
-        return block, range(block.rows)

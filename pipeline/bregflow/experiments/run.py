@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bregflow.errors import InputError
+from bregflow.experiments.spec.changes import continuing
 from bregflow.experiments.specs import kind_of, load_spec
 from bregflow.experiments.validation import suggest
 from bregflow.store.blocks import Row
@@ -20,7 +21,7 @@ _RATE_BLOCKS = 32
 
 
 @dataclass(frozen=True)
-class Progress:
+class RunProgress:
     """How far a run has got. `rate` is in rows a second, and `problems` counts rows by what went wrong."""
 
     done: int
@@ -45,7 +46,7 @@ class Run:
             raise InputError(f"{ledger.store.name} is not a bregflow store; `bregflow run` makes one")
         self.ledger = ledger
         spec = load_spec(ledger.attributes["spec"])
-        self.spec = spec.following([spec])
+        self.spec = continuing(spec, [spec])
         self.kind = kind_of(self.spec)
 
     def __repr__(self) -> str:
@@ -80,14 +81,14 @@ class Run:
         return self.tables[name]
 
     @cached_property
-    def progress(self) -> Progress:
+    def progress(self) -> RunProgress:
         ledger = self.ledger
         latest = sorted(ledger.whole, key=lambda id_: ledger.whole[id_].finished)[-_RATE_BLOCKS:]
         recent = [ledger.whole[id_] for id_ in latest]
         busy, until = 0.0, 0.0
         for start, end in sorted((block.finished - block.seconds, block.finished) for block in recent):
             busy, until = busy + max(0.0, end - max(start, until)), max(until, end)
-        return Progress(
+        return RunProgress(
             done=ledger.rows_done,
             planned=ledger.rows_planned,
             blocks_done=len(ledger.whole),

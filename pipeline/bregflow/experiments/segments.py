@@ -1,16 +1,17 @@
 """Planning trials: which are missing, and how they are packed into blocks.
 
 A segment is {"cell": ..., "solvers": labels, "start": ..., "stop": ...}: a range of one cell's trials.
-A block's task is {"segments": [...]}.
+A block's task is {"segments": [...]}, and its rows go by segment, then by trial, then by solver.
 """
 
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 
 from bregflow.errors import InputError
 from bregflow.experiments.kind import Part
+from bregflow.experiments.plugins.names import is_plugin
 from bregflow.instances.matrices import MATRICES
 from bregflow.store.blocks import Block
 from bregflow.store.ledger import Ledger
@@ -28,6 +29,18 @@ _BLOCKS_IN_A_ROUND = 1000
 _LARGEST_BLOCK_BYTES = 2**26
 # The driver holds the plan and every block's header, at a few kilobytes each.
 MOST_BLOCKS = 200_000
+# The most that a trial holds at once: copies of a dense matrix (with those made to store it), squares of
+# side m (the factors of a full support), and vectors of length n (mostly the memory of L-BFGS).
+_MATRICES, _STORED_MATRICES, _SQUARES, _VECTORS = 2, 3, 1, 40
+
+
+def trial_bytes(cell: Json, with_matrix: bool) -> int:
+    n, m, ensemble = cell["n"], cell["m"], MATRICES.get(cell["matrix"])
+    numbers = _VECTORS * n
+    # Of a user's own ensemble nothing is known.
+    if ensemble is not None and ensemble.dense:
+        numbers += (_MATRICES + with_matrix * _STORED_MATRICES) * m * n + _SQUARES * m * m
+    return int(numbers * (16 if cell["domain"] == "complex" else 8))
 
 
 def nominal_seconds(cell: Json) -> float:
@@ -42,6 +55,17 @@ def nominal_seconds(cell: Json) -> float:
 
 def rows_in(segment: Json) -> int:
     return int((segment["stop"] - segment["start"]) * len(segment["solvers"]))
+
+
+def trial_at(segments: Sequence[Json], place: float) -> Json:
+    """The segment of the one trial that lies this far, from 0 to 1, through the rows of these."""
+    row = int(place * sum(map(rows_in, segments)))
+    for segment in segments:
+        if row < rows_in(segment):
+            break
+        row -= rows_in(segment)
+    trial = segment["start"] + row // len(segment["solvers"])
+    return segment | {"start": trial, "stop": trial + 1}
 
 
 class Coverage:
@@ -92,7 +116,7 @@ def missing(wanted: Iterable[tuple[Json, int]], solvers: Sequence[str], ledger: 
 
 
 def part_of(block: Block, select: Callable[[Json], Iterable[Json]]) -> Part | None:
-    """What `select` keeps of each segment. A block's rows go by segment, then by trial, then by solver."""
+    """What `select` keeps of each segment of a block."""
     parts, places, first = [], list[int](), 0
     for segment in block.task["segments"]:
         labels = segment["solvers"]
@@ -102,6 +126,17 @@ def part_of(block: Block, select: Callable[[Json], Iterable[Json]]) -> Part | No
             places += [first + t * len(labels) + labels.index(s) for t in trials for s in part["solvers"]]
         first += rows_in(segment)
     return (Block(block.task | {"segments": parts}, len(places)), places) if parts else None
+
+
+def without(block: Block, labels: Collection[str]) -> Part | None:
+    """The part of a block that no solver or plug-in ensemble with those labels had a hand in."""
+
+    def others(segment: Json) -> list[Json]:
+        solvers = [label for label in segment["solvers"] if label not in labels]
+        drawn = any(is_plugin(name) and name in labels for name in segment["cell"].values())
+        return [segment | {"solvers": solvers}] if solvers and not drawn else []
+
+    return part_of(block, others)
 
 
 def pack(segments: Iterable[Json], cost: float = 1.0, with_matrices: bool = False) -> list[Block]:

@@ -1,8 +1,7 @@
 """The registry of kinds, reading a spec, and comparing it with those of a store."""
 
-import json
 import os
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -17,8 +16,13 @@ from bregflow.experiments.validation import Table, choose, explain
 
 SpecSource = Spec | Mapping[str, Any] | str | os.PathLike[str]
 
-# Each is the module of that name in this package, which defines KIND.
-KINDS = ("phase", "noise", "table", "signal")
+# The module of each, which defines KIND.
+KINDS = {
+    "phase": "bregflow.experiments.phase",
+    "noise": "bregflow.experiments.kinds.noise",
+    "table": "bregflow.experiments.kinds.table",
+    "signal": "bregflow.experiments.signal",
+}
 
 
 def kind_of(spec: Spec) -> Kind[Any]:
@@ -26,7 +30,7 @@ def kind_of(spec: Spec) -> Kind[Any]:
 
 
 def _kind_named(name: str) -> Kind[Any]:
-    kind: Kind[Any] = import_module(f"{__package__}.{name}").KIND
+    kind: Kind[Any] = import_module(KINDS[name]).KIND
     return kind
 
 
@@ -77,23 +81,3 @@ def _home_of(kind: str, key: str) -> str:
             if key in keys:
                 return f"belongs {place}" if other == kind else f'is a key of kind = "{other}", not "{kind}"'
     return ""
-
-
-def differences(spec: Spec, stored: Sequence[Spec]) -> Iterator[str]:
-    """The ways in which `spec` contradicts the specs that a store was planned under."""
-    if stored and stored[0].kind != spec.kind:
-        yield f'kind is "{stored[0].kind}" in the store and "{spec.kind}" in the spec'
-        return
-    earlier = [other.flat() for other in stored]
-    for place, new in spec.flat().items():
-        olds = [flat[place] for flat in earlier if place in flat]
-        if place in spec.free or not olds:
-            continue
-        if place in spec.growing:
-            old = list(dict.fromkeys(value for values in olds for value in values))
-            agrees = set(old) <= set(new) or set(new) <= set(old)
-        else:
-            old = olds[-1]
-            agrees = new in olds  # a merged store has several seeds
-        if not agrees:
-            yield f"{place} is {json.dumps(old)} in the store and {json.dumps(new)} in the spec"

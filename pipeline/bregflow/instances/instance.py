@@ -1,7 +1,9 @@
 """Drawing an instance from its recipe."""
 
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from bregflow.arrays import Array
 from bregflow.instances.amplitudes import SIGNALS
 from bregflow.instances.matrices import MATRICES
 from bregflow.instances.recipe import Recipe
+from bregflow.instances.structures import structure_of
 
 
 @dataclass(frozen=True)
@@ -30,19 +33,21 @@ def draw_matrix(recipe: Recipe) -> tuple[Any, int]:
     return A, zlib.crc32(np.ascontiguousarray(draws).data)
 
 
-def draw_support(recipe: Recipe) -> Array:
-    return recipe.stream("support").permutation(recipe.n)[: recipe.k]
-
-
-def draw_signal(recipe: Recipe) -> tuple[Array, Array]:
-    """The ordered support and the values on it."""
-    support = draw_support(recipe)
-    sizes = SIGNALS[recipe.signal](recipe.stream("values"), recipe.k, recipe.domain == "complex")
+def draw_values(recipe: Recipe, count: int) -> Array:
+    """Values of the `signal` ensemble, with their signs or phases."""
+    sizes = SIGNALS[recipe.signal](recipe.stream("values"), count, recipe.domain == "complex")
     if recipe.domain == "nonnegative":
-        return support, sizes
-    turns = recipe.stream("signs").random(recipe.k)
+        return sizes
+    turns = recipe.stream("signs").random(count)
     phases = np.exp(2j * np.pi * turns) if recipe.domain == "complex" else np.where(turns < 0.5, 1.0, -1.0)
-    return support, sizes * phases
+    return np.asarray(sizes * phases)
+
+
+def draw_signal(recipe: Recipe, values: Callable[[Recipe, int], Array] = draw_values) -> tuple[Array, Array]:
+    """The ordered support and the values on it."""
+    return structure_of(recipe.structure_keys).draw(
+        recipe.n, recipe.k, recipe.stream, partial(values, recipe)
+    )
 
 
 def scatter(n: int, support: Array, values: Array) -> Array:
@@ -52,8 +57,11 @@ def scatter(n: int, support: Array, values: Array) -> Array:
     return x
 
 
-def draw(recipe: Recipe) -> Instance:
-    """A noiseless instance."""
-    A, checksum = draw_matrix(recipe)
-    x0 = scatter(recipe.n, *draw_signal(recipe))
+def measure(A: Any, checksum: int, support: Array, values: Array) -> Instance:
+    """The noiseless instance of a matrix and a signal."""
+    x0 = scatter(A.shape[1], support, values)
     return Instance(A, A @ x0, x0, checksum)
+
+
+def draw(recipe: Recipe) -> Instance:
+    return measure(*draw_matrix(recipe), *draw_signal(recipe))

@@ -2,10 +2,12 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+
+from bregflow.instances.structures import PARAMETERS
 
 
 @dataclass(frozen=True)
@@ -25,15 +27,19 @@ class Recipe:
     k: int
     trial: int
     nested: bool = False
+    # The keys `structure` and its parameters. The default structure has none.
+    structure_keys: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     @classmethod
     def of(cls, row: Mapping[str, Any]) -> "Recipe":
         """The recipe within a row of a table, which may have other columns too."""
-        return cls(**{field.name: row[field.name] for field in fields(cls) if field.name in row})
+        keys = {key: row[key] for key in ("structure", *PARAMETERS) if key in row}
+        return cls(**{name: row[name] for name in cls.__match_args__ if name in row}, structure_keys=keys)
 
     def stream(self, purpose: str) -> np.random.Generator:
         """An independent generator for each purpose. Stored runs depend on every character of the name."""
         k = "nested" if self.nested else self.k
         parts = (self.seed, self.matrix, self.signal, self.domain, self.n, self.m, k, self.trial, purpose)
-        digest = hashlib.blake2b("/".join(map(str, parts)).encode(), digest_size=16).digest()
+        name = "/".join(map(str, [*parts, *(value for _, value in sorted(self.structure_keys.items()))]))
+        digest = hashlib.blake2b(name.encode(), digest_size=16).digest()
         return np.random.Generator(np.random.SFC64(np.frombuffer(digest, dtype="<u4")))

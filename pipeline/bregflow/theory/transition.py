@@ -35,19 +35,20 @@ def _complex(t: Array) -> tuple[Array, Array]:
     return np.exp(-t * t) - t * tail, -tail
 
 
-# h and its derivative.
-DOMAINS: dict[str, Callable[[Array], tuple[Array, Array]]] = {
+# h and its derivative. In place of a domain's name, that of another norm gives its transition.
+Shrinkage = Callable[[Array], tuple[Array, Array]]
+DOMAINS: dict[str, Shrinkage] = {
     "signed": _signed,
     "nonnegative": _nonnegative,
     "complex": _complex,
 }
 
 
-def curve_point(t: Array, domain: str) -> tuple[Array, Array]:
+def curve_point(t: Array, domain: str | Shrinkage) -> tuple[Array, Array]:
     """The (ε, δ) on the transition whose best threshold is `t`. Both fall as `t` grows."""
-    if domain not in DOMAINS:
+    if not callable(domain) and domain not in DOMAINS:
         raise InputError(f"domain is {domain!r}; use one of {', '.join(DOMAINS)}")
-    value, slope = DOMAINS[domain](t)
+    value, slope = (domain if callable(domain) else DOMAINS[domain])(t)
     epsilon = -slope / (2 * t - slope)
     return epsilon, epsilon * (1 + t * t) + (1 - epsilon) * value
 
@@ -62,7 +63,7 @@ def threshold_where(falling: Callable[[Array], Array], target: Array) -> Array:
     return low
 
 
-def best_threshold(epsilon: Array, domain: str) -> Array:
+def best_threshold(epsilon: Array, domain: str | Shrinkage) -> Array:
     """The t that attains the minimum for ε = k/n."""
     return threshold_where(lambda t: curve_point(t, domain)[0], epsilon)
 
@@ -76,7 +77,7 @@ def fractions(values: ArrayLike, name: str, meaning: str) -> Array:
     return array
 
 
-def critical_rho(delta: ArrayLike, domain: str = "signed") -> Any:
+def critical_rho(delta: ArrayLike, domain: str | Shrinkage = "signed") -> Any:
     """The sparsity ρ = k/m below which basis pursuit recovers most signals, for large n and δ = m/n.
 
     `delta` is a number or an array in [0, 1], and the answer has its shape. `domain` is "signed",

@@ -7,7 +7,7 @@ import pytest
 from numba.core import event
 
 import bregflow
-from bregflow.experiments import proof
+from bregflow.experiments.trials import proof
 
 PROBLEM = {"n": 20, "delta": 0.5, "rho": 0.1}
 SLOW_TO_COMPILE = """

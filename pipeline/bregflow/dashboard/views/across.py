@@ -8,7 +8,7 @@ from bregflow.dashboard.charts import DELTA, GREY, PALETTE, Axis, Chart, Series,
 from bregflow.dashboard.pages import Menu, Page, Query, counted, link_to, matching, text_of
 from bregflow.dashboard.views import plane, solvers
 from bregflow.errors import InputError
-from bregflow.experiments.transitions import named
+from bregflow.experiments.summary.transitions import named
 from bregflow.stats import intervals
 
 # No aggregate pairs the trials of two stores, so they are read, which a page can wait for up to here.

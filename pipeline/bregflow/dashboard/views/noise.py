@@ -106,7 +106,7 @@ def errors_page(visit: Visit) -> Page:
     gains = _by_solver(cell, "amplification", "amplification_lower", "amplification_upper")
     gain = Chart("Amplification", _SNR, _GAIN, gains)
     rows = cell.sort_values("snr_db", kind="stable")
-    keys = rows[[*plane.CURVE, "m", "k"]].to_dict("records")
+    keys = rows[[*plane.curve_of(rows), "m", "k"]].to_dict("records")
     table = Listing(
         "Cells", rows[list(_COLUMNS)].rename(columns=_COLUMNS), [visit.link("trials", **key) for key in keys]
     )
@@ -136,7 +136,7 @@ def _amplification_map(run: Run, cells: pd.DataFrame, title: str, link: str = ""
         *plane.fitted(
             matching(run.transition, plane.curve_of(cells)), "stable in half the trials", VERMILION
         ),
-        plane.theory(cells["domain"].iloc[0], "theory without noise"),
+        plane.theory(cells, "theory without noise"),
     ]
     return Chart(title, DELTA, RHO, layers, f"Click a cell for its trials. {note}".strip())
 
@@ -150,7 +150,7 @@ def _boundaries(curves: pd.DataFrame) -> list[Chart]:
     ]
     if not layers:
         return []
-    limit = plane.theory(curves["domain"].iloc[0], "theory without noise")
+    limit = plane.theory(curves, "theory without noise")
     return [Chart("Where recovery stops being stable, with 95% bands", DELTA, RHO, [*layers, limit])]
 
 
@@ -189,15 +189,15 @@ def _amplification_line(cells: pd.DataFrame) -> Chart:
 def figure(run: Run) -> list[Chart]:
     """For each ensemble a typical cell's errors, and the amplification at the middle SNR."""
     charts = []
-    for _, ensemble in _typical_first(run).groupby(list(plane.ENSEMBLE)):
+    for _, ensemble in _typical_first(run).groupby(list(plane.curve_of(run.cells, plane.ENSEMBLE))):
         cell = matching(ensemble, plane.curve_of(ensemble, ["m", "k"]))
         place = f"δ = {cell['delta'].iloc[0]:.3g}, ρ = {cell['rho'].iloc[0]:.3g}"
         charts.append(_error_chart(cell, f"{plane.described(plane.curve_of(cell, plane.ENSEMBLE))}, {place}"))
     level = _at_middle_snr(plane.in_spec_order(run, run.cells))
     if sections.is_line(level):
-        settings = (cells for _, cells in level.groupby(list(plane.SETTING)))
+        settings = (cells for _, cells in level.groupby(list(plane.curve_of(level, plane.SETTING))))
         return charts + [_amplification_line(cells) for cells in settings if cells.duplicated("solver").any()]
-    for _, cells in level.groupby(list(plane.CURVE), sort=False):
+    for _, cells in level.groupby(list(plane.curve_of(level)), sort=False):
         if len(cells) > 1:
             charts.append(_amplification_map(run, cells, plane.described(plane.curve_of(cells))))
     return charts

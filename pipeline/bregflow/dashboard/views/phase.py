@@ -84,19 +84,19 @@ def _success_map(
         )
     layers += [
         *plane.fitted(curve, "50% fit, 95% band", VERMILION),
-        plane.theory(grid["domain"].dropna().iloc[0]),
+        plane.theory(grid),
     ]
     return Chart(title, DELTA, RHO, layers, note)
 
 
-def _other_maps(run: Run, grid: pd.DataFrame, domain: str, link: str) -> list[Chart]:
+def _other_maps(run: Run, grid: pd.DataFrame, link: str) -> list[Chart]:
     charts = []
     note = "A nested trial is one search through its whole column." if plane.is_nested(run) else ""
     for column, (title, label) in _OTHER_MAPS.items():
         if (grid[column] > 0).any() and (plane.has_errors(run) or not column.startswith("error")):
             tiles = plane.tiles(grid, grid[column], Scale(label, log=True), {label: grid[column]}, link)
             pending = Boxes("not computed yet", tiles.corners(grid["trials"].isna().to_numpy()))
-            charts.append(Chart(title, DELTA, RHO, [tiles, pending, plane.theory(domain)], note))
+            charts.append(Chart(title, DELTA, RHO, [tiles, pending, plane.theory(grid)], note))
     return charts
 
 
@@ -126,7 +126,7 @@ def page(visit: Visit) -> Page:
     link = visit.link("trials", **chosen)
     parts: list[Part] = [
         _success_map(grid, curve, "Success", link, f"Click a cell for its trials. {note}".strip()),
-        *_other_maps(run, grid, chosen["domain"], link),
+        *_other_maps(run, grid, link),
         *([] if plane.is_adaptive(run) else [sections.of_curve(cells)]),
     ]
     data = {"cells": cells, "transition": curve}

@@ -9,9 +9,20 @@ import pandas as pd
 from bregflow.dashboard.charts import BLACK, MOST_MARKERS, Layer, Scale, Series, Tiles
 from bregflow.dashboard.pages import matching, text_of
 from bregflow.experiments.run import Run
+from bregflow.experiments.summary.tally import with_ratios
+from bregflow.instances.structures import PARAMETERS, structure_of
 from bregflow.theory import critical_rho
 
-ENSEMBLE = {"matrix": "Matrix", "signal": "Signal", "domain": "Domain", "n": "n", "noise": "Noise"}
+# Only a structure other than the default has these columns.
+_STRUCTURE = {key: key.replace("_", " ").capitalize() for key in ("structure", *PARAMETERS)}
+ENSEMBLE = {
+    "matrix": "Matrix",
+    "signal": "Signal",
+    "domain": "Domain",
+    **_STRUCTURE,
+    "n": "n",
+    "noise": "Noise",
+}
 SETTING = {**ENSEMBLE, "snr_db": "SNR (dB)"}
 CURVE = {"solver": "Solver", **SETTING}
 
@@ -25,6 +36,7 @@ def described(chosen: Mapping[str, Any]) -> str:
         "matrix": "{matrix} matrix",
         "signal": "{signal} {domain} signal" if "domain" in chosen else "{signal} signal",
         **({} if "signal" in chosen else {"domain": "{domain} signal"}),
+        **{key: f"{label.lower()} {{{key}}}" for key, label in _STRUCTURE.items()},
         "n": "n = {n}",
         "noise": "{noise} noise",
         "snr_db": "SNR {snr_db} dB",
@@ -67,9 +79,9 @@ def with_pending(run: Run, cells: pd.DataFrame) -> pd.DataFrame:
     planned = pd.DataFrame([part["cell"] for part in segments])
     if "k" not in planned or is_nested(run):
         return cells
-    planned = matching(planned, curve_of(cells, SETTING))[["n", "m", "k"]].drop_duplicates()
-    both = cells.merge(planned, how="outer")
-    return both.assign(delta=both["m"] / both["n"], rho=both["k"] / both["m"])
+    setting = curve_of(cells, SETTING)
+    planned = matching(planned, setting)[[*setting, "m", "k"]].drop_duplicates()
+    return with_ratios(cells.merge(planned, how="outer"))
 
 
 def thinned(cells: pd.DataFrame) -> tuple[pd.DataFrame, str]:
@@ -105,10 +117,21 @@ def with_interval(table: pd.DataFrame, name: str, lower: str = "", upper: str = 
     ]
 
 
-def theory(domain: str, name: str = "theory, n → ∞") -> Series:
+def predicted(table: pd.DataFrame, delta: Any) -> Any:
+    """The ρ of the transition, for the signals of the table's first row."""
+    row = table.iloc[0]
+    return critical_rho(delta, structure_of(row).theory(row["domain"]))
+
+
+def signals_of(table: pd.DataFrame) -> str:
+    """All that the theory of the table's first row depends on, in words."""
+    return " ".join(map(text_of, curve_of(table, ["domain", *_STRUCTURE]).values()))
+
+
+def theory(table: pd.DataFrame, name: str = "theory, n → ∞") -> Series:
     # The curve rises steeply from the origin, so the points crowd there.
     delta = np.linspace(0, 1, 120) ** 2
-    return Series(name, delta, critical_rho(delta, domain), BLACK, "dash")
+    return Series(name, delta, predicted(table, delta), BLACK, "dash")
 
 
 def fitted(curve: pd.DataFrame, name: str, colour: str) -> list[Layer]:

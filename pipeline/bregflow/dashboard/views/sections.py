@@ -9,7 +9,6 @@ from scipy.special import expit, logit
 
 from bregflow.dashboard.charts import BLACK, DELTA, RHO, Axis, Chart, Layer, Series, numbered, spaced
 from bregflow.dashboard.views import plane
-from bregflow.theory import critical_rho
 
 # Beyond this many curves, their bands hide one another.
 _MOST_BANDS = 4
@@ -41,8 +40,8 @@ def _layers(curves: Mapping[str, pd.DataFrame], along: str) -> list[Layer]:
 
 def _limits(cells: pd.DataFrame) -> list[Layer]:
     """Upright lines at the transitions of theory, under one entry of the legend."""
-    places = cells.drop_duplicates(["domain", "delta"])
-    rhos = dict.fromkeys(float(critical_rho(row.delta, row.domain)) for row in places.itertuples())
+    places = cells.groupby(["domain", "delta"], sort=False)
+    rhos = dict.fromkeys(plane.predicted(rows, delta) for (_, delta), rows in places)
     return [
         Series("theory, n → ∞", [rho, rho], [0, 1], BLACK, "dash", legend=place == 0)
         for place, rho in enumerate(rhos)

@@ -36,8 +36,8 @@ def overlay(curves: dict[str, pd.DataFrame], bands: int = 4) -> Chart:
             band = (curve["lower"], curve["upper"]) if place < bands else None
             layers.append(numbered(place, name, curve["delta"], curve["rho50"], band))
     note = "" if len(layers) == len(curves) else "A curve is left out where no column crosses 50% success."
-    domains = dict.fromkeys(domain for curve in curves.values() for domain in curve["domain"])
-    layers += [plane.theory(domain, f"theory, {domain}") for domain in domains]
+    signals = {plane.signals_of(curve): curve for curve in curves.values()}
+    layers += [plane.theory(curve, f"theory, {name}") for name, curve in signals.items()]
     return Chart("Transitions, with 95% bands", DELTA, RHO, layers, note)
 
 
@@ -53,7 +53,7 @@ def _fastest_map(fastest: pd.DataFrame, solvers: list[str]) -> Chart:
             for name, speedup in zip(grid["runner_up"], grid["speedup"], strict=True)
         ],
     }
-    layers: list[Layer] = [plane.tiles(grid, places, scale, facts), plane.theory(grid["domain"].iloc[0])]
+    layers: list[Layer] = [plane.tiles(grid, places, scale, facts), plane.theory(grid)]
     return Chart("The fastest solver that succeeds in 90% of trials", DELTA, RHO, layers, note)
 
 
@@ -69,7 +69,7 @@ def _difference_map(paired: pd.DataFrame, column: str, title: str, label: str) -
     facts = {"paired (95% interval)": plane.with_interval(grid, column), "pairs": grid["pairs"]}
     layers: list[Layer] = [
         plane.tiles(grid, grid[column], scale, facts),
-        plane.theory(grid["domain"].iloc[0]),
+        plane.theory(grid),
     ]
     return Chart(title, DELTA, RHO, layers, note)
 

@@ -14,12 +14,14 @@ from bregflow.dashboard.charts import BLACK, MOST_MARKERS, VERMILION, Axis, Char
 from bregflow.dashboard.pages import Command, Listing, Page, Part, Visit, counted, matching
 from bregflow.dashboard.views import plane
 from bregflow.errors import InputError, RunError
+from bregflow.experiments.plugins.calls import ERROR, TIMEOUT
+from bregflow.experiments.plugins.names import is_plugin
 from bregflow.experiments.run import Run
 from bregflow.experiments.specs import load_spec
-from bregflow.experiments.trial import ERROR, PROVED, TIMEOUT, UNDECIDED, in_own_domain
+from bregflow.experiments.trials import solving
+from bregflow.experiments.trials.rows import PROVED, UNDECIDED, in_own_domain
 from bregflow.instances.instance import scatter
-from bregflow.solvers.methods import METHODS
-from bregflow.solvers.result import History, Result
+from bregflow.solvers.core.result import History, Result
 from bregflow.store.blocks import Row, read_frame
 
 _COLUMNS = ("row", "trial", "success", "status", "error", "oracle_error", "iterations", "products", "seconds")
@@ -94,21 +96,16 @@ def cell_page(visit: Visit) -> Page:
 
 def _solve_again(run: Run, number: int, row: Row, spec: Any) -> Result:
     """Raises InputError with the reason, where a page should not or cannot."""
-    by_proof = getattr(spec, "judge", "") == "proof"
-    options = {} if by_proof else spec.entry(row["solver"]).options
-    if options.get("method", "auto") not in METHODS:
+    entry = spec.entry(row["solver"])
+    if is_plugin(entry.method):
         raise InputError("the dashboard never runs a solver of your own")
     if row["status"] in (ERROR, TIMEOUT):
         raise InputError("the solver gave no answer")
     if row["seconds"] > _LONGEST_SOLVE_SECONDS:
         raise InputError(f"solving it again would take {row['seconds']:.0f} seconds")
     instance = run.instance(number)
-    if row["domain"] == "nonnegative":
-        options["regularizer"] = bregflow.L1(nonnegative=True)
-    if row.get("noise_std"):
-        options.setdefault("noise_std", row["noise_std"])
     with warnings.catch_warnings(action="ignore"):
-        result: Result = bregflow.solve(instance.A, instance.b, **options | {"history": True})
+        result: Result = bregflow.solve(instance.A, instance.b, **solving.options(entry, row), history=True)
     return result
 
 

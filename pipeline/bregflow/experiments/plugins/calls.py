@@ -37,13 +37,12 @@ class Answer(NamedTuple):
     message: str = ""
 
 
-def solve_built_in(A: Any, b: Array, domain: str, options: Mapping[str, Any]) -> Answer:
-    """`bregflow.solve`, told the domain. Only its refusal of the problem is an outcome; a bug is raised."""
-    regularizer = bregflow.L1(nonnegative=True) if domain == "nonnegative" else None
+def solve_built_in(A: Any, b: Array, options: Mapping[str, Any]) -> Answer:
+    """`bregflow.solve`. Only its refusal of the problem is an outcome, and a bug is raised."""
     solve, start = bregflow.solve, CLOCK.seconds()
     try:
         with warnings.catch_warnings(action="ignore", category=bregflow.ConvergenceWarning):
-            result = solve(A, b, **{"regularizer": regularizer, **options})
+            result = solve(A, b, **options)
     except InputError as error:
         return Answer(None, CLOCK.seconds() - start, ERROR, message=f"InputError: {error}")
     seconds, status, certified = CLOCK.seconds() - start, str(result.status), bool(result.certified)

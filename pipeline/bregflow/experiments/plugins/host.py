@@ -27,6 +27,8 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 class CallFailed(RunError):
     """The function raised, or took its process down, after `seconds`."""
 
+    status = calls.ERROR
+
     def __init__(self, message: str, seconds: float = 0.0) -> None:
         super().__init__(message)
         self.seconds = seconds
@@ -34,6 +36,8 @@ class CallFailed(RunError):
 
 class TimedOut(CallFailed):
     """The function was stopped at its time limit."""
+
+    status = calls.TIMEOUT
 
 
 def _kill(process: "subprocess.Popen[bytes]") -> None:

@@ -1,6 +1,7 @@
 """Telling a plug-in from a built-in name, without importing it."""
 
-from collections.abc import Collection
+import shlex
+from collections.abc import Collection, Iterable
 
 from pydantic import BeforeValidator
 
@@ -9,6 +10,10 @@ from bregflow.experiments.validation import choose
 
 def is_plugin(name: object) -> bool:
     return isinstance(name, str) and ":" in name
+
+
+def redo_flags(labels: Iterable[str]) -> str:
+    return " ".join(f"--redo {shlex.quote(label)}" for label in labels)
 
 
 def _checked(name: object, choices: Collection[str]) -> str:

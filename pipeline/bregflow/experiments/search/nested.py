@@ -1,0 +1,145 @@
+"""`search = "nested"`: one matrix and one ordered support for each trial, searched for its critical k."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bregflow.arrays import Array
+from bregflow.experiments.plugins import bridge
+from bregflow.experiments.plugins.calls import ERROR, TIMEOUT
+from bregflow.experiments.plugins.host import CallFailed
+from bregflow.experiments.search.grid import Grid
+from bregflow.experiments.summary import tally, transitions
+from bregflow.experiments.sweep_spec import SolverEntry
+from bregflow.experiments.trials import proof, rows
+from bregflow.instances.instance import Instance, measure
+from bregflow.instances.recipe import Recipe
+from bregflow.instances.structures import Structure, structure_of
+from bregflow.stats.logistic import Crossing, Transition
+from bregflow.stats.survival import nested_transition
+from bregflow.store.blocks import Row
+from bregflow.store.ledger import Ledger
+from bregflow.store.nodes import Json
+from bregflow.store.summary import Tables
+from bregflow.theory import critical_rho
+
+if TYPE_CHECKING:
+    from bregflow.experiments.sweep import Sweep
+
+
+@lru_cache(maxsize=1024)
+def _expected_k(structure: Structure, n: int, m: int, domain: str) -> int:
+    return structure.k(critical_rho(m / n, structure.theory(domain)), m)
+
+
+def bisect(outcome_at: Callable[[int], Row], top: int, guess: int, step: int = 1) -> Row:
+    """A solver's last success and first failure among k = step, 2·step, …, top, if success is monotone.
+
+    The row has the solution at the first, the status at the second, and the cost of the whole search. A
+    solver that gives no answer ends the search, and leaves a gap between the two.
+    """
+    top, j = top // step, min(guess, top) // step
+    low, high, stride = 0, top + 1, max(1, math.isqrt(top) // 2)
+    tried: dict[int, Row] = {}
+    while high - low > 1:
+        tried[j] = outcome = outcome_at(j * step)
+        if outcome["status"] in (ERROR, TIMEOUT):
+            break
+        low, high = (j, high) if outcome["success"] else (low, j)
+        j = min(low + stride, top) if high > top else max(high - stride, 1) if low == 0 else (low + high) // 2
+        stride *= 2
+    last = outcome if high - low > 1 else tried.get(high, outcome)
+    row = tried.get(low, rows.unanswered("")) | {"status": last["status"], "message": last["message"]}
+    costs = {name: sum(each[name] for each in tried.values()) for name in tally.COSTS}
+    return row | costs | {"k": low * step, "k_failed": high * step}
+
+
+def _curve(ks: Array, sums: pd.DataFrame) -> dict[str, Any]:
+    """The sums at each of `ks`, from those at each critical k."""
+
+    def from_k_on(first: pd.Series, counts: pd.Series) -> Array:
+        return np.cumsum(np.bincount(np.searchsorted(ks, first), counts, len(ks) + 1))[:-1]
+
+    after, failed = sums["k"] + 1, sums["k_failed"]
+    curve = {name: sums[name].sum() for name in tally.SUMS}
+    for name in ("errors", "undecided"):
+        curve[name] = from_k_on(after, sums[name]) - from_k_on(failed, sums[name])
+    return curve | {
+        "k": ks,
+        "successes": curve["trials"] - from_k_on(after, sums["trials"]),
+        "failures": from_k_on(failed, sums["trials"] - sums["unfinished"]),
+        "unfinished": from_k_on(failed, sums["unfinished"]),
+    }
+
+
+class Nested(Grid):
+    """A cell is a column at its largest k. A row has the instance at its critical k, and the next entries."""
+
+    cost = 4.0
+
+    def trial(self, sweep: "Sweep[Any]", spec: Any, row: Row, entries: Sequence[SolverEntry]) -> list[Row]:
+        try:
+            A, checksum = bridge.draw_matrix(spec, Recipe.of(row))
+            return [self._search(sweep, spec, row, A, checksum, entry) for entry in entries]
+        except CallFailed as error:
+            unknown = {"k": 0, "rho": 0.0, "k_failed": row["k"] + structure_of(row).step}
+            return [rows.undrawn(error) | unknown] * len(entries)
+
+    def replay(self, sweep: "Sweep[Any]", spec: Any, row: Row, instance: Instance) -> Row:
+        return self._search(sweep, spec, row, instance.A, instance.checksum, spec.entry(row["solver"]))
+
+    def _search(
+        self, sweep: "Sweep[Any]", spec: Any, row: Row, A: Any, checksum: int, entry: SolverEntry
+    ) -> Row:
+        m, structure = row["m"], structure_of(row)
+        top, guess = structure.k(1, m), _expected_k(structure, row["n"], m, row["domain"])
+        order, values = bridge.draw_signal(spec, replace(Recipe.of(row), k=top))
+
+        def prefix(k: int) -> Instance:
+            return measure(A, checksum, order[:k], values[:k])
+
+        if spec.judge == "proof":
+            outcome = proof.critical(row, A, order, values, guess, spec.store_certificates)
+        else:
+            outcome = bisect(
+                lambda k: sweep.judge(spec, row | {"k": k}, prefix(k), entry), top, guess, structure.step
+            )
+        k, failed = outcome["k"], outcome["k_failed"]
+        outcome |= {
+            "rho": structure.rho(k, m),
+            "next_support": order[k:failed],
+            "next_values": values[k:failed],
+        }
+        return outcome | rows.inputs(prefix(k), spec.store_matrices)
+
+    def partial(self, frame: pd.DataFrame, keys: Sequence[str]) -> Json:
+        """Counts by critical k. An instance's outcome is that of the k's beyond it."""
+        return tally.tally(frame.assign(success=False, error=np.nan), (*keys, "k_failed"))
+
+    def curves(self, spec: Any, ledger: Ledger) -> Tables:
+        """`cells` has every k, and each instance counts once at each."""
+        column = [name for name in spec.cell_keys if name != "k"]
+        summed = tally.summed(ledger, (*spec.cell_keys, "k_failed"))
+        curves, fits = [], []
+        for values, sums in summed.groupby(column):
+            place = dict(zip(column, values, strict=True))
+            structure = structure_of(place)
+            top = structure.k(1, place["m"])
+            curve = _curve(np.arange(structure.step, top + 1, structure.step), sums)
+            curves.append(pd.DataFrame(place | curve))
+            fit = nested_transition(curve["successes"], tally.unknown(curve), curve["trials"])
+            fit = _stretched(fit, structure.rho(top, place["m"]))
+            fits.append(transitions.row(place, fit, curve["trials"], sums["failures"].sum()))
+        cells = tally.described(pd.concat(curves, ignore_index=True) if curves else summed, spec.cell_keys)
+        return {"cells": cells, "transition": transitions.table(fits, column)}
+
+
+def _stretched(fit: Transition, last: float) -> Transition:
+    """A fit that took the largest k for ρ = 1, where that is ρ = `last`."""
+    crossings = {level: Crossing(*np.multiply(last, each)) for level, each in fit.crossings.items()}
+    return Transition(crossings, fit.note, Crossing(*np.multiply(last, fit.width)))

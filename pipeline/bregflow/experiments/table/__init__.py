@@ -1,5 +1,0 @@
-"""`kind = "table"`: solvers on a list of sizes, with any published values beside the measured ones."""
-
-from bregflow.experiments.table.kind import KIND
-
-__all__ = ["KIND"]

@@ -1,0 +1,22 @@
+"""The structures of signals. To add one, write its file and list it here."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bregflow.instances.structures import block, sparse
+from bregflow.instances.structures.base import Structure as Structure
+
+STRUCTURES: dict[str, type[Structure]] = {
+    "sparse": sparse.Sparse,
+    "block": block.Block,
+}
+# Cells, seeds and tables leave this name out, as they did before there were others.
+DEFAULT = "sparse"
+# The keys of `[problem]` that belong to a structure.
+PARAMETERS = list(dict.fromkeys(key for each in STRUCTURES.values() for key in each.parameters()))
+
+
+def structure_of(row: Mapping[str, Any]) -> Structure:
+    """The structure of a cell, or of a row of any table."""
+    structure = STRUCTURES[row.get("structure", DEFAULT)]
+    return structure(*(row[key] for key in structure.parameters()))

@@ -1,0 +1,118 @@
+"""What every structure must do. One that has parameters needs values for them in KEYS."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray
+
+import bregflow
+from bregflow.dashboard.report import write_report
+from bregflow.dashboard.static import write_figure
+from bregflow.instances.instance import draw, draw_signal
+from bregflow.instances.recipe import Recipe
+from bregflow.instances.structures import DEFAULT, STRUCTURES, structure_of
+from bregflow.theory import critical_rho
+from bregflow.theory.transition import DOMAINS, best_threshold, curve_point
+
+KEYS = {"block": {"block_size": 4}}
+N, M = 48, 26
+
+
+@pytest.fixture(params=STRUCTURES)
+def keys(request):
+    return {"structure": request.param} | KEYS.get(request.param, {})
+
+
+def recipes(keys, rho, n=N, m=M, **more):
+    structure = structure_of(keys)
+    cell = {"seed": 0, "matrix": "gaussian", "signal": "gaussian", "n": n, "m": m, "trial": 0} | keys | more
+    domains = [domain for domain in DOMAINS if not structure.fault(n, m, domain)]
+    assert "signed" in domains
+    return [Recipe.of(cell | {"domain": domain, "k": structure.k(rho, m)}) for domain in domains]
+
+
+def test_k_and_rho_are_inverse_and_rho_stays_within_the_plane(keys):
+    structure = structure_of(keys)
+    ks = [structure.k(rho, M) for rho in np.linspace(0, 1, 200)]
+    assert sorted(set(ks)) == list(range(structure.step, ks[-1] + 1, structure.step))
+    assert ks == sorted(ks)
+    assert all(structure.k(structure.rho(k, M), M) == k and 0 < structure.rho(k, M) <= 1 for k in ks)
+
+
+def test_a_signal_depends_on_its_recipe_alone_and_smaller_ones_are_its_start(keys):
+    for large, small in zip(recipes(keys, 0.9, nested=True), recipes(keys, 0.3, nested=True), strict=True):
+        (places, values), (first, first_values) = draw_signal(large), draw_signal(small)
+        assert len(set(places)) == len(places) > len(first) > 0
+        assert np.array_equal(places[: len(first)], first)
+        assert np.array_equal(values[: len(first)], first_values)
+        assert not np.array_equal(draw_signal(replace(large, trial=1))[1], values)
+
+
+def test_its_regularizer_recovers_well_below_the_transition_and_not_far_above(keys):
+    for rho, recovered in ((0.15, True), (1, False)):
+        for recipe in recipes(keys, rho):
+            instance = draw(recipe)
+            J = structure_of(keys).regularizer(recipe.domain)
+            x = bregflow.solve(instance.A, instance.b, regularizer=J).x
+            assert np.allclose(x, instance.x0, atol=1e-5) == recovered
+
+
+def test_its_theory_is_the_statistical_dimension_of_its_own_regularizer(keys):
+    """By simulation. For small s, a prox at x0 + s·g moves by s times g's distance from t∂J(x0)."""
+    n, generator, structure = 40_000, np.random.default_rng(0), structure_of(keys)
+    for recipe in recipes(keys, 0.3, n, n // 2, signal="signs"):
+        theory, x0 = (
+            structure.theory(recipe.domain),
+            np.zeros(n, complex if recipe.domain == "complex" else float),
+        )
+        places, x0[places] = draw_signal(recipe)
+        g = generator.standard_normal(x0.view(float).shape).view(x0.dtype) / (x0.itemsize / 8) ** 0.5
+        J = (structure.regularizer(recipe.domain) or bregflow.L1()).for_size(n)
+        moved = (J.prox(x0 + 1e-6 * g, 1e-6 * t) - x0 for t in np.arange(0.5, 4, 0.05))
+        dimension = min(np.mean(np.abs(each / 1e-6) ** 2) for each in moved)
+        predicted = curve_point(best_threshold(np.asarray(recipe.k / n), theory), theory)[1]
+        assert dimension == pytest.approx(predicted, rel=0.03)
+        assert critical_rho(float(predicted), theory) == pytest.approx(recipe.k / n / predicted)
+
+
+SEARCHES = {
+    "grid": {},
+    "nested": {"search": "nested"},
+    "adaptive": {"search": "adaptive", "budget": 16},
+    "noise": {"kind": "noise"},
+}
+
+
+@pytest.mark.parametrize("name", SEARCHES)
+def test_it_is_swept_stored_and_replayed(keys, name, tmp_path):
+    problem = (
+        {"n": N, "delta": M / N, "rho": [0.15, 0.95]} | keys | ({"snr_db": 60} if name == "noise" else {})
+    )
+    run = bregflow.run(SEARCHES[name] | {"trials": 3, "problem": problem}, tmp_path, workers=0)
+    structure, fit = structure_of(keys), run.transition.iloc[0]
+    assert run.cells["probability"].iloc[[0, -1]].tolist() == [1, 0]
+    assert not (run.cells["k"] % structure.step).any()
+    assert fit["theory"] == critical_rho(M / N, structure.theory("signed"))
+    assert run.cells["rho"].min() < fit["rho50"] < run.cells["rho"].max()
+    assert ("structure" in run.trials) == ("structure" in run.transition) == (keys["structure"] != DEFAULT)
+    stored, again = run.replay(len(run.trials) - 1)
+    assert (again["success"], again["k"]) == (stored["success"], stored["k"])
+    assert xarray.open_zarr(tmp_path, group="summary")["rho50"].squeeze() == fit["rho50"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SEARCHES)
+def test_every_view_of_it_is_drawn(keys, name, tmp_path):
+    problem = (
+        {"n": N, "delta": [0.4, 0.6], "rho": [0.15, 0.95]}
+        | keys
+        | ({"snr_db": 60} if name == "noise" else {})
+    )
+    solvers = [{}, {"method": "lbfgs", "max_iterations": 50}]
+    spec = SEARCHES[name] | {"trials": 2, "problem": problem, "solver": solvers}
+    assert write_figure(bregflow.run(spec, tmp_path / "a.zarr", workers=0)).exists()
+    write_report([tmp_path / "a.zarr"], tmp_path / "a.html")
+    assert ("structure " + keys["structure"] in (tmp_path / "a.html").read_text()) == (
+        keys["structure"] != DEFAULT
+    )
