@@ -12,9 +12,9 @@ import httpx
 import psutil
 from prefect import get_client
 from prefect.client.schemas.filters import FlowFilter, FlowRunFilter, TaskRunFilter
-from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.objects import FlowRun, State
 from prefect.context import FlowRunContext
-from prefect.states import Crashed, State
+from prefect.states import Crashed
 
 from bregflow.store import nodes
 from bregflow.store.lease import _machine as this_machine

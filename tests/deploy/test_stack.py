@@ -2,6 +2,7 @@
 
 import base64
 import json
+import os
 import re
 import socket
 from types import SimpleNamespace
@@ -100,10 +101,13 @@ def test_the_watch_recovers_a_recording_beside_a_bad_one(stack):
     tone = np.sin(np.arange(256) / 5)
     np.save(stack.folder / "inbox/tone.npy", np.where(np.arange(256) % 9 == 4, np.nan, tone))
     (stack.folder / "inbox/bad.wav").write_text("no sound")
+    (stack.folder / "inbox" / os.fsdecode(b"\xff.wav")).write_text("no sound")
+    (stack.folder / "runs/watch.html").write_text("mine")
     run_id = stack.prefect.start("Lab folder")
     assert stack.prefect.ending(run_id)[0] == "COMPLETED"
     assert np.load(stack.folder / "recovered/tone.npy") == pytest.approx(tone, abs=0.05)
-    assert_published(stack, run_id, "1 refused, 1 recovered", "watch.html")
+    assert_published(stack, run_id, "2 refused, 1 recovered", "watch.bregflow.html")
+    assert (stack.folder / "runs/watch.html").read_text() == "mine"
 
 
 @pytest.mark.parametrize("parameters", [{"trials": "many"}, {"trials": 0}, {"store": 3}])

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import psutil
 
+from bregflow.errors import InputError
 from bregflow.files import RECORDING_SUFFIXES
 
 # The names under which copying tools and office programs keep their drafts.
@@ -58,6 +59,8 @@ def open_for_writing(folder: Path) -> set[str]:
 def fingerprint(recording: Path) -> str:
     digest = hashlib.blake2b()
     for path in _files(recording):
+        if not path.is_file():  # reading a pipe would never end
+            raise InputError(f"{path} is not an ordinary file")
         with path.open("rb") as file:
             digest.update(hashlib.file_digest(file, "blake2b").digest())
     return digest.hexdigest()

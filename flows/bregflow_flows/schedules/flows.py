@@ -10,7 +10,7 @@ from prefect.artifacts import create_image_artifact, create_markdown_artifact, c
 from prefect.cache_policies import NO_CACHE
 from pydantic import Field
 
-from bregflow.dashboard.report import write_report
+from bregflow.dashboard.report import leave_report
 from bregflow.errors import RunError
 from bregflow.execution.runner import Job
 from bregflow.experiments.kind import Spec
@@ -19,7 +19,7 @@ from bregflow_flows import crashes
 from bregflow_flows.experiment import track
 from bregflow_flows.schedules.nightly import add_trials
 from bregflow_flows.schedules.regression import check_for_drift
-from bregflow_flows.schedules.scheduled_run import Findings, ScheduledRun, beside
+from bregflow_flows.schedules.scheduled_run import Findings, ScheduledRun, report_path
 from bregflow_flows.schedules.watch import Watch, recover_arrivals
 
 PathOrUrl = Annotated[str, Field(min_length=1)]
@@ -51,12 +51,11 @@ def publish(name: str, findings: Findings, report: Path) -> None:
         image = f"data:image/png;base64,{base64.b64encode(figure.read_bytes()).decode()}"
         create_image_artifact(image, key=f"{key}-figure")
     if findings.stores:
-        write_report(findings.stores, report)
-        get_run_logger().info(f"Report: {report}")
+        get_run_logger().info(f"Report: {leave_report(findings.stores, report)}")
 
 
 def _finish(scheduled: ScheduledRun, findings: Findings, store: str) -> str:
-    publish(scheduled.name, findings, beside(store, ".html"))
+    publish(scheduled.name, findings, report_path(store))
     if findings.failed:
         raise RunError(findings.headline)
     return findings.headline

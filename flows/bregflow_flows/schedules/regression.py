@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from datetime import UTC
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -10,7 +11,8 @@ import pandas as pd
 from bregflow.errors import InputError
 from bregflow.experiments.kind import Spec
 from bregflow.experiments.run import Run
-from bregflow.experiments.specs import SpecSource
+from bregflow.experiments.specs import SpecSource, load_spec
+from bregflow.files.output import check_apart
 from bregflow.stats import drift
 from bregflow.store.lease import Lease
 from bregflow.store.ledger import Ledger
@@ -105,7 +107,9 @@ def check_for_drift(
     A baseline that is named must exist, or else a mistyped name would silently make a new one.
     """
     folder = folder.rstrip("/")
-    with Lease(Objects(folder)):
+    if (stores := Objects(folder)).is_local:
+        check_apart(Path(stores.location, _BASELINE))
+    with Lease(stores):
         place = baseline or f"{folder}/{_BASELINE}"
         ledger = Ledger(place)
         if baseline is None and (ledger.pending or not ledger.planned):
@@ -115,6 +119,8 @@ def check_for_drift(
         if not ledger.whole:
             raise InputError(f"the baseline {ledger.store.name} has no trials yet; run its spec first")
         spec = before.spec if source is None else require_comparable(load_sweep(source))
+        # Defaults that have changed since the baseline was made, such as `refine`, are no drift.
+        spec = spec.following([load_spec(stored) for stored in ledger.specs])
         store = f"{folder}/{scheduled.start.astimezone(UTC):%Y-%m-%dT%H%M%SZ}.zarr"
         findings = _compare(scheduled, spec, store, before, rules)
         return replace(findings, stores=list(dict.fromkeys([place, *_recent(folder)])))

@@ -12,6 +12,7 @@ from bregflow.dashboard.text import summary
 from bregflow.errors import InputError, RunError
 from bregflow.execution.runner import Job
 from bregflow.experiments.kind import Spec
+from bregflow.experiments.places import beside
 from bregflow.experiments.run import Run
 from bregflow.experiments.specs import SpecSource, load_spec
 from bregflow.experiments.sweep_spec import SweepSpec
@@ -71,11 +72,10 @@ def open_store(spec: Spec, store: str) -> Ledger:
         return job.ledger
 
 
-def beside(store: str, suffix: str) -> Path:
-    """`NAME.suffix` beside `NAME.zarr` or a folder `NAME`, or in this folder for a remote store."""
-    objects = Objects(store)
-    place = Path(objects.location if objects.is_local else objects.name.rpartition("/")[2]).resolve()
-    return place.with_name(place.name.removesuffix(".zarr") + suffix)
+def report_path(store: str) -> Path:
+    """`NAME.html` beside `NAME.zarr` or a folder `NAME`, or in this folder for a remote store."""
+    place = beside(Objects(store)).resolve()
+    return place.with_name(place.name.removesuffix(".zarr") + ".html")
 
 
 def _key(number: int) -> str:

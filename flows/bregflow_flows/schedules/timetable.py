@@ -1,7 +1,6 @@
 """Reading `schedules.toml`, and checking it now so that a mistake does not first show at night."""
 
 import inspect
-import tomllib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,17 +12,17 @@ from prefect.schedules import Cron, Schedule
 from pydantic import ValidationError, create_model
 
 from bregflow.errors import InputError
-from bregflow.execution.cluster_file import read_cluster
+from bregflow.execution.cluster.settings import read_cluster
 from bregflow.execution.runner import Job
 from bregflow.experiments.run import open_run
+from bregflow.experiments.spec.toml import read_toml
 from bregflow.experiments.validation import KeyProblem, Table, explain, known_keys
-from bregflow.files.text import read_text
 from bregflow.store.nodes import Json
 from bregflow.store.secrets import refuse_credentials
 from bregflow_flows.schedules import flows
 from bregflow_flows.schedules.nightly import require_fixed_trials
 from bregflow_flows.schedules.regression import require_comparable
-from bregflow_flows.schedules.scheduled_run import beside, load_sweep
+from bregflow_flows.schedules.scheduled_run import load_sweep, report_path
 from bregflow_flows.schedules.watch import Watch
 
 
@@ -130,7 +129,7 @@ def _require_distinct(entries: list[Deployment]) -> None:
     seen = set()
     for entry in entries:
         key = entry.served.place
-        marks = {"name": entry.name, key: beside(entry.parameters[key], "")}
+        marks = {"name": entry.name, key: report_path(entry.parameters[key]).with_suffix("")}
         for what, mark in marks.items():
             if mark in seen:
                 raise InputError(f"two schedules have the {what} {mark}; give each its own")
@@ -139,12 +138,11 @@ def _require_distinct(entries: list[Deployment]) -> None:
 
 def read_timetable(path: Path | None, workers: int | None, scheduler: str | None) -> list[Deployment]:
     """The entries of a file, or one of each flow. The cluster given is for those that name none."""
+    table = read_toml(path) if path else {}
     try:
-        tables = known_keys(tomllib.loads(read_text(path)) if path else {}, ["timezone", *FLOWS])
+        tables = known_keys(table, ["timezone", *FLOWS])
         entries = list(_entries(tables, {"workers": workers, "scheduler": scheduler}))
         _require_distinct(entries)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
     except KeyProblem as error:
         raise InputError(f"{path}: {error.key}: {error}") from None
     except InputError as error:

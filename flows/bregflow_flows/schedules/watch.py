@@ -8,14 +8,16 @@ import json
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from bregflow.errors import InputError, RunError
 from bregflow.experiments.kind import Spec
 from bregflow.experiments.specs import SpecSource, load_spec
-from bregflow.files.output import atomic_output
+from bregflow.files import RECORDING_SUFFIXES
+from bregflow.files.chosen_names import unused_name
+from bregflow.files.output import atomic_output, check_apart, is_run
 from bregflow.store import nodes
 from bregflow.store.lease import BusyError, Lease
 from bregflow.store.nodes import Json
@@ -26,7 +28,6 @@ from bregflow_flows.schedules.scheduled_run import Findings, Record, ScheduledRu
 
 # Long enough for the lease of a dead watch to lapse. Scans must not queue up behind a live one.
 _PATIENCE_SECONDS = 45
-_INDEX = ".seen.json"
 # Even a refusal may pass, as when a mask arrives late. So a file is tried again by the next run, and then
 # after waits that double from five minutes to a day.
 _FIRST_WAIT, _LONGEST_WAIT = 300, 86_400
@@ -61,6 +62,9 @@ class Watch:
         for folder in (self.inbox, self.output, self.stores):
             if folder.exists() and not folder.is_dir():
                 raise InputError(f"{folder} is a file; a watch needs a folder")
+            check_apart(folder / "*")
+        if self.output.name.lower().endswith(RECORDING_SUFFIXES):
+            raise InputError(f"output {self.output} names one file, which each recording would replace")
         if given := sorted({"kind", "input", "output", "problem"} & {key.lower() for key in self.options}):
             raise InputError(
                 f"options: a watch fills each file's own gaps, and sets {given[0]} itself; remove it"
@@ -76,14 +80,23 @@ class Watch:
         return self.stores / f"{stem}-{nodes.digest([arrivals.fingerprint(recording), self.options])}.zarr"
 
 
-def _read_index(watch: Watch) -> dict[str, Json]:
-    path = watch.stores / _INDEX
-    return (nodes.decode_group(path.read_bytes()) if path.exists() else None) or {}
+def _read_index(watch: Watch) -> tuple[Path, dict[str, Json]]:
+    """The index and its path. A file of its name that lacks its checksum is left alone."""
+    for path in filter(Path.is_file, sorted(watch.stores.glob(".seen*.json"))):
+        with suppress(OSError):
+            if (index := nodes.decode_group(path.read_bytes())) is not None:
+                return path, index
+    return unused_name(watch.stores / ".seen.json"), {}
 
 
-def _write_index(watch: Watch, index: dict[str, Json]) -> None:
-    with atomic_output(watch.stores / _INDEX) as draft:
+def _write_index(path: Path, index: dict[str, Json]) -> None:
+    with atomic_output(path) as draft:
         draft.write_bytes(nodes.encode_group(index))
+
+
+def _printable(text: str) -> str:
+    """Prefect takes only UTF-8, which a file's name need not be."""
+    return redact(text).encode(errors="backslashreplace").decode()
 
 
 def _is_due(watch: Watch, stamp: list[int], entry: Json) -> bool:
@@ -106,6 +119,8 @@ def _recover(scheduled: ScheduledRun, watch: Watch, recording: Path, written_fro
         run, figure = scheduled.execute(spec, str(store))
     record.close("completed", f"Recovered {recording.name}.", rows=run.progress.done)
     measures = json.loads(run.cells[_MEASURES].iloc[0].to_json(double_precision=2))
+    if len(renamed := run.table("renamed")):
+        measures["written_as"] = renamed["written_as"].iloc[0]
     return {"result": "recovered", "store": store.name, "figure": figure, **measures}
 
 
@@ -113,17 +128,17 @@ def _attempt(scheduled: ScheduledRun, watch: Watch, recording: Path, written_fro
     try:
         return _recover(scheduled, watch, recording, written_from)
     except (InputError, PermissionError, FileNotFoundError) as error:
-        return {"result": "refused", "reason": redact(str(error))}
+        return {"result": "refused", "reason": _printable(str(error))}
     except RunError as error:
-        return {"result": "failed", "reason": redact(str(error))}
+        return {"result": "failed", "reason": _printable(str(error))}
     except Exception as error:
         # One file must not stop the watch, whatever its reader makes of it.
-        return {"result": "failed", "reason": redact(f"{type(error).__name__}: {error}")}
+        return {"result": "failed", "reason": _printable(f"{type(error).__name__}: {error}")}
 
 
 def _scan(scheduled: ScheduledRun, watch: Watch) -> Iterator[Json]:
     """Try each recording that is due. Yield its result, unless an earlier scan has reported the same."""
-    index = _read_index(watch)
+    index_path, index = _read_index(watch)
     found = (
         (path, arrivals.stamp(path), index.get(path.name, {})) for path in arrivals.recordings(watch.inbox)
     )
@@ -138,16 +153,16 @@ def _scan(scheduled: ScheduledRun, watch: Watch) -> Iterator[Json]:
         retry = time.time() + min(_FIRST_WAIT * (2**failures - 1), _LONGEST_WAIT)
         index[path.name] = {"stamp": stamp, "store": entry.get("store"), "options": watch.options}
         index[path.name] |= {"failures": failures + 1, "retry": retry}
-        _write_index(watch, index)
+        _write_index(index_path, index)
         result = _attempt(scheduled, watch, path, entry.get("store"))
         if "reason" in result:
             index[path.name]["reason"] = result["reason"]
         else:
             index[path.name] = {"stamp": stamp, "store": result["store"]}
-        _write_index(watch, index)
+        _write_index(index_path, index)
         repeated = result["result"] == "refused" and result["reason"] == earlier.get("reason")
         if result["result"] != "known" and not repeated:
-            yield {"file": path.name, **result}
+            yield {"file": _printable(path.name), **result}
 
 
 def recover_arrivals(scheduled: ScheduledRun, watch: Watch) -> Findings | None:
@@ -160,7 +175,7 @@ def recover_arrivals(scheduled: ScheduledRun, watch: Watch) -> Findings | None:
         watch.inbox.mkdir(parents=True, exist_ok=True)
         if not (handled := list(_scan(scheduled, watch))):
             return None
-        stores = sorted(watch.stores.glob("*.zarr"), key=lambda store: store.stat().st_mtime)
+        stores = sorted(filter(is_run, watch.stores.glob("*.zarr")), key=lambda store: store.stat().st_mtime)
     figures = [figure for found in handled if (figure := found.pop("figure", None))]
     counts = Counter(found["result"] for found in handled)
     headline = f"Recordings in {watch.inbox}: {', '.join(f'{n} {result}' for result, n in counts.items())}."

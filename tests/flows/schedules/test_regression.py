@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import pytest
 
 import bregflow
@@ -82,6 +85,21 @@ def test_a_misnamed_baseline_is_no_first_night(night, tmp_path):
     with pytest.raises(InputError, match="not a bregflow store"):
         check(night(1), spec(), "basline.zarr")
     assert not list(tmp_path.rglob("*.zarr"))
+
+
+def test_a_baseline_of_the_first_release_is_rerun_with_its_methods_refined(night):
+    shutil.unpack_archive(Path(__file__).parents[2] / "store/format1/named.zip")
+    findings = check(night(1), None, "run.zarr")
+    named = [entry for entry in bregflow.open_run(findings.stores[-1]).spec.solver if entry.is_named_method]
+    assert {entry.options["refine"] for entry in named} == {True}
+
+
+def test_the_stores_cannot_be_inside_a_run(night, tmp_path):
+    bregflow.run(spec() | {"trials": 1}, "runs", workers=0)
+    before = set(tmp_path.rglob("*"))
+    with pytest.raises(InputError, match="inside the run"):
+        check(night(1), spec())
+    assert set(tmp_path.rglob("*")) == before
 
 
 def test_comparing_nothing_is_no_pass(night):

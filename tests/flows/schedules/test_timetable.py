@@ -44,6 +44,7 @@ def test_an_entry_overrides_the_zone_and_the_cluster():
     ("text", "words"),
     [
         ("[nightly", "not valid TOML"),
+        pytest.param("a = " + "[" * 5000, "cannot be read", id="deep"),
         ("[nighty]", "did you mean 'nightly'"),
         ("nightly = 3", "should be a table"),
         ("nightly = []", "has no schedule"),

@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 
 import bregflow
+from bregflow.dashboard.report import leave_report
 from bregflow.errors import InputError, RunError
+from bregflow.store.ledger import Ledger
+from bregflow_flows.schedules.scheduled_run import report_path
 from bregflow_flows.schedules.watch import Watch, recover_arrivals
 
 TONE = np.sin(np.arange(256) / 5)
@@ -44,6 +47,7 @@ def test_each_recording_is_recovered_once(look):
     assert look() == {}
     Path("stores/.seen.json").write_text("damaged")
     assert look() == {}
+    assert Path("stores/.seen.json").read_text() == "damaged"
     assert [path.name for path in Path("out").iterdir()] == ["b.npy"]
 
 
@@ -53,6 +57,29 @@ def test_the_output_follows_the_content_of_a_name(look):
         assert look() == {"a.npy": "recovered"}
         assert np.load("out/a.npy")[1] == scale * TONE[1]
     assert len(list(Path("stores").glob("*.zarr"))) == 2
+
+
+def test_files_of_the_users_are_kept_where_the_watch_writes(night):
+    watch = Watch.of("inbox", "out", "stores", OPTIONS, 0)
+    arrive("a.npy")
+    mine = [Path("out/a.npy"), Path("stores/mine.zarr/notes.txt"), Path("stores.html")]
+    for path in mine:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("mine")
+
+    findings = recover_arrivals(night(1), watch)
+    assert findings.table[0]["written_as"] == "out/a.bregflow.npy"
+    assert np.load("out/a.bregflow.npy") == pytest.approx(TONE, abs=0.05)
+    assert leave_report(findings.stores, report_path("stores")).name == "stores.bregflow.html"
+    assert {path.read_text() for path in mine} == {"mine"}
+
+
+@pytest.mark.parametrize("key", ["inbox", "output", "stores"])
+def test_a_watch_writes_nothing_into_a_run(key):
+    Ledger("run.zarr").create({})
+    folders = {"inbox": "inbox", "output": "out", "stores": "stores", key: "run.zarr"}
+    with pytest.raises(InputError, match="inside the run"):
+        Watch.of(**folders, options=None, settle_seconds=0)
 
 
 def test_a_fresh_file_waits_even_if_its_copier_backdated_it(look):
@@ -84,7 +111,11 @@ def test_a_bad_file_is_reported_once_and_taken_when_mended(look):
     arrive("b.npy")
     Path("inbox/a.npy").write_text("not an array")
     Path("inbox/empty.wav").touch()
-    assert look() == {"a.npy": "refused", "b.npy": "recovered", "empty.wav": "refused"}
+    os.mkfifo("inbox/pipe.wav")
+    Path("inbox/folder.csv").mkdir()
+    Path(os.fsdecode(b"inbox/\xff.wav")).touch()
+    bad = ["a.npy", "empty.wav", "pipe.wav", "folder.csv", "\\udcff.wav"]
+    assert look() == dict.fromkeys(bad, "refused") | {"b.npy": "recovered"}
     assert look() == {}
     arrive("a.npy")
     assert look() == {"a.npy": "recovered"}
@@ -137,7 +168,12 @@ def test_a_file_that_kills_the_watch_does_not_starve_the_rest(look):
 
 @pytest.mark.parametrize(
     ("output", "options", "words"),
-    [("./inbox/", {}, "is the inbox"), ("s3://bucket", {}, "not URLs"), ("out", {"input": "x"}, "remove it")],
+    [
+        ("./inbox/", {}, "is the inbox"),
+        ("all.wav", {}, "one file"),
+        ("s3://bucket", {}, "not URLs"),
+        ("out", {"input": "x"}, "remove it"),
+    ],
 )
 def test_a_watch_that_cannot_work_is_refused(output, options, words):
     with pytest.raises(InputError, match=words):
