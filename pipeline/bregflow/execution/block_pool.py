@@ -16,16 +16,25 @@ class BlockPool(WorkerPool):
 
     def __init__(self, workers: int | None, scheduler: Scheduler | None, needed: int) -> None:
         super().__init__(workers, scheduler)
-        self._needed, self._queue = needed, self._settings.queue if self._settings else None
+        self._needed, self.is_local, self._checked = needed, scheduler is None, False
+        self._queue = self._settings.queue if self._settings else None
 
     @property
     def size(self) -> int | None:
-        """By default, a local cluster has no more workers than fit in memory."""
-        if not self.is_local or self._workers is not None:
-            return super().size
-        from distributed.system import MEMORY_LIMIT
+        """The number of tasks at a time, if it is known beforehand. By default, as many as fit in memory."""
+        if not self.is_local:
+            return self._queue.jobs * self._queue.cores if self._queue else None
+        if self._workers is None:
+            from dask.system import CPU_COUNT
+            from distributed.system import MEMORY_LIMIT
 
-        return int(max(1, min(super().size or 1, MEMORY_LIMIT // (self._needed + IDLE_WORKER_BYTES))))
+            return int(max(1, min(CPU_COUNT, MEMORY_LIMIT // (self._needed + IDLE_WORKER_BYTES))))
+        return max(self._workers, 1)
+
+    @property
+    def must_connect(self) -> bool:
+        """Whether there is a cluster still to be started, or to be reached and checked."""
+        return self._workers != 0 and not (self._connection and self._checked)
 
     @property
     def must_ask_memory(self) -> bool:
@@ -49,14 +58,11 @@ class BlockPool(WorkerPool):
 
     def connect(self, driver: Driver) -> None:
         """Start the local cluster, or reach another and check that it can work for this driver."""
-        connection = self.connection()
+        self._checked, connection = False, self.connection(self.size or 1)
         if not self.is_local:
-            try:
-                connection.await_workers()
-                check_cluster(connection.client, driver, self._needed)
-            except BaseException:
-                self.close()  # so that a retry checks again
-                raise
+            connection.await_workers()
+            check_cluster(connection.client, driver, self._needed)
+        self._checked = True
 
     def compute(
         self, driver: Driver, pending: Sequence[Planned]

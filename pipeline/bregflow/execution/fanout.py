@@ -1,7 +1,6 @@
 from typing import Any
 
 from bregflow.execution.cluster.connection import Connection
-from bregflow.execution.cluster.tasks import map_tasks
 
 
 def _call(call: Any) -> None:
@@ -9,4 +8,4 @@ def _call(call: Any) -> None:
 
 
 def completed(client: Any, calls: Any) -> Any:
-    return map_tasks(Connection(client), _call, calls, (), ordered=False)
+    return Connection(client).map(_call, calls, (), ordered=False)

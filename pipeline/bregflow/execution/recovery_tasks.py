@@ -1,15 +1,18 @@
 """Where the chunks of a recovery are solved: on threads of this process, or on a cluster."""
 
+import operator
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
+from itertools import starmap
 from typing import Any
 
 from dask.system import CPU_COUNT
 
 from bregflow.execution.cluster.pool import Scheduler, WorkerPool
-from bregflow.signals.sources import InMemory, Source
+from bregflow.signals.sources import InMemory
 from bregflow.signals.stitching import Job, Span
 
 
@@ -27,21 +30,13 @@ def recovered_spans(
     if not workers and scheduler is None:
         yield from (job.recover(start, stop, on_threads) for start, stop in spans)
         return
-    tasks = ((_with_samples(job, start, stop), start, stop) for start, stop in spans)
-    with closing(WorkerPool(workers, scheduler)) as pool, closing(pool.map(_recover, tasks)) as recovered:
-        yield from (span for _, span in recovered)
 
+    def task(start: int, stop: int) -> partial[Span]:
+        # Workers get the samples and not the path, so they need no access to the file.
+        first, last = job.layout.rows_needed(start, stop)
+        source = InMemory(job.source.read(first, last), job.source.shape, first)
+        truth = job.truth and InMemory(job.truth.read(first, last), job.truth.shape, first)
+        return partial(replace(job, source=source, truth=truth).recover, start, stop)
 
-def _with_samples(job: Job, start: int, stop: int) -> Job:
-    """The job with a span's samples in place of the file, which a worker may not be able to read."""
-    first, last = job.layout.rows_needed(start, stop)
-
-    def excerpt(source: Source) -> InMemory:
-        return InMemory(source.read(first, last), source.shape, first)
-
-    return replace(job, source=excerpt(job.source), truth=job.truth and excerpt(job.truth))
-
-
-def _recover(task: tuple[Job, int, int]) -> Span:
-    job, start, stop = task
-    return job.recover(start, stop)
+    with closing(WorkerPool(workers, scheduler)) as pool:
+        yield from (span for _, span in pool.map(operator.call, starmap(task, spans)))

@@ -1,7 +1,7 @@
 """Many right-hand sides on one matrix: in this process while that is quicker, else on Dask workers."""
 
 import time
-from collections.abc import Generator
+from collections import deque
 from contextlib import closing
 from functools import partial
 from typing import Any
@@ -17,9 +17,6 @@ from bregflow.solvers.verdict import combine
 _START_SECONDS = 6.0
 # Columns in a block: enough to share the set-up of A, in enough blocks to keep workers evenly busy.
 _FEWEST_COLUMNS, _MOST_COLUMNS, _BLOCKS = 16, 256, 32
-
-# The index of a block's first column, and its columns.
-_Block = tuple[int, Array]
 
 
 def solve_columns(
@@ -41,41 +38,31 @@ def solve_columns(
     from bregflow.execution.progress import progress_bar
 
     checked_data(A, b)  # So that a fault is named by its place in b, not in a block.
-    count = b.shape[1]
+    count, solved = b.shape[1], {}
     size = min(max(count // _BLOCKS, _FEWEST_COLUMNS), _MOST_COLUMNS)
-    blocks = [(start, b[:, start : start + size]) for start in range(0, count, size)]
-    solved: dict[int, tuple[Result, ...]] = {}
-    with (
-        progress_bar("right-hand sides", 0, count, progress and len(blocks) > 1) as advance,
-        closing(_solve_blocks(A, blocks, request, workers, scheduler)) as outcomes,
-    ):
-        for (start, _), results in outcomes:
-            solved[start] = results
-            advance(len(results))
-    return combine([result for start, _ in blocks for result in solved[start]])
+    blocks = deque((start, b[:, start : start + size]) for start in range(0, count, size))
+    solve = partial(_solve_block, request=request)
+    with progress_bar("right-hand sides", 0, count, progress and len(blocks) > 1) as advance:
+        while blocks and scheduler is None:
+            began, block = time.perf_counter(), blocks.popleft()
+            solved[block[0]] = solve(block, A)
+            advance(len(solved[block[0]]))
+            # The first block pays for loading or compiling the kernels, which workers then find in the cache.
+            left = (time.perf_counter() - began) * len(blocks)
+            if blocks and (workers or (workers is None and block[0] > 0 and _repays_a_cluster(left))):
+                workers = min(workers or _cores(), len(blocks))
+                break
+        with closing(WorkerPool(workers if blocks else 0, scheduler)) as pool:
+            for (start, _), results in pool.map(solve, blocks, A, ordered=False):
+                solved[start] = results
+                advance(len(results))
+    return combine([result for start in sorted(solved) for result in solved[start]])
 
 
-def _solve_block(block: _Block, A: Any, request: Request) -> tuple[Result, ...]:
+def _solve_block(block: tuple[int, Array], A: Any, request: Request) -> tuple[Result, ...]:
+    """The results of a block, given as the index of its first column and its columns."""
     result = answer(A, block[1], request)
     return result.columns or (result,)
-
-
-def _solve_blocks(
-    A: Any, blocks: list[_Block], request: Request, workers: int | None, scheduler: Scheduler | None
-) -> Generator[tuple[_Block, tuple[Result, ...]], None, None]:
-    left = len(blocks)
-    for block in blocks if scheduler is None else ():
-        began = time.perf_counter()
-        yield block, _solve_block(block, A, request)
-        left -= 1
-        # The first block pays for loading or compiling the kernels, which workers then find in the cache.
-        seconds = (time.perf_counter() - began) * left
-        if workers or (workers is None and block is not blocks[0] and _repays_a_cluster(seconds)):
-            break
-    if left:
-        size = None if scheduler is not None else min(workers or _cores(), left)
-        with closing(WorkerPool(size, scheduler)) as pool:
-            yield from pool.map(partial(_solve_block, request=request), blocks[-left:], A, ordered=False)
 
 
 def _cores() -> int:

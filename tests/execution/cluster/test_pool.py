@@ -1,7 +1,7 @@
 """The map over tasks, on workers that are threads of this process."""
 
+import asyncio
 import operator
-import threading
 import time
 from contextlib import closing
 
@@ -10,7 +10,7 @@ import pytest
 from distributed import KilledWorker, LocalCluster
 
 import bregflow
-from bregflow.execution.cluster import tasks
+from bregflow.execution.cluster import connection
 from bregflow.execution.cluster.pool import WorkerPool
 from bregflow.execution.right_hand_sides import solve_columns
 from bregflow.solvers.dispatch import Request
@@ -49,17 +49,28 @@ def test_results_keep_their_order_and_few_items_are_taken_ahead(pool):
     assert done == 30
 
 
-def test_unordered_results_do_not_wait_for_an_earlier_task(pool):
-    gate = pytest.gate = threading.Event()  # which workers reach by name, since it cannot be pickled
-    mapped = pool.map(lambda item: item or pytest.gate.wait(60), range(20), ordered=False)
+def test_unordered_results_do_not_wait_for_an_earlier_task(pool, tmp_path):
+    def hold_the_first(item):
+        while not item and not (tmp_path / "go").exists():
+            time.sleep(0.01)
+        return item
+
+    mapped = pool.map(hold_the_first, range(20), ordered=False)
     assert sorted(next(mapped)[1] for _ in range(19)) == list(range(1, 20))
-    gate.set()
-    assert list(mapped) == [(0, True)]
-    del pytest.gate
+    (tmp_path / "go").touch()
+    assert list(mapped) == [(0, 0)]
+
+
+def test_closing_the_map_takes_its_tasks_off_the_scheduler(pool):
+    mapped, client = pool.map(time.sleep, [0, *[0.1] * 20]), pool.connection().client
+    next(mapped)
+    mapped.close()
+    assert list(pool.map(abs, [-1])) == [(-1, 1)]
+    assert not any(client.processing().values())
 
 
 def test_a_failure_ends_the_map_or_is_its_items_result(pool):
-    with pytest.raises(bregflow.RunError, match="a task on the cluster raised ZeroDivisionError"):
+    with pytest.raises(bregflow.RunError, match="a task failed on its worker: ZeroDivisionError"):
         list(pool.map(operator.truediv, [1], 0))
     results = dict(pool.map(lambda item: 1 / item, [2, 0, 4], return_exceptions=True))
     assert (results[2], type(results[0]), results[4]) == (0.5, ZeroDivisionError, 0.25)
@@ -69,15 +80,15 @@ def test_a_failure_ends_the_map_or_is_its_items_result(pool):
 
 @pytest.mark.parametrize("ordered", [True, False])
 def test_a_task_blamed_for_a_dead_worker_is_tried_again_alone(pool, monkeypatch, ordered):
-    blamed, outcome = [3, 4, 4], tasks._outcome
+    blamed, outcome = [3, 4, 4], connection._outcome
 
-    def blame(*arguments):
-        if (result := outcome(*arguments)) not in blamed:
+    async def blame(future):
+        if (result := await outcome(future)) not in blamed:
             return result
         blamed.remove(result)
         return KilledWorker("task", None, 1)
 
-    monkeypatch.setattr(tasks, "_outcome", blame)
+    monkeypatch.setattr(connection, "_outcome", blame)
     results = dict(pool.map(int, range(12), ordered=ordered, return_exceptions=True))
     assert (list(results) if ordered else sorted(results)) == list(range(12))
     assert isinstance(results.pop(4), KilledWorker)
@@ -100,11 +111,15 @@ def test_a_cluster_with_no_worker_is_waited_for_as_long_as_its_file_says(tmp_pat
 
 
 def test_so_is_one_that_loses_its_last_worker_with_a_result(tmp_path, monkeypatch):
-    outcome = tasks._outcome
+    outcome = connection._outcome
     with cluster_of(1) as cluster:
-        monkeypatch.setattr(
-            tasks, "_outcome", lambda *given: cluster.sync(cluster.workers[0].close) and outcome(*given)
-        )
+
+        async def lose(future):
+            await future.exception()
+            await asyncio.to_thread(cluster.sync, cluster.workers[0].close)
+            return await outcome(future)
+
+        monkeypatch.setattr(connection, "_outcome", lose)
         (tmp_path / "cluster.toml").write_text(f'scheduler = "{cluster.scheduler_address}"\nwait = "100 ms"')
         with (
             closing(WorkerPool(None, tmp_path / "cluster.toml")) as pool,

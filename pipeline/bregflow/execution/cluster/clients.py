@@ -124,7 +124,7 @@ def _scheduler_client(address: str, security: Security | None) -> Client:
 @contextmanager
 def connect(place: ClusterFile | int) -> Iterator[Connection]:
     """Reach the cluster of a file, or start that many local workers. What is started ends with the block."""
-    if isinstance(place, int):
+    if not isinstance(place, ClusterFile):
         with local_client(place) as client:
             yield Connection(client)
         return
@@ -139,10 +139,10 @@ def connect(place: ClusterFile | int) -> Iterator[Connection]:
                 queue_cluster(place.queue, bool(place.slurm), security) as jobs,
                 Client(jobs.cluster, set_as_default=False) as client,
             ):
-                yield Connection(client, wait, jobs.maintain, jobs.describe)
+                yield Connection(client, wait, jobs.maintain, jobs.reason)
         else:
             with (
                 kubernetes_cluster(place.kubernetes or {}, wait) as cluster,
                 Client(cluster, set_as_default=False) as client,
             ):
-                yield Connection(client, wait, describe=cluster.describe_pods)
+                yield Connection(client, wait, reason=cluster.reason)

@@ -60,25 +60,22 @@ def kubernetes_cluster(given: dict[str, Any], wait: float) -> Iterator[Any]:
                 pod.raw async for pod in api.get("pods", namespace=self.namespace, label_selector=selector)
             ]
 
-        def describe_pods(self) -> str:
+        def reason(self) -> str:
             """The state of the scheduler's pod until the cluster has started, and then of a worker's."""
             try:
                 pods = self.sync(self._pods, callback_timeout=_ANSWER_SECONDS)
             except Exception as error:
-                return redact(f"its pods cannot be listed: {error!r}")
+                return redact(f" (its pods cannot be listed: {error!r})")
             role = "worker" if self.started.done() else "scheduler"
             pods = [pod for pod in pods if pod["metadata"]["labels"].get("dask.org/component") == role]
-            return (
-                _describe_pod(pods[0])
-                if pods
-                else f"no {role} pod was made; is a quota or a policy in the way?"
-            )
+            none = f"no {role} pod was made; is a quota or a policy in the way?"
+            return f" ({_describe_pod(pods[0]) if pods else none})"
 
     with starting("KubeCluster"):
         spec = given.get("custom_cluster_spec") or _cluster_spec(operator, given)
         cluster = Cluster(**{"quiet": True, **given, "custom_cluster_spec": spec})
     try:
-        wait_for("scheduler", cluster.started.done, wait, cluster.describe_pods)
+        wait_for("scheduler", cluster.started.done, wait, cluster.reason)
         with starting("KubeCluster"):
             cluster.started.result()
     except BaseException:

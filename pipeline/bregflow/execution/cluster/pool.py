@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, closing
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from bregflow.errors import InputError, RunError
 from bregflow.store.secrets import redact
@@ -11,7 +11,6 @@ from bregflow.store.secrets import redact
 if TYPE_CHECKING:
     from bregflow.execution.cluster.connection import Connection
 
-Item = TypeVar("Item")
 # A running scheduler's address, or a cluster file.
 Scheduler = str | os.PathLike[str]
 
@@ -32,7 +31,7 @@ class WorkerPool:
 
     def __init__(self, workers: int | None, scheduler: Scheduler | None) -> None:
         check_placement(workers, scheduler)
-        self._workers, self.is_local = workers, scheduler is None
+        self._workers = workers
         self._connection: Connection | None = None
         self._cleanup = ExitStack()
         self._settings = None
@@ -41,28 +40,12 @@ class WorkerPool:
 
             self._settings = read_cluster(scheduler)
 
-    @property
-    def size(self) -> int | None:
-        """The number of tasks at a time, if it is known beforehand. By default, one for each core."""
-        if self._settings is not None:
-            return queue.jobs * queue.cores if (queue := self._settings.queue) else None
-        if self._workers is not None:
-            return max(self._workers, 1)
-        from dask.system import CPU_COUNT
-
-        return int(CPU_COUNT)
-
-    @property
-    def must_connect(self) -> bool:
-        """Whether there is a cluster still to be started or reached."""
-        return self._connection is None and self._workers != 0
-
-    def connection(self) -> "Connection":
-        """Start or reach the cluster, unless that is done."""
+    def connection(self, size: int = 1) -> "Connection":
+        """Start or reach the cluster, unless that is done. A local one has `workers`, or else `size`."""
         if self._connection is None:
             from bregflow.execution.cluster.clients import connect
 
-            self._connection = self._cleanup.enter_context(connect(self._settings or self.size or 1))
+            self._connection = self._cleanup.enter_context(connect(self._settings or self._workers or size))
         return self._connection
 
     def close(self) -> None:
@@ -72,11 +55,11 @@ class WorkerPool:
     def map(
         self,
         function: Callable[..., Any],
-        items: Iterable[Item],
+        items: Iterable[Any],
         *shared: Any,
         ordered: bool = True,
         return_exceptions: bool = False,
-    ) -> Generator[tuple[Item, Any], None, None]:
+    ) -> Generator[tuple[Any, Any], None, None]:
         """Yield each item with `function(item, *shared)`, in the items' order or else as the tasks end.
 
         Only a few items for each worker are taken at a time, and `shared` is sent to each worker once.
@@ -86,20 +69,11 @@ class WorkerPool:
         if self._workers == 0:
             yield from ((item, function(item, *shared)) for item in items)
             return
-        from bregflow.execution.cluster.tasks import map_tasks
-
-        with closing(map_tasks(self.connection(), function, items, shared, ordered)) as outcomes:
+        with closing(self.connection().map(function, items, shared, ordered)) as outcomes:
             for item, outcome in outcomes:
-                if return_exceptions or not isinstance(outcome, BaseException):
-                    yield item, outcome
-                elif isinstance(outcome, InputError):
-                    raise outcome
-                else:
-                    raise RunError(redact(f"a task on the cluster {describe_failure(outcome)}")) from outcome
-
-
-def describe_failure(error: BaseException) -> str:
-    """What a task did, as the end of a sentence."""
-    if (name := type(error).__name__) == "KilledWorker":
-        return "killed its worker every time (out of memory?)"
-    return f"raised {name}: {error}"
+                if isinstance(outcome, BaseException) and not return_exceptions:
+                    if isinstance(outcome, InputError):
+                        raise outcome
+                    cause = redact(f"{type(outcome).__name__}: {outcome}")
+                    raise RunError(f"a task failed on its worker: {cause}") from outcome
+                yield item, outcome

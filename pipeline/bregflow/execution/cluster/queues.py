@@ -55,9 +55,9 @@ class Jobs:
             cause = " ".join(str(error).rpartition("stderr:")[2].split())
             raise RunError(redact(f"the queue refused the workers' job: {cause}")) from None
 
-    def describe(self) -> str:
-        """What the queue says of one of the jobs, such as why it is pending."""
-        waiting = (f"job {id_} is {one.state}" for id_, one in self._statuses.items() if not one.ended)
+    def reason(self) -> str:
+        """What the queue says of a job that has no worker, such as why it is pending."""
+        waiting = (f" (job {id_} is {one.state})" for id_, one in self._statuses.items() if not one.ended)
         return next(waiting, "")
 
     def maintain(self) -> None:

@@ -10,13 +10,12 @@ from dask.utils import parse_bytes, parse_timedelta
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from bregflow.errors import InputError
-from bregflow.execution.cluster.connection import WAIT_SECONDS
 from bregflow.experiments.validation import Table, explain
 from bregflow.files.text import read_text
 from bregflow.store.secrets import redact, refuse_credentials
 
-# How long to go on with no worker, since a job can sit in a queue overnight.
-_QUEUE_WAIT_SECONDS = 86_400.0
+# How long to go on with no worker. Workers restart in seconds, but a job can sit in a queue overnight.
+WAIT_SECONDS, _QUEUE_WAIT_SECONDS = 600.0, 86_400.0
 
 
 class Tls(Table):
