@@ -89,10 +89,11 @@ class Sweep(Kind[SweepT]):
         # Stored JSON keeps no promise about the order of keys, and the columns should have one.
         place = {key: cell[key] for key in spec.cell_keys if key in cell} | cell
         place |= {"delta": cell["m"] / cell["n"], "rho": structure_of(cell).rho(cell["k"], cell["m"])}
+        search = search_of(spec)
         return [
             row | {"solver": entry.label} | outcome
             for row in (place | {"trial": number} for number in numbers)
-            for entry, outcome in zip(entries, search_of(spec).trial(self, spec, row, entries), strict=True)
+            for entry, outcome in zip(entries, search.trial(self, spec, row, entries), strict=True)
         ]
 
     def partial(self, spec: SweepT, frame: pd.DataFrame) -> Any:

@@ -3,11 +3,14 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from bregflow.instances.structures import PARAMETERS
+
+_COLUMNS = itemgetter("seed", "matrix", "signal", "domain", "n", "m", "k", "trial")
 
 
 @dataclass(frozen=True)
@@ -34,12 +37,14 @@ class Recipe:
     def of(cls, row: Mapping[str, Any]) -> "Recipe":
         """The recipe within a row of a table, which may have other columns too."""
         keys = {key: row[key] for key in ("structure", *PARAMETERS) if key in row}
-        return cls(**{name: row[name] for name in cls.__match_args__ if name in row}, structure_keys=keys)
+        return cls(*_COLUMNS(row), row.get("nested", False), keys)
 
     def stream(self, purpose: str) -> np.random.Generator:
         """An independent generator for each purpose. Stored runs depend on every character of the name."""
         k = "nested" if self.nested else self.k
-        parts = (self.seed, self.matrix, self.signal, self.domain, self.n, self.m, k, self.trial, purpose)
-        name = "/".join(map(str, [*parts, *(value for _, value in sorted(self.structure_keys.items()))]))
+        name = f"{self.seed}/{self.matrix}/{self.signal}/{self.domain}/{self.n}/{self.m}/{k}/{self.trial}"
+        name += f"/{purpose}"
+        for key in sorted(self.structure_keys):
+            name += f"/{self.structure_keys[key]}"
         digest = hashlib.blake2b(name.encode(), digest_size=16).digest()
         return np.random.Generator(np.random.SFC64(np.frombuffer(digest, dtype="<u4")))

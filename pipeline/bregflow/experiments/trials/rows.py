@@ -17,20 +17,17 @@ from bregflow.store.blocks import Row
 PROVED, UNDECIDED = "proved", "undecided"
 # Enough of an exception to recognise it.
 _LONGEST_MESSAGE = 300
+# It has every column, so that all blocks have the same.
+_UNANSWERED: Row = {"success": False, "status": "", "error": np.nan, "iterations": 0, "products": 0}
+_UNANSWERED |= {"seconds": 0.0, "certified": False, "message": "", "algorithm": ""}
 
 # Gives the matrix of a recipe, and its checksum.
 Redraw = Callable[[Recipe], tuple[Any, int]]
 
 
 def unanswered(status: str, message: str = "", seconds: float = 0.0) -> Row:
-    """The outcome of a trial with no solution. It has every column, so that all blocks have the same."""
-    row: Row = {"success": False, "status": status, "error": np.nan, "iterations": 0, "products": 0}
-    return row | {
-        "seconds": seconds,
-        "certified": False,
-        "message": message[:_LONGEST_MESSAGE],
-        "algorithm": "",
-    }
+    """The outcome of a trial with no solution."""
+    return _UNANSWERED | {"status": status, "seconds": seconds, "message": message[:_LONGEST_MESSAGE]}
 
 
 def score(instance: Instance, answer: Answer, success_error: float) -> Row:
@@ -39,7 +36,7 @@ def score(instance: Instance, answer: Answer, success_error: float) -> Row:
         return unanswered(answer.status, answer.message, answer.seconds)
     with np.errstate(over="ignore", invalid="ignore"):
         distance = float(np.linalg.norm(answer.x - instance.x0) / np.linalg.norm(instance.x0))
-    support = np.flatnonzero(answer.x)
+    (support,) = answer.x.nonzero()
     return unanswered(answer.status, seconds=answer.seconds) | {
         "success": distance <= success_error,
         "error": distance,
@@ -59,7 +56,7 @@ def undrawn(error: CallFailed) -> Row:
 
 def inputs(instance: Instance, with_matrix: bool) -> Row:
     """What is stored of an instance. Only a dense matrix is ever stored whole."""
-    support = np.flatnonzero(instance.x0)
+    (support,) = instance.x0.nonzero()
     row = {
         "checksum": instance.checksum,
         "x0_support": support,

@@ -11,12 +11,14 @@ STRUCTURES: dict[str, type[Structure]] = {
     "block": block.Block,
 }
 # Cells, seeds and tables leave this name out, as they did before there were others.
-DEFAULT = "sparse"
+DEFAULT, _PLAIN = "sparse", sparse.Sparse()
 # The keys of `[problem]` that belong to a structure.
 PARAMETERS = list(dict.fromkeys(key for each in STRUCTURES.values() for key in each.parameters()))
 
 
 def structure_of(row: Mapping[str, Any]) -> Structure:
     """The structure of a cell, or of a row of any table."""
-    structure = STRUCTURES[row.get("structure", DEFAULT)]
+    if "structure" not in row:
+        return _PLAIN
+    structure = STRUCTURES[row["structure"]]
     return structure(*(row[key] for key in structure.parameters()))
