@@ -11,6 +11,7 @@ from bregflow.execution.runner import Job
 from bregflow.execution.threads import one_blas_thread
 from bregflow.execution.worker import compute_block
 from bregflow.experiments import segments
+from bregflow.experiments.trials.clock import CLOCK
 from bregflow.store.blocks import Block, Row, encode_block, split_rows
 from bregflow.store.ledger import Ledger
 from bregflow.store.objects import Objects
@@ -87,10 +88,10 @@ def _sample(job: Job, blocks: Sequence[Block], store: Objects) -> tuple[float, f
     raw_bytes, start = [], time.perf_counter()
     while len(seconds) < _MOST_SAMPLES and (not seconds or time.perf_counter() - start < _SAMPLE_SECONDS):
         number, place = divmod((0.5 + len(seconds) * _GOLDEN) % 1 * len(blocks), 1)
-        block, before = blocks[int(number)], time.perf_counter()
+        block, before = blocks[int(number)], CLOCK.seconds()
         with one_blas_thread():
             rows = job.kind.work(job.spec, job.kind.sample(block.task, place), store)
-        seconds.append((time.perf_counter() - before) * block.rows / len(rows))
+        seconds.append((CLOCK.seconds() - before) * block.rows / len(rows))
         raw_bytes.append(_raw_bytes(rows) * block.rows / len(rows))
         taken.extend(rows)
     contents = encode_block(*split_rows(taken))
