@@ -21,15 +21,14 @@ from scipy.interpolate import CubicSpline, griddata
 import bregflow
 from bregflow.execution.threads import one_blas_thread
 from bregflow.files import open_recording
-from bregflow.signals.bases import Basis
-from bregflow.signals.chunks import Layout
-from bregflow.signals.frames import frame_for
-from bregflow.signals.measurements import Measurements
-from bregflow.signals.planning import plan_channels
-from bregflow.signals.selection import Preferences
+from bregflow.signals.chunking.tiling import Tiling
+from bregflow.signals.methods.dictionaries import frame_for
+from bregflow.signals.models.base import Measurements
+from bregflow.signals.models.missing import MissingSamples
+from bregflow.signals.selection.planning import plan_channels
+from bregflow.signals.selection.search import Preferences
 from bregflow.signals.sources import InMemory
 from bregflow.signals.survey import survey
-from bregflow.signals.synthesis import Synthesis
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "signals"
 RATE = 44_100
@@ -111,15 +110,17 @@ def spgl1_loop(gappy):
     """spgl1 with its defaults, on the chunks and the main dictionary that bregflow chooses."""
     from spgl1 import spg_bp
 
-    source = InMemory(gappy[:, None], (len(gappy), 1))
-    plans = plan_channels(source, survey(source), Basis(), Preferences(), [0.0])
-    layout, recipe = Layout.suiting(plans, gappy.shape), plans[0].blend.parts[0][1]
+    source, models = InMemory(gappy[:, None], (len(gappy), 1)), [MissingSamples()]
+    plans = plan_channels(source, models, survey(source, models), Preferences(), [0.0])
+    tiling, method = Tiling.for_plans(plans, gappy.shape), plans[0].blend.parts[0][1]
     filled, start = np.zeros_like(gappy), time.process_time()
-    for chunk in layout.chunks(0, len(gappy)):
-        measured = Measurements(gappy[chunk.extent])
-        A = Synthesis(measured, frame_for(recipe.dictionary, measured.values.shape, recipe.window))
-        coefficients = spg_bp(A, measured.detrended[measured.known])[0]
-        filled[chunk.extent] += layout.weights(chunk) * (measured.trend + A.signal(coefficients))
+    for chunk in tiling.chunks(0, len(gappy)):
+        measured = Measurements(gappy[chunk.extent], MissingSamples())
+        frame, place = frame_for(method.dictionary, measured.values.shape, method.window)
+        known = np.zeros(frame.grid, bool)
+        known[place] = measured.known
+        coefficients = spg_bp(bregflow.operators.Mask(known) @ frame.H, measured.detrended[measured.known])[0]
+        filled[chunk.extent] += tiling.weights(chunk) * (measured.trend + (frame.H @ coefficients)[place])
     return filled, time.process_time() - start
 
 

@@ -36,7 +36,54 @@ def cosines(x):
     return fft.dct(x, norm="ortho")
 
 
+def gabor(x, shape, window):
+    """From the formula in its docstring, one inner product at a time."""
+    hop, t = window // (4 if len(shape) == 1 else 2), np.arange(window)
+    g = np.sin(np.pi * (t + 0.5) / window) ** (3 - len(shape))
+    atoms = g * np.exp(-2j * np.pi * np.outer(t, t) / window) * np.sqrt(hop / window) / np.linalg.norm(g)
+    last = atoms[: window // 2 + 1] * np.sqrt(np.r_[1, [2] * (window // 2 - 1), 1])[:, None]
+    places = [(np.arange(0, side, hop)[:, None] + t) % side for side in shape]
+    if len(shape) == 1:
+        return (x[places[0]] @ last.T).view(float).ravel()
+    pieces = x.reshape(shape)[places[0][:, None, :, None], places[1][None, :, None, :]]
+    return (atoms @ pieces @ last.T).view(float).ravel()
+
+
+def stationary_2d(x):
+    coarse, *levels = pywt.swtn(x.reshape(4, 8), "db2", 2, trim_approx=True, norm=True)
+    return np.ravel([coarse, *(level[key] for level in levels for key in sorted(level))])
+
+
+def framelets(x):
+    before, after = np.roll(x, 1), np.roll(x, -1)
+    return np.r_[after + 2 * x + before, 2**0.5 * (after - before), 2 * x - after - before] / 4
+
+
+def in_blocks(x, transform):
+    """Blocks of side 3 in a 4 × 8 image."""
+    image = x.reshape(4, 8)
+    return np.block([[transform(image[i : i + 3, j : j + 3]) for j in (0, 3, 6)] for i in (0, 3)])
+
+
+def signed_cosines(block):
+    return fft.dctn(block * np.random.default_rng(5).choice([-1, 1], block.shape), norm="ortho")
+
+
+def hartley(block):
+    rows, columns = (2 * np.pi * np.outer(np.arange(n), np.arange(n)) / n for n in block.shape)
+    angles = rows[:, None, :, None] + columns[None, :, None, :]
+    return np.tensordot(np.cos(angles) + np.sin(angles), block) / block.size**0.5
+
+
 CASES = {
+    "gabor": (ops.Gabor(22, 8), lambda x: gabor(x, (22,), 8)),
+    "gabor 2-D": (ops.Gabor((8, 12), 8), lambda x: gabor(x, (8, 12), 8)),
+    "haar frame": (ops.FilterBank(7), lambda x: np.r_[x + np.roll(x, -1), x - np.roll(x, -1)] / 2),
+    "framelet": (ops.FilterBank(7, "framelet"), framelets),
+    "filter bank 2-D": (ops.FilterBank((4, 8), "db2", 2), stationary_2d),
+    "block dct": (ops.BlockDCT(32, 8), lambda x: cosines(x.reshape(4, 8)).ravel()),
+    "signed block dct": (ops.BlockDCT((4, 8), 3, KEEP, seed=5), lambda x: in_blocks(x, signed_cosines)[KEEP]),
+    "block hartley": (ops.BlockHartley((4, 8), 3, KEEP), lambda x: in_blocks(x, hartley)[KEEP]),
     "dct": (ops.PartialDCT(32, ROWS), lambda x: cosines(x)[ROWS]),
     "dct 2-D": (ops.PartialDCT((4, 8), KEEP), lambda x: fft.dctn(x.reshape(4, 8), norm="ortho")[KEEP]),
     "fourier": (ops.PartialFourier(32, ROWS), lambda x: np.fft.fft(x)[ROWS] / 32**0.5),
@@ -117,6 +164,35 @@ def test_orthonormal_rows_survive_products_but_not_stacks_or_frames():
     assert not CASES["undecimated"][0].orthonormal_rows
 
 
+@pytest.mark.parametrize("name", ["gabor", "gabor 2-D", "haar frame", "framelet", "filter bank 2-D"])
+def test_a_frame_is_tight_and_its_synthesis_says_so(name):
+    frame, _ = CASES[name]
+    np.testing.assert_allclose((frame.H @ frame).toarray(), np.eye(frame.shape[1]), atol=1e-12)
+    assert frame.H.orthonormal_rows
+    assert not frame.orthonormal_rows
+
+
+def test_the_solvers_take_the_gabor_frame_for_synthesis_and_for_analysis():
+    x = np.cos(2 * np.pi * 5 / 32 * np.arange(64) + 1)
+    keep, frame = ops.Mask(np.random.default_rng(0).random(64) < 0.6), ops.Gabor(64, 32)
+    b = keep @ x
+    for found in (
+        frame.H @ bregflow.solve(keep @ frame.H, b, tol=1e-2).x,
+        frame.H @ bregflow.lasso(keep @ frame.H, b, 1e-2, tol=1e-2).x,
+        bregflow.solve(keep, b, regularizer=bregflow.AnalysisL1(frame), tol=1e-2).x,
+    ):
+        assert np.linalg.norm(found - x) < 0.05 * np.linalg.norm(keep.H @ b - x)
+
+
+@pytest.mark.parametrize("transform", [ops.BlockDCT, ops.BlockHartley])
+def test_the_haar_frame_recovers_steps_from_rows_of_a_block_transform(transform):
+    x, frame = np.repeat([1.0, -2.0, 0.5], 20), ops.FilterBank(60)
+    A = transform(60, 60, np.r_[:14, 47:60])
+    result = bregflow.solve(A, A @ x, regularizer=bregflow.AnalysisL1(frame, frame.weights.repeat(60)))
+    assert result.certified
+    np.testing.assert_allclose(result.x, x, atol=1e-4)
+
+
 def test_the_adjoint_test_catches_a_missing_conjugate():
     wrong = LinearOperator(DENSE.shape, lambda x: DENSE @ x, lambda y: DENSE.T @ y, dtype=complex)
     with pytest.raises(bregflow.InputError, match="conjugate transpose"):
@@ -159,6 +235,12 @@ def test_the_sparse_gradient_and_poisson_solver_agree_with_the_operator():
         (lambda: ops.Wavelet(32, "bior2.2"), "not an orthogonal"),
         (lambda: ops.Wavelet(32, "dmey"), "not an orthogonal"),
         (lambda: ops.Wavelet(12, "haar", 3), "divisible"),
+        (lambda: ops.Gabor(32, 6), "multiple of 4"),
+        (lambda: ops.Gabor(32, 64), "fits in shape"),
+        (lambda: ops.Gabor(33, 8), "pad the signal"),
+        (lambda: ops.FilterBank(8, "haar", 0), "level is 0"),
+        (lambda: ops.FilterBank(8, "bior2.2"), "not an orthogonal"),
+        (lambda: ops.BlockDCT(8, 2.5), "block is 2.5"),
         (lambda: ops.Convolution(8, PATCH), "axes"),
         (lambda: ops.Convolution(8, TAPS, "wrap"), "circular"),
         (lambda: ops.PartialDCT(8) @ ops.PartialDCT(9), "inner sizes"),

@@ -18,15 +18,15 @@ from bregflow.execution.progress import progress_bar
 from bregflow.execution.recovery_tasks import on_threads, recovered_spans
 from bregflow.execution.threads import one_blas_thread
 from bregflow.files import Mask, ReadOptions, Recording, check_output, open_recording, read_mask, write_filled
-from bregflow.signals.bases import Basis
-from bregflow.signals.chunks import Layout
-from bregflow.signals.planning import plan_channels
-from bregflow.signals.quality import Score
+from bregflow.signals.chunking.stitching import SpanSolver
+from bregflow.signals.chunking.tiling import Tiling
+from bregflow.signals.evidence.scores import Score
+from bregflow.signals.models.missing import MissingSamples
 from bregflow.signals.report import Channel, Recovery
-from bregflow.signals.selection import Preferences
-from bregflow.signals.sources import Masked, Sampled, Source
-from bregflow.signals.stitching import Job
-from bregflow.signals.survey import Survey, survey
+from bregflow.signals.selection.planning import plan_channels
+from bregflow.signals.selection.search import Preferences
+from bregflow.signals.sources import SignalReader, masked
+from bregflow.signals.survey import survey
 from bregflow.solvers.validation import checked_number
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -54,7 +54,7 @@ def recover(
         signal: A file or an array. NaN, infinite and masked values are missing.
         output: A file to write, in the format of its extension. Without one, the result's `x` is the signal.
         mask: A file or an array that is true, or not zero, where a sample is known.
-        keep: Drop samples at random but for this share, drawn from `seed`, and measure how they come back.
+        keep: Drop samples at random but for this fraction, drawn from `seed`, and measure how they come back.
         denoise: Let the known samples change too, by a noise level that is estimated.
         noise_std: The same, with the level given, in the signal's units (full scale is 1 for sound).
         dictionary: "fourier", "wavelet" or "tv", in place of the choice from the data.
@@ -72,17 +72,28 @@ def recover(
     inputs = [mask] if isinstance(mask, str | os.PathLike) else []
     if output is not None:
         check_output(recording, output, inputs)
-    source: Source = recording if mask is None else Masked(recording, _open_mask(mask, recording))
+    reader: SignalReader = recording if mask is None else masked(recording, _open_mask(mask, recording))
     noise = None if denoise and noise_std is None else float(noise_std or 0)
+    model = MissingSamples()
     if keep is not None:
-        source = Sampled(source, Basis(), keep, int(seed))
-    surveys = survey(source)
+        reader = model.simulate(reader, keep, int(seed), noise=())
+    models = model.calibrated(reader)
+    surveys = survey(reader, models)
+    if not any(channel.known.any() for channel in surveys):
+        raise InputError(
+            f"no sample of {recording.path} is known, so there is nothing to recover from; "
+            + (
+                "keep a larger fraction"
+                if keep
+                else "a mask must be true, or not zero, where a sample is known"
+            )
+        )
     scores, beyond = [Score()] * len(surveys), [0] * len(surveys)
 
-    def pieces(job: Job) -> Iterator[Array]:
+    def pieces(solver: SpanSolver) -> Iterator[Array]:
         with (
             progress_bar("rows", 0, recording.shape[0], progress) as advance,
-            closing(recovered_spans(job, workers, scheduler)) as spans,
+            closing(recovered_spans(solver, workers, scheduler)) as spans,
         ):
             for span in spans:
                 for chunk in span.chunks:
@@ -93,12 +104,14 @@ def recover(
                 yield span.values
 
     with one_blas_thread():
-        job = _job(recording, source, surveys, keep, preferences, noise)
+        plans = plan_channels(reader, models, surveys, preferences, [noise] * len(models), on_threads)
+        tiling = Tiling.for_plans(plans, reader.shape[:-1])
+        solver = SpanSolver(reader, models, plans, tiling, truth=None if keep is None else recording)
         if output is None:
-            x = np.concatenate(list(pieces(job)))
+            x = np.concatenate(list(pieces(solver)))
         else:
-            write_filled(recording, output, pieces(job), inputs)
-    channels = tuple(map(Channel.of, recording.channels, job.plans, scores, beyond))
+            write_filled(recording, output, pieces(solver), inputs)
+    channels = tuple(map(Channel.of, recording.channels, plans, scores, beyond))
     notes = recording.notes + tuple(
         f"channel {channel.name} has too few known samples to be denoised"
         for channel in channels
@@ -111,7 +124,7 @@ def _check_numbers(mask: object, keep: float | None, seed: int, noise_std: float
     if mask is not None and keep is not None:
         raise InputError("mask says which samples are known, and keep draws them at random; give one")
     if keep is not None and checked_number(keep, "keep") > 1:
-        raise InputError(f"keep is {keep}, but it is the share of samples to keep: at most 1, such as 0.5")
+        raise InputError(f"keep is {keep}, but it is the fraction of samples to keep: at most 1, such as 0.5")
     if noise_std is not None:
         checked_number(noise_std, "noise_std", zero=True)
     if not isinstance(seed, numbers.Integral) or seed < 0:
@@ -134,24 +147,6 @@ def _open_mask(mask: PathLike | ArrayLike, recording: Recording) -> Mask:
     if isinstance(mask, str | os.PathLike):
         return read_mask(mask, recording)
     return recovery_arrays.mask_of(mask, recording)
-
-
-def _job(
-    recording: Recording,
-    source: Source,
-    surveys: list[Survey],
-    keep: float | None,
-    preferences: Preferences,
-    noise: float | None,
-) -> Job:
-    if not any(channel.known.any() for channel in surveys):
-        raise InputError(
-            f"no sample of {recording.path} is known, so there is nothing to recover from; "
-            + ("keep a larger share" if keep else "a mask must be true, or not zero, where a sample is known")
-        )
-    plans = plan_channels(source, surveys, Basis(), preferences, [noise] * len(surveys), on_threads)
-    layout = Layout.suiting(plans, source.shape[:-1])
-    return Job(source, Basis(), plans, layout, truth=None if keep is None else recording)
 
 
 def _shaped(x: Array, signal: PathLike | ArrayLike, recording: Recording) -> Array:

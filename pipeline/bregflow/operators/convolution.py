@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.operators.base import GridOperator, signal_shape
 
-_MODES = ("same", "full", "valid", "circular")
+Mode = Literal["same", "full", "valid", "circular"]
 
 
 class Convolution(GridOperator):
@@ -22,12 +22,7 @@ class Convolution(GridOperator):
     `kernel[0]` at lag zero.
     """
 
-    def __init__(
-        self,
-        n: int | Sequence[int],
-        kernel: ArrayLike,
-        mode: Literal["same", "full", "valid", "circular"] = "same",
-    ) -> None:
+    def __init__(self, n: int | Sequence[int], kernel: ArrayLike, mode: Mode = "same") -> None:
         grid, taps = signal_shape(n), np.asarray(kernel)
         _check(grid, taps, mode)
         taps = taps.astype(np.result_type(taps.dtype, np.float64))
@@ -65,8 +60,8 @@ def _span(size: int, length: int, mode: str) -> slice:
 
 
 def _check(grid: tuple[int, ...], taps: Array, mode: str) -> None:
-    if mode not in _MODES:
-        raise InputError(f"mode {mode!r} is unknown; choose from {', '.join(_MODES)}")
+    if mode not in get_args(Mode):
+        raise InputError(f"mode {mode!r} is unknown; choose from {', '.join(get_args(Mode))}")
     if taps.ndim != len(grid) or taps.size == 0:
         raise InputError(
             f"the kernel has shape {taps.shape}; a signal of shape {grid} needs {len(grid)} axes"

@@ -11,16 +11,18 @@ from bregflow.arrays import Array
 from bregflow.operators.base import GridOperator, signal_shape
 
 
+def along(axis: int, start: int | None, stop: int | None) -> Any:
+    """The index that slices an axis, which is counted from the end."""
+    return (..., slice(start, stop), *[slice(None)] * (-1 - axis))
+
+
 class Differences(GridOperator):
     """Forward differences D along each axis in turn, with a zero at the far edge."""
 
     def __init__(self, n: int | Sequence[int]) -> None:
         grid = signal_shape(n)
         super().__init__(grid, len(grid) * math.prod(grid))
-        tails = [(slice(None),) * (-axis - 1) for axis in self._axes]
-        self._pairs: list[Any] = [
-            ((..., slice(None, -1), *tail), (..., slice(1, None), *tail)) for tail in tails
-        ]
+        self._pairs = [(along(axis, None, -1), along(axis, 1, None)) for axis in self._axes]
         waves = np.ix_(*(4 * np.sin(np.pi * np.arange(side) / (2 * side)) ** 2 for side in grid))
         self.eigenvalues = np.asarray(sum(waves))
         """The eigenvalues of DᴴD, whose eigenvectors are the DCT's."""

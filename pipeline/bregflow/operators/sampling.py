@@ -21,14 +21,18 @@ class RowSelection(GridOperator):
     ) -> None:
         grid = signal_shape(n)
         self.rows = _row_indices(rows, grid)
+        self._keeps_all = rows is None
         super().__init__(grid, len(self.rows), dtype)
 
     def forward(self, x: Array) -> Array:
-        return np.take(self._flatten(self._transform(self._unflatten(x))), self.rows, axis=-1)
+        full = self._flatten(self._transform(self._unflatten(x)))
+        return full if self._keeps_all else np.take(full, self.rows, axis=-1)
 
     def backward(self, y: Array) -> Array:
         full = np.zeros((*y.shape[:-1], self.shape[1]), y.dtype)
-        if y.ndim == 1:
+        if self._keeps_all:
+            full[...] = y
+        elif y.ndim == 1:
             full[self.rows] = y  # Several times faster than indexing through an ellipsis.
         else:
             full[..., self.rows] = y
@@ -37,7 +41,7 @@ class RowSelection(GridOperator):
     def _transform(self, x: Array) -> Array:
         return x
 
-    def _inverse(self, coefficients: Array) -> Array:
+    def _inverse(self, coefficients: Array, /) -> Array:
         """The inverse transform, which may overwrite its argument."""
         return coefficients
 
@@ -54,7 +58,9 @@ class Mask(RowSelection):
 
 def _row_indices(rows: ArrayLike | None, grid: tuple[int, ...]) -> Array:
     n = math.prod(grid)
-    chosen = np.arange(n) if rows is None else np.array(rows)
+    if rows is None:
+        return np.arange(n)
+    chosen = np.array(rows)
     if chosen.dtype == bool:
         if chosen.shape not in (grid, (n,)):
             raise InputError(f"the mask has shape {chosen.shape} but the signal has shape {grid}")

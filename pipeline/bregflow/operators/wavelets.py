@@ -2,23 +2,75 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
+from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy import fft
 
 from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.operators.base import GridOperator, signal_shape
+from bregflow.operators.frames import Frame
 
 # PyWavelets' symlet filters are orthogonal to 1e-11; its Meyer approximation only to 1e-3.
 _FILTER_TOLERANCE = 1e-9
+_FRAMELET = np.array([[1, 2, 1], [2**0.5, 0, -(2**0.5)], [-1, 2, -1]]) / 4
+
+
+class FilterBank(Frame):
+    """The undecimated wavelet transform of a signal of any length `n` or an image of any shape, by FFT.
+
+    Level j convolves the low-pass output of the last with each filter, its taps 2ʲ apart, along each axis.
+    Φx lists bands of n numbers, coarsest first. `wavelet` is an orthogonal wavelet, or "framelet" for the
+    linear B-spline filters of Ron and Shen, "Affine systems in L₂(ℝᵈ)" (1997). See Nason and Silverman, "The
+    stationary wavelet transform and some statistical applications" (1995).
+    """
+
+    def __init__(self, n: int | Sequence[int], wavelet: str = "haar", level: int = 1) -> None:
+        grid = signal_shape(n)
+        if not isinstance(level, int | np.integer) or level < 1:
+            raise InputError(f"level is {level!r}, but it is the number of scales: a positive integer")
+        self.wavelet, self.level = wavelet, level
+        self._filters = _FRAMELET if wavelet == "framelet" else _orthogonal_filters(wavelet)
+        count = 1 + level * (len(self._filters) ** len(grid) - 1)
+        super().__init__(grid, (count, *grid))
+        self.position_axes = tuple(range(1, len(grid) + 1))
+        self.weights = np.r_[0.0, np.ones(count - 1)].reshape(count, *[1] * len(grid))
+        self._by_precision: dict[Any, tuple[Array, Array]] = {}
+
+    def _responses(self, dtype: Any) -> tuple[Array, Array]:
+        """Each band's frequency response, and its conjugate."""
+        if dtype not in self._by_precision:
+            delays = np.arange(self._filters.shape[1]) - self._filters.shape[1] // 2
+            grids = np.ix_(*map(fft.fftfreq, self.grid[:-1]), fft.rfftfreq(self.grid[-1]))
+            low, bands = np.ones(()), list[Array]()
+            for level in range(self.level):
+                waves = [np.exp(-2j * np.pi * 2**level * grid[..., None] * delays) for grid in grids]
+                per_axis = [[wave @ taps for taps in self._filters] for wave in waves]
+                low, *details = (reduce(np.multiply, factors, low) for factors in product(*per_axis))
+                bands = details + bands
+            responses = np.array([low, *bands], dtype)
+            self._by_precision[dtype] = responses, responses.conj()
+        return self._by_precision[dtype]
+
+    def _analyze(self, x: Array) -> Array:
+        spectrum = np.expand_dims(fft.rfftn(x, axes=self._axes), -1 - len(self.grid))
+        return np.asarray(fft.irfftn(spectrum * self._responses(spectrum.dtype)[0], self.grid, self._axes))
+
+    def _synthesize(self, coefficients: Array) -> Array:
+        spectra = fft.rfftn(coefficients, axes=self._axes)
+        spectra *= self._responses(spectra.dtype)[1]
+        return np.asarray(fft.irfftn(spectra.sum(axis=-1 - len(self.grid)), self.grid, self._axes))
 
 
 class Wavelet(GridOperator):
     """Wavelet analysis W of a signal of length `n` or an image of shape `n`, with periodic edges.
 
     Coefficients run from the coarsest band to the finest. WᴴW = I, so `W.H` is synthesis. W is an orthonormal
-    basis, or with `undecimated=True` a shift-invariant tight frame. Every side must be divisible by 2**level.
+    basis, or with `undecimated=True` a `FilterBank`. Every side must be divisible by 2**level. See Mallat, "A
+    theory for multiresolution signal decomposition" (1989).
     """
 
     def __init__(
@@ -30,52 +82,49 @@ class Wavelet(GridOperator):
         undecimated: bool = False,
     ) -> None:
         grid = signal_shape(n)
-        self.wavelet, self.undecimated = wavelet, undecimated
-        self.level = _levels(grid, _filter_length(wavelet), level)
-        self._axes = tuple(range(-len(grid), 0))
-        coarse, *details = self._analyse(np.zeros(grid))
-        self._keys = [sorted(bands) for bands in details]
-        self._shapes = [coarse.shape, *(bands[key].shape for bands in details for key in sorted(bands))]
-        self._ends = np.cumsum([math.prod(shape) for shape in self._shapes])
-        super().__init__(grid, int(self._ends[-1]))
-        self.orthonormal_rows = not undecimated
+        self.wavelet, self.undecimated, self.orthonormal_rows = wavelet, undecimated, not undecimated
+        self.level = _levels(grid, _orthogonal_filters(wavelet).shape[1], level)
+        self._bank = FilterBank(grid, wavelet, self.level) if undecimated else None
+        super().__init__(grid, self._bank.shape[0] if self._bank else math.prod(grid))
+        # PyWavelets' names for the bands of one level, the approximation first.
+        self._keys = ["".join(letters) for letters in product("ad", repeat=len(grid))]
 
     def forward(self, x: Array) -> Array:
-        coarse, *details = self._analyse(self._unflatten(x))
-        bands = [coarse, *(level[key] for level in details for key in sorted(level))]
-        return np.concatenate([self._flatten(band) for band in bands], axis=-1)
+        import pywt
+
+        if self._bank:
+            return self._bank.forward(x)
+        coarse, details = self._unflatten(x), list[Array]()
+        # One level at a time, since `wavedecn` warns of edge effects that periodic edges do not have.
+        for _ in range(self.level):
+            bands = pywt.dwtn(coarse, self.wavelet, "periodization", self._axes)
+            coarse, *finest = (bands[key] for key in self._keys)
+            details = finest + details
+        return np.concatenate([self._flatten(band) for band in (coarse, *details)], axis=-1)
 
     def backward(self, y: Array) -> Array:
         import pywt
 
-        parts = zip(np.split(y, self._ends[:-1], axis=-1), self._shapes, strict=True)
-        bands = (part.reshape(y.shape[:-1] + shape) for part, shape in parts)
-        tree = [next(bands), *({key: next(bands) for key in keys} for keys in self._keys)]
-        if self.undecimated:
-            return self._flatten(pywt.iswtn(tree, self.wavelet, axes=self._axes, norm=True))
-        return self._flatten(pywt.waverecn(tree, self.wavelet, "periodization", self._axes))
-
-    def _analyse(self, x: Array) -> list[Any]:
-        import pywt
-
-        if self.undecimated:
-            return list(pywt.swtn(x, self.wavelet, self.level, axes=self._axes, trim_approx=True, norm=True))
-        # One level at a time, since `wavedecn` warns of edge effects that periodic edges do not have.
-        details = []
+        if self._bank:
+            return self._bank.backward(y)
+        shape = tuple(side >> self.level for side in self.grid)
+        x = y[..., : math.prod(shape)].reshape(y.shape[:-1] + shape)
         for _ in range(self.level):
-            bands = pywt.dwtn(x, self.wavelet, "periodization", self._axes)
-            x = bands.pop("a" * len(self._axes))
-            details.append(bands)
-        return [x, *reversed(details)]
+            size = math.prod(x.shape[y.ndim - 1 :])
+            details = [y[..., k * size : (k + 1) * size].reshape(x.shape) for k in range(1, len(self._keys))]
+            bands = dict(zip(self._keys, [x, *details], strict=True))
+            x = pywt.idwtn(bands, self.wavelet, "periodization", self._axes)
+        return self._flatten(x)
 
 
-def _filter_length(name: str) -> int:
+def _orthogonal_filters(name: str) -> Array:
+    """The low-pass and the high-pass filter, scaled so that their squared responses sum to 1."""
     import pywt
 
     if name in pywt.wavelist(kind="discrete"):
         wavelet = pywt.Wavelet(name)
         if wavelet.orthogonal and abs(np.dot(wavelet.dec_lo, wavelet.dec_lo) - 1) < _FILTER_TOLERANCE:
-            return int(wavelet.dec_len)
+            return np.asarray(np.array(wavelet.filter_bank[:2]) / 2**0.5)
     raise InputError(f"{name!r} is not an orthogonal wavelet; use haar, db1-db38, sym2-sym20 or coif1-coif17")
 
 

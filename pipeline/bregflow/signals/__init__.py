@@ -1,1 +1,1 @@
-"""Recovery of recordings and images: dictionaries, their choice on held-out samples, chunks and stitching."""
+"""Recovery of recordings and images: measurement models, fill methods, their choice, and the evidence."""

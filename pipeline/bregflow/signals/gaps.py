@@ -25,8 +25,8 @@ class Gap:
         extent = max(stop - start for start, stop in zip(self.start, self.stop, strict=True))
         return extent if len(self.start) == 1 else extent * self.length
 
-    def difficulty(self, shape: tuple[int, ...]) -> int:
-        """The length of a like gap inside the signal. One at the end of a series is filled from one side."""
+    def effective_length(self, shape: tuple[int, ...]) -> int:
+        """A gap at an end of a series is filled from one side only, so it counts as twice as long."""
         at_an_end = len(shape) == 1 and (self.start[0] == 0 or self.stop == shape)
         return 2 * self.length if at_an_end else self.length
 
@@ -41,28 +41,23 @@ class SeriesGaps:
 
     def __init__(self) -> None:
         self._longest: Array = np.empty((0, 2), np.int64)
-        self._last: Array = np.empty((0, 2), np.int64)  # the next slice may continue it
+        self._open: Array = np.empty(0, np.int64)  # the start of a gap that the next slice may continue
         self._seen = 0
 
     def add(self, missing: Array) -> None:
-        found = np.concatenate([self._last, runs(missing) + self._seen])
-        if len(self._last) and len(found) > 1 and found[0, 1] == found[1, 0]:
-            found[1, 0] = found[0, 0]
-            found = found[1:]
+        edges = np.r_[self._open, self._seen + np.flatnonzero(np.diff(missing, prepend=len(self._open) > 0))]
+        closed, self._open = np.split(edges, [len(edges) // 2 * 2])
+        found = np.r_[self._longest, closed.reshape(-1, 2)]
+        self._longest = found[np.argsort(found[:, 0] - found[:, 1], kind="stable")[:LISTED]]
         self._seen += len(missing)
-        self._longest, self._last = _longest(np.concatenate([self._longest, found[:-1]])), found[-1:].copy()
 
     def longest(self) -> tuple[Gap, ...]:
-        found = _longest(np.concatenate([self._longest, self._last]))
-        return tuple(Gap((start,), (stop,), stop - start) for start, stop in found.tolist())
-
-
-def _longest(found: Array) -> Array:
-    return found[np.argsort(found[:, 0] - found[:, 1], kind="stable")[:LISTED]]
+        self.add(np.zeros(1, bool))
+        return tuple(Gap((start,), (stop,), stop - start) for start, stop in self._longest.tolist())
 
 
 class ImageGaps:
-    """The widest holes of an image seen in consecutive strips, but for those under three pixels."""
+    """The widest holes of an image that is seen in consecutive strips. A hole has at least 3 × 3 pixels."""
 
     def __init__(self) -> None:
         self._strips: list[Array] = []

@@ -1,25 +1,24 @@
 """What a recovery tells its user: the method, the error beside interpolation's, and the gaps not to trust."""
 
-import dataclasses
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from bregflow.arrays import Array
+from bregflow.signals.evidence.scores import Score
 from bregflow.signals.gaps import LISTED, Gap
-from bregflow.signals.planning import Plan
-from bregflow.signals.quality import Score
-from bregflow.signals.recipes import Plain
+from bregflow.signals.methods.blends import Baseline
+from bregflow.signals.selection.planning import Plan
 
 _GAPS_PRINTED = 5
 # Less than this is the same result, stitched from other chunks.
 _TIE_DB = 0.01
-# Where samples go missing whatever their value, no more of the filled ones lie beyond all that are known.
+# If a larger fraction of the fills lies beyond the known range, samples went missing because of their value.
 _OFTEN_BEYOND = 0.5
 
 
 def interpolation_wins(measured: Score, held_out: Score) -> bool:
-    """By the truth where there is one. Held-out samples allow no tie, as a long gap can dwarf any lead."""
+    """Judged on the truth if there is one. An estimate allows no tie, as a long gap can dwarf any lead."""
     if measured.count:
         return measured.of_baseline.snr_db >= measured.snr_db - _TIE_DB
     return bool(held_out.count and held_out.of_baseline.error <= held_out.error)
@@ -40,10 +39,8 @@ class Quality:
     def of(cls, score: Score) -> "Quality | None":
         if not score.count:
             return None
-        plain = score.of_baseline
-        return cls(
-            score.snr_db, score.rmse, str(Plain(score.baseline)), plain.snr_db, plain.rmse, score.count
-        )
+        plain, title = score.of_baseline, str(Baseline(score.baseline))
+        return cls(score.snr_db, score.rmse, title, plain.snr_db, plain.rmse, score.count)
 
     def __str__(self) -> str:
         return (
@@ -71,16 +68,14 @@ class Channel:
 
     @classmethod
     def of(cls, name: str, plan: Plan, on_missing: Score, beyond_range: int) -> "Channel":
-        estimated, measured = Quality.of(plan.held_out), Quality.of(on_missing)
-        idle = not plan.known or not (plan.missing or plan.noise)
         return cls(
             name=name,
             samples=plan.known + plan.missing,
             missing=plan.missing,
-            method="none" if idle else str(plan.blend),
-            estimated=estimated,
+            method=plan.method,
+            estimated=Quality.of(plan.held_out),
             estimated_interval_db=plan.snr_interval,
-            measured=measured,
+            measured=Quality.of(on_missing),
             interpolation_wins=interpolation_wins(on_missing, plan.held_out),
             noise_std=plan.noise,
             longest_fillable=plan.fillable,
@@ -121,13 +116,10 @@ class Channel:
             for gap in self.long_gaps[:_GAPS_PRINTED]
         ]
         subject = "1 gap is" if count == 1 else f"{count:,}{' or more' * (count == LISTED)} gaps are"
-        fault = "untested"
-        if self.estimated:
-            fault = f"too long to fill honestly (over {self.longest_fillable} samples)"
-        return (
-            f"{subject} {fault}, and what stands there is a guess: "
-            f"{', '.join(places)}{', …' * (count > _GAPS_PRINTED)}"
-        )
+        fault = f"too long to fill honestly (over {self.longest_fillable} samples)"
+        listed = ", ".join(places) + ", …" * (count > _GAPS_PRINTED)
+        verdict = fault if self.estimated else "untested"
+        return f"{subject} {verdict}, and what stands there is a guess: {listed}"
 
 
 @dataclass(frozen=True)
@@ -139,7 +131,7 @@ class Recovery:
     notes: tuple[str, ...] = ()
 
     def as_json(self) -> dict[str, Any]:
-        return {"channels": [dataclasses.asdict(one) for one in self.channels], "notes": list(self.notes)}
+        return {"channels": [asdict(one) for one in self.channels], "notes": list(self.notes)}
 
     def __str__(self) -> str:
         return "\n".join(line for channel in self.channels for line in channel.lines())

@@ -1,5 +1,6 @@
 """One pass over a signal, which notes for each channel its size, its level and where it has gaps."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,14 +8,15 @@ import numpy as np
 from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.signals.gaps import Gap, ImageGaps, SeriesGaps
-from bregflow.signals.sources import Source
+from bregflow.signals.models.base import Measurements, Model
+from bregflow.signals.sources import SignalReader
 
 # The side of a cell of the coarse map, by number of axes.
 CELL = {1: 256, 2: 16}
 _VALUES_PER_READ = 2**18
 # Squares are summed in double precision.
 _LARGEST_VALUE = 1e140
-# A fill ripples about a flat extreme, such as black or white, by up to this share of the range.
+# A fill ripples about a flat extreme, such as black or white, by up to this fraction of the range.
 _RIPPLE = 1e-3
 
 
@@ -39,16 +41,15 @@ class Survey:
         return int(np.count_nonzero((values < self.low - margin) | (values > self.high + margin)))
 
 
-def survey(source: Source, block: int = 1) -> list[Survey]:
-    """A survey of each channel. Slices start at multiples of `block`."""
-    axes = len(source.shape) - 1
-    unit = int(np.lcm(CELL[axes], block))
-    step = max(_VALUES_PER_READ // (unit * int(np.prod(source.shape[1:]))), 1) * unit
-    channels = [_Tally(axes) for _ in range(source.shape[-1])]
-    for start in range(0, source.shape[0], step):
-        values = source.read(start, min(start + step, source.shape[0]))
+def survey(reader: SignalReader, models: Sequence[Model]) -> list[Survey]:
+    axes = len(reader.shape) - 1
+    unit = int(np.lcm(CELL[axes], models[0].block))
+    step = max(_VALUES_PER_READ // (unit * int(np.prod(reader.shape[1:]))), 1) * unit
+    channels = [_Tally(axes) for _ in range(reader.shape[-1])]
+    for start in range(0, reader.shape[0], step):
+        values = reader.read(start, min(start + step, reader.shape[0]))
         for index, channel in enumerate(channels):
-            channel.add(values[..., index])
+            channel.add(Measurements(values[..., index], models[index]))
     return [channel.result() for channel in channels]
 
 
@@ -59,9 +60,9 @@ class _Tally:
         self._moments: list[tuple[int, float, float]] = []
         self._low, self._high = np.inf, -np.inf
 
-    def add(self, values: Array) -> None:
-        missing = np.isnan(values)
-        seen = values[~missing]
+    def add(self, measured: Measurements) -> None:
+        missing, seen = ~measured.known, measured.values[measured.known]
+        values = np.where(missing, np.nan, measured.values)
         if seen.size:
             self._low, self._high = min(self._low, seen.min()), max(self._high, seen.max())
             if (largest := max(-self._low, self._high)) > _LARGEST_VALUE:
@@ -70,7 +71,7 @@ class _Tally:
                     "if it marks a missing sample, use NaN or a mask"
                 )
             self._moments.append((seen.size, seen.mean(), seen.var()))
-        self._gaps.add(missing)
+        self._gaps.add(measured.model.damaged(measured))
         counts = [_by_cell(marked).astype(np.int16) for marked in (~missing, missing)]
         varies = _by_cell(values, np.fmax) > _by_cell(values, np.fmin)
         self._cells.append([*counts, _by_cell(np.where(missing, 0.0, values)), varies])
@@ -84,10 +85,8 @@ class _Tally:
         known, missing, sums, varies = (np.concatenate(parts) for parts in zip(*self._cells, strict=True))
         counts, means, variances = np.array(self._moments or [(1, 0.0, 0.0)]).T
         variance = np.average(variances + (means - np.average(means, weights=counts)) ** 2, weights=counts)
-        deviation = float(np.sqrt(variance))
-        return Survey(
-            known, missing, sums, varies, deviation, float(self._low), float(self._high), self._gaps.longest()
-        )
+        deviation, low, high = map(float, (np.sqrt(variance), self._low, self._high))
+        return Survey(known, missing, sums, varies, deviation, low, high, self._gaps.longest())
 
 
 def _by_cell(values: Array, combine: np.ufunc = np.add) -> Array:

@@ -27,6 +27,7 @@ from bregflow.store.blocks import read_frame
 # Its module loads the solvers for recordings, which would add a second to the report of a sweep.
 if TYPE_CHECKING:
     from bregflow.experiments.signal.views import View
+    from bregflow.signals.models.base import Model
 
 _RECOVERY = {
     "file": "File",
@@ -55,16 +56,17 @@ def _labels(run: Run) -> dict[str, str]:
     return {key: label for key, label in _RECOVERY.items() if key not in unused}
 
 
-def _baseline(cell: pd.Series) -> str:
-    return "interpolation" if cell["measurement"] == "samples" else "zero filling"
+def _model(cell: pd.Series) -> "type[Model]":
+    from bregflow.signals.models import MODELS
+
+    return MODELS[cell["measurement"]]
 
 
 def _sentence(cell: pd.Series) -> str:
     if not np.isnan(cell["recovered_snr_db"]):
-        source = "of its samples" if cell["measurement"] == "samples" else "as many measurements as samples"
         return (
-            f"From {cell['delta']:.0%} {source}, {cell['file']} comes back at "
-            f"{cell['recovered_snr_db']:.1f} dB SNR, where {_baseline(cell)} gives "
+            f"From {cell['delta']:.0%} {_model(cell).ratio_title}, {cell['file']} comes back at "
+            f"{cell['recovered_snr_db']:.1f} dB SNR, where {_model(cell).baseline_title} gives "
             f"{cell['baseline_snr_db']:.1f} dB."
         )
     if not cell["missing"]:
@@ -113,7 +115,9 @@ def _tile_quality(chunks: pd.DataFrame, cell: pd.Series, height: int, width: int
     ours, plain, label = _scores(cell)
     if np.isfinite(chunks[ours]).sum() < 2:
         return []
-    facts = pd.DataFrame({label: chunks[ours], _baseline(cell): chunks[plain], "missing": chunks["missing"]})
+    facts = pd.DataFrame(
+        {label: chunks[ours], _model(cell).baseline_title: chunks[plain], "missing": chunks["missing"]}
+    )
     x, y = ((chunks[f"{side}start"] + chunks[f"{side}stop"]).to_numpy() / 2 for side in ("column_", ""))
     tiles = Tiles(x, y, chunks[ours].to_numpy(), Scale(label, MAGNITUDE[::-1]), facts, lone=(width, height))
     return [Chart("Quality of each tile", Axis("column", (0, width)), Axis("row", (height, 0)), [tiles])]
@@ -125,7 +129,7 @@ def _chunk_quality(chunks: pd.DataFrame, cell: pd.Series, across: Axis) -> list[
         return []
     x = chunks[["start", "stop"]].to_numpy().ravel() * across.unit
     layers = [
-        Series(_baseline(cell), x, chunks[plain].repeat(2), GREY, "dash"),
+        Series(_model(cell).baseline_title, x, chunks[plain].repeat(2), GREY, "dash"),
         Series("reconstruction", x, chunks[ours].repeat(2), VERMILION),
     ]
     return [Chart("Quality of each chunk", across, Axis(label), layers, width="full")]
@@ -135,7 +139,7 @@ def _drawn(
     run: Run, cell: pd.Series, stored: "View", query: Query, channel: int, part: tuple[int, int]
 ) -> Page:
     """The charts and data of one recovery."""
-    has_gaps = cell["measurement"] == "samples"
+    has_gaps = _model(cell).draws_gaps
     if len(stored.shape) == 3:
         chunks = _chunks(run, cell["recovery"], channel, 0, stored.shape[0])
         quality = _tile_quality(chunks, cell, *stored.shape[:2])
@@ -205,7 +209,8 @@ def _curves(cells: pd.DataFrame, measure: str, title: str) -> Chart:
     for place, (values, rows) in enumerate(cells.sort_values("delta").groupby(varying)):
         words = (f"{text_of(v)} dB" if k == "snr_db" else v for k, v in zip(varying, values, strict=True))
         line = numbered(place, ", ".join(words).replace("inf dB", "no noise"), rows["delta"], rows[measure])
-        name = _baseline(rows.iloc[0]) if varying == ["solver"] else f"{line.name}: {_baseline(rows.iloc[0])}"
+        baseline = _model(rows.iloc[0]).baseline_title
+        name = baseline if varying == ["solver"] else f"{line.name}: {baseline}"
         layers += [line, replace(line, name=name, y=rows[plain], line="dot", marker="circle-open")]
     return Chart(title, Axis("sampling ratio δ"), Axis(label, log=measure == "prd_percent"), layers)
 

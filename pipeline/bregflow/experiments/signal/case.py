@@ -8,12 +8,12 @@ from pydantic import TypeAdapter
 
 from bregflow.experiments.signal.inputs import Facts, StoredArray, facts_of, input_path
 from bregflow.experiments.signal.spec import SignalSpec
-from bregflow.signals.bases import BASES, Basis
-from bregflow.signals.chunks import Layout
-from bregflow.signals.planning import Plan, plan_channels
-from bregflow.signals.quality import Score
-from bregflow.signals.sources import Sampled, Source
-from bregflow.signals.stitching import Job
+from bregflow.signals.chunking.stitching import SpanSolver
+from bregflow.signals.chunking.tiling import Tiling
+from bregflow.signals.models import MODELS
+from bregflow.signals.models.base import Model
+from bregflow.signals.selection.planning import Plan, plan_channels
+from bregflow.signals.sources import SignalReader
 from bregflow.signals.survey import survey
 from bregflow.store import nodes
 from bregflow.store.nodes import METADATA, Json
@@ -48,26 +48,28 @@ class Case:
         return facts_of(self.store, self.keys["file"])
 
     @cached_property
-    def signal(self) -> Source:
+    def signal(self) -> SignalReader:
         return StoredArray(self.store, f"{input_path(self.keys['file'])}/signal")
 
     @cached_property
-    def basis(self) -> Basis:
-        if self.spec.problem is None or self.keys["measurement"] == "samples":
-            return Basis()
-        block = self.spec.problem.block or _BLOCK[len(self.facts.shape) - 1]
-        return BASES[self.keys["measurement"]](block, self.spec.seed)
+    def model(self) -> Model:
+        block = (self.spec.problem and self.spec.problem.block) or _BLOCK[len(self.facts.shape) - 1]
+        return MODELS[self.keys["measurement"]].configured(block, self.spec.seed)
+
+    @cached_property
+    def channel_models(self) -> list[Model]:
+        return self.model.calibrated(self.source)
 
     @property
     def added_noise(self) -> tuple[float, ...]:
-        share = 0 if self.keys["snr_db"] is None else 10 ** (-self.keys["snr_db"] / 20)
-        return tuple(share * deviation for deviation in self.facts.deviations)
+        factor = 0 if self.keys["snr_db"] is None else 10 ** (-self.keys["snr_db"] / 20)
+        return tuple(factor * deviation for deviation in self.facts.deviations)
 
     @cached_property
-    def source(self) -> Source:
+    def source(self) -> SignalReader:
         if self.keys["delta"] is None:
             return self.signal
-        return Sampled(self.signal, self.basis, self.keys["delta"], self.spec.seed, self.added_noise)
+        return self.model.simulate(self.signal, self.keys["delta"], self.spec.seed, self.added_noise)
 
     @cached_property
     def plans(self) -> list[Plan]:
@@ -84,27 +86,19 @@ class Case:
         entry = self.spec.entry(self.keys["solver"])
         told = entry.options.get("noise_std")
         noise = [added if told is None else None if told == "auto" else told for added in self.added_noise]
-        plans = plan_channels(
-            self.source, survey(self.source, self.basis.block), self.basis, entry.preferences, noise
-        )
-        if self.keys["delta"] is None:
-            return plans
-        plans = [replace(plan, mean=mean) for plan, mean in zip(plans, self.facts.means, strict=True)]
-        # Held-out coefficients can rank methods, but their SNR is not the signal's.
-        return (
-            plans
-            if self.basis.are_samples
-            else [replace(p, held_out=Score(), snr_interval=None) for p in plans]
-        )
+        models = self.channel_models
+        plans = plan_channels(self.source, models, survey(self.source, models), entry.preferences, noise)
+        # A simulation is scored about the mean of the truth, not that of its measurements.
+        return [replace(plan, mean=mean) for plan, mean in zip(plans, self.facts.means, strict=True)]
 
     @property
-    def layout(self) -> Layout:
-        return Layout.suiting(self.plans, tuple(self.facts.shape[:-1]), self.basis.block)
+    def tiling(self) -> Tiling:
+        return Tiling.for_plans(self.plans, tuple(self.facts.shape[:-1]), self.model.block)
 
-    def job(self, core: int, guard: int) -> Job:
+    def span_solver(self, core: int, guard: int) -> SpanSolver:
         truth = None if self.keys["delta"] is None else self.signal
-        layout = Layout(tuple(self.facts.shape[:-1]), core, guard)
-        return Job(self.source, self.basis, self.plans, layout, truth, check=truth is None)
+        tiling = Tiling(tuple(self.facts.shape[:-1]), core, guard)
+        return SpanSolver(self.source, self.channel_models, self.plans, tiling, truth, check=truth is None)
 
     def described(self) -> Json:
         """Its rows' first columns. Without noise the SNR is infinite; real gaps have the δ they leave."""

@@ -18,7 +18,9 @@ from bregflow.experiments.signal.spec import SignalSpec
 from bregflow.files import RECORDING_SUFFIXES, Recording, open_recording, read_mask
 from bregflow.files.chosen_names import is_stamped
 from bregflow.files.output import is_run, is_zarr
-from bregflow.signals.sources import Masked, Source
+from bregflow.signals.models import MODELS
+from bregflow.signals.models.missing import MissingSamples
+from bregflow.signals.sources import SignalReader, masked
 from bregflow.signals.survey import survey
 from bregflow.store import nodes
 from bregflow.store.nodes import METADATA, DamageError
@@ -67,7 +69,7 @@ def _mask_path(spec: SignalSpec, file: Path) -> Path | None:
 class Input:
     recording: Recording
     mask: Path | None
-    source: Source  # with the mask applied
+    source: SignalReader  # with the mask applied
 
     @classmethod
     def open(cls, spec: SignalSpec, file: Path) -> "Input":
@@ -76,7 +78,7 @@ class Input:
         recording, mask = open_recording(file, spec.read.options), _mask_path(spec, file)
         for entry in spec.solver:
             entry.preferences.check(axes=len(recording.shape) - 1)
-        return cls(recording, mask, Masked(recording, read_mask(mask, recording)) if mask else recording)
+        return cls(recording, mask, masked(recording, read_mask(mask, recording)) if mask else recording)
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,7 @@ def store_input(store: Objects, spec: SignalSpec, given: Input) -> None:
         _check_measurable(spec, recording.path, facts.missing)
         return
     # Whatever refuses a file comes before its copy, so that it may come back mended.
-    surveys = survey(given.source)
+    surveys = survey(given.source, MissingSamples().calibrated(given.source))
     missing = sum(int(one.missing.sum()) for one in surveys)
     if is_folder(spec.input) and not any(one.known.any() for one in surveys):
         raise InputError(f"no sample of {recording.path} is known, so there is nothing to recover from")
@@ -149,9 +151,10 @@ def store_input(store: Objects, spec: SignalSpec, given: Input) -> None:
 
 
 def _check_measurable(spec: SignalSpec, file: Path, missing: int) -> None:
-    if missing and spec.problem and (transformed := set(spec.problem.measurement) - {"samples"}):
+    names = spec.problem.measurement if spec.problem else ()
+    if missing and (unfit := [name for name in names if not MODELS[name].simulates_with_gaps]):
         raise InputError(
-            f"{file} has {missing:,} missing samples, and measurement {min(transformed)!r} "
+            f"{file} has {missing:,} missing samples, and measurement {min(unfit)!r} "
             "needs them all; recover it first"
         )
 
@@ -163,7 +166,7 @@ def _is_whole(store: Objects, path: str, digest: str) -> bool:
         return False
 
 
-def _digest(source: Source) -> str:
+def _digest(source: SignalReader) -> str:
     digest = hashlib.blake2b(repr(tuple(source.shape)).encode(), digest_size=16)
     for _, values in _slices(source):
         digest.update(np.where(np.isnan(values), np.nan, values).tobytes())
@@ -174,7 +177,7 @@ def _rows_per_chunk(shape: tuple[int, ...]) -> int:
     return min(max(_VALUES_PER_CHUNK // int(np.prod(shape[1:])), 1), shape[0])
 
 
-def _slices(source: Source) -> Iterator[tuple[int, Array]]:
+def _slices(source: SignalReader) -> Iterator[tuple[int, Array]]:
     step = _rows_per_chunk(source.shape)
     for start in range(0, source.shape[0], step):
         yield start, source.read(start, min(start + step, source.shape[0]))

@@ -15,9 +15,10 @@ from bregflow.experiments.signal.inputs import Input, input_paths, read_facts, s
 from bregflow.experiments.signal.notices import Notices
 from bregflow.experiments.signal.spec import SignalSpec
 from bregflow.files.output import check_apart, is_zarr
-from bregflow.signals.chunks import part
-from bregflow.signals.measurements import Measurements
-from bregflow.signals.recipes import Blend, Sparse
+from bregflow.signals.chunking.tiling import part
+from bregflow.signals.methods.blends import Sparse
+from bregflow.signals.models.base import Measurements
+from bregflow.signals.models.missing import MissingSamples
 from bregflow.store import nodes
 from bregflow.store.blocks import Block, Row
 from bregflow.store.ledger import Ledger
@@ -49,6 +50,7 @@ class Signal(Kind[SignalSpec]):
 
     def check(self, spec: SignalSpec) -> None:
         files, notices = input_paths(spec), Notices()
+        spec.check_size(len(files))
         outputs.check_single(spec, files)
         for file in files:
             with notices.skipping(spec, file):
@@ -68,8 +70,8 @@ class Signal(Kind[SignalSpec]):
 
     def warm_up(self, spec: SignalSpec) -> None:
         values = np.where(np.arange(64) % 5, np.sin(np.arange(64)), np.nan)
-        for recipe in (Sparse("fourier", "local", 16, order=4), Sparse("tv", "local")):
-            Blend.of(recipe).fill(Measurements(values))
+        for method in (Sparse("fourier", "local", 16, order=4), Sparse("tv", "local")):
+            method.fill(Measurements(values, MissingSamples()))
 
     def plan(self, spec: SignalSpec, ledger: Ledger) -> Sequence[Block]:
         started = {
@@ -83,16 +85,16 @@ class Signal(Kind[SignalSpec]):
         blocks = [Block({"case": case}, 0) for name in stored for case in spec.cases(name)]
         for case in _planned_cases(ledger):
             if case_id(case.keys) not in started:
-                layout, channels = case.layout, len(case.plans)
-                for start, stop in layout.spans(channels):
+                tiling, channels = case.tiling, len(case.plans)
+                for start, stop in tiling.spans(channels):
                     task = {
                         "case": case.keys,
                         "start": start,
                         "stop": stop,
-                        "core": layout.core,
-                        "guard": layout.guard,
+                        "core": tiling.core,
+                        "guard": tiling.guard,
                     }
-                    owned = [chunk for chunk in layout.chunks(start, stop) if chunk.core[0].start >= start]
+                    owned = [chunk for chunk in tiling.chunks(start, stop) if chunk.core[0].start >= start]
                     blocks.append(Block(task, len(owned) * channels))
         return blocks
 
@@ -102,9 +104,8 @@ class Signal(Kind[SignalSpec]):
             case.choose()
             return []
         start, stop = task["start"], task["stop"]
-        span = case.job(task["core"], task["guard"]).recover(start, stop)
-        known = ~np.isnan(case.source.read(start, stop))
-        vectors = {"output": span.values, "mask": known}
+        span = case.span_solver(task["core"], task["guard"]).recover(start, stop)
+        vectors = {"output": span.values, "mask": span.known}
         return [
             metrics.chunk_row(case, chunk)
             | {name: part(rows, start, chunk.core, chunk.channel) for name, rows in vectors.items()}

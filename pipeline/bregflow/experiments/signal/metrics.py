@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bregflow.experiments.signal.case import Case, case_id, read_plans
-from bregflow.signals.planning import Plan
-from bregflow.signals.quality import Score, decibels
+from bregflow.signals.chunking.stitching import ChunkResult
+from bregflow.signals.evidence.scores import Score, decibels
+from bregflow.signals.models import MODELS
 from bregflow.signals.report import interpolation_wins
-from bregflow.signals.stitching import ChunkResult
+from bregflow.signals.selection.planning import Plan
 from bregflow.store.blocks import Row
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import Json
@@ -18,7 +19,9 @@ from bregflow.store.summary import Tables
 
 AXES = ("file", "solver", "measurement", "snr_db", "delta")
 _DESCRIBED = (*AXES, "recovery")
-_PLAIN = ("linear", "cubic", "zero-filled")
+_BASELINES = dict.fromkeys(
+    name for model in MODELS.values() for names in model.baselines.values() for name in names
+)
 MEASURES = (
     *("recovered_snr_db", "prd_percent", "psnr_db", "missing_snr_db", "estimated_snr_db"),
     *("baseline_snr_db", "baseline_prd_percent", "baseline_psnr_db", "baseline_missing_snr_db"),
@@ -36,13 +39,13 @@ def _place(bounds: Iterable[tuple[int, int]]) -> Row:
 
 def _sums(name: str, score: Score) -> Row:
     sums = {"count": score.count, "signal": score.signal, "error": score.error}
-    sums |= {method: score.plain.get(method, 0.0) for method in _PLAIN}
+    sums |= {method: score.plain.get(method, 0.0) for method in _BASELINES}
     return {f"sum_{name}_{key}": value for key, value in sums.items()}
 
 
 def _score(name: str, sums: Mapping[str, float], case: Case) -> Score:
     count, signal, error = (sums[f"sum_{name}_{key}"] for key in ("count", "signal", "error"))
-    methods = _PLAIN[: 4 - len(case.facts.shape)] if case.keys["measurement"] == "samples" else _PLAIN[2:]
+    methods = case.model.baselines[len(case.facts.shape) - 1]
     return Score(int(count), signal, error, {method: sums[f"sum_{name}_{method}"] for method in methods})
 
 
@@ -125,7 +128,7 @@ def _choice(plan: Plan) -> Row:
     return {
         "estimated_lower": lower,
         "estimated_upper": upper,
-        "method": str(plan.blend) if plan.known and (plan.missing or plan.noise) else "none",
+        "method": plan.method,
         "noise_std": plan.noise,
         "longest_fillable": plan.fillable,
     }

@@ -13,10 +13,10 @@ from bregflow.experiments.curve_spec import MOST_CELLS
 from bregflow.experiments.sweep_spec import Fraction, SolverEntry, SolversSpec
 from bregflow.experiments.validation import AXIS, KeyProblem, Table, one_of
 from bregflow.files import ReadOptions
-from bregflow.signals.bases import BASES
-from bregflow.signals.frames import DICTIONARIES
-from bregflow.signals.selection import Preferences
-from bregflow.signals.split_bregman import WEIGHTS
+from bregflow.signals.methods.dictionaries import DICTIONARIES
+from bregflow.signals.methods.split_bregman import WEIGHTS
+from bregflow.signals.models import MODELS
+from bregflow.signals.selection.search import Preferences
 from bregflow.store.nodes import Json
 
 # A chunk spans up to six blocks along each axis, and must stay small.
@@ -51,7 +51,7 @@ class Reading(Table):
 class Acquisition(Table):
     """`[problem]`: the measurements to simulate. Each list is an axis."""
 
-    measurement: Annotated[list[Annotated[str, one_of(BASES)]], AXIS] = Field(["samples"])
+    measurement: Annotated[list[Annotated[str, one_of(MODELS)]], AXIS] = Field(["samples"])
     delta: Annotated[list[Fraction], AXIS]
     snr_db: Annotated[list[Annotated[float, Field(ge=-100, le=300)]], AXIS] | None = None
     block: int | None = Field(None, ge=4, le=_LARGEST_BLOCK, strict=True)

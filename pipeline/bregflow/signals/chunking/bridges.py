@@ -7,23 +7,23 @@ import numpy as np
 from scipy import ndimage
 
 from bregflow.arrays import Array
-from bregflow.signals import interpolation
+from bregflow.signals.methods import interpolation
 from bregflow.signals.survey import CELL, Survey
 
-# A cell is void when no sample is known within this many cells, by number of axes.
+# A cell is bridged when no sample is known within this many cells, by number of axes.
 REACH = {1: 4, 2: 2}
 
 
 @dataclass(frozen=True)
-class Voids:
+class Bridges:
     """Cells of the survey's grid, by flat index. Only those that matter are held, as plans are stored."""
 
     grid: tuple[int, ...]
-    void: tuple[int, ...]
-    levels: tuple[tuple[int, float], ...]  # of the void cells and their neighbours
+    void: tuple[int, ...]  # the bridged cells
+    levels: tuple[tuple[int, float], ...]  # of the bridged cells and their neighbours
 
     @classmethod
-    def of(cls, survey: Survey) -> "Voids | None":
+    def of(cls, survey: Survey) -> "Bridges | None":
         occupied = survey.known > 0
         cells = ~ndimage.maximum_filter(occupied, 2 * REACH[occupied.ndim] + 1)
         if not (cells.any() and occupied.any()):
@@ -40,14 +40,12 @@ class Voids:
         levels.flat[[cell for cell, _ in self.levels]] = [level for _, level in self.levels]
         return cells, levels
 
-    def bridged(self, values: Array, corner: tuple[int, ...]) -> Array:
-        """`values`, which start at `corner` of the signal, with the void cells set to the level."""
+    def applied(self, values: Array, corner: list[int]) -> Array:
+        """`values`, which start at `corner` of the signal, with the bridged cells set to the level."""
         places = [np.arange(first, first + n) for first, n in zip(corner, values.shape, strict=True)]
         cells, levels = self._maps
-        void = cells[np.ix_(*[place // CELL[values.ndim] for place in places])]
-        if not void.any():
-            return values
-        in_cells = (np.argwhere(void) + corner + 0.5) / CELL[values.ndim] - 0.5
+        bridged = cells[np.ix_(*[place // CELL[values.ndim] for place in places])]
+        in_cells = (np.argwhere(bridged) + corner + 0.5) / CELL[values.ndim] - 0.5
         values = values.copy()
-        values[void] = ndimage.map_coordinates(levels, in_cells.T, order=1, mode="nearest")
+        values[bridged] = ndimage.map_coordinates(levels, in_cells.T, order=1, mode="nearest")
         return values

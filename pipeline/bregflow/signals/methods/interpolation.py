@@ -7,7 +7,7 @@ from scipy.spatial import QhullError
 
 from bregflow.arrays import Array
 
-# A spline that leaves the range of the known samples by this share of it has run away.
+# A spline that leaves the range of the known samples by this fraction of it has run away.
 _OVERSHOOT = 0.25
 
 

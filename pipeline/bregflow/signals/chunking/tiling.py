@@ -15,9 +15,9 @@ from itertools import product
 import numpy as np
 
 from bregflow.arrays import Array
-from bregflow.signals.planning import Plan
+from bregflow.signals.chunking.bridges import REACH
+from bregflow.signals.selection.planning import Plan
 from bregflow.signals.survey import CELL
-from bregflow.signals.voids import REACH
 
 # By number of axes. A core of sixteen guards keeps the overlap to a quarter of the work.
 _SHORTEST_CORE = {1: 4096, 2: 256}
@@ -37,14 +37,14 @@ class Chunk:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Tiling:
     shape: tuple[int, ...]  # without the channels
     core: int
     guard: int
 
     @classmethod
-    def suiting(cls, plans: Sequence[Plan], shape: tuple[int, ...], block: int = 1) -> "Layout":
-        """Guards take in half an atom, and the far side of any gap that is not bridged as a void."""
+    def for_plans(cls, plans: Sequence[Plan], shape: tuple[int, ...], block: int = 1) -> "Tiling":
+        """Guards take in half an atom, and the far side of any gap that is too short to be bridged."""
         axes = len(shape)
         window = max(plan.blend.window for plan in plans)
         gap = min(max(plan.longest_gap for plan in plans), (2 * REACH[axes] + 2) * CELL[axes])
@@ -60,7 +60,7 @@ class Layout:
         return list(zip(starts, [*starts[1:], self.shape[0]], strict=True))
 
     def chunks(self, start: int, stop: int) -> list[Chunk]:
-        """Those that have a share in rows `start` to `stop`, which must be borders of cores."""
+        """Those that contribute to rows `start` to `stop`, which must be borders of cores."""
         rows = self._cuts(self.shape[0], max(start - self.core, 0), stop)
         cuts = product(rows, *(self._cuts(n, 0, n) for n in self.shape[1:]))
         return [Chunk(*zip(*cut, strict=True)) for cut in cuts]
@@ -89,10 +89,7 @@ class Layout:
         starts = self._starts(n)
         wanted = starts[start // self.core : -(-stop // self.core)]
         cores = [slice(first, n if first == starts[-1] else first + self.core) for first in wanted]
-        return [
-            (core, slice(max(core.start - self.guard, 0), min(core.stop + 3 * self.guard, n)))
-            for core in cores
-        ]
+        return [(c, slice(max(c.start - self.guard, 0), min(c.stop + 3 * self.guard, n))) for c in cores]
 
 
 def part(rows: Array, first: int, region: Region, channel: int) -> Array:

@@ -2,21 +2,22 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from bregflow.signals.bases import BASES
-from bregflow.signals.frames import frame_for
-from bregflow.signals.interpolation import cubic, linear
-from bregflow.signals.measurements import Measurements
-from bregflow.signals.prediction import refine
-from bregflow.signals.split_bregman import WEIGHTS, split_bregman
+from bregflow.signals.methods.dictionaries import frame_for
+from bregflow.signals.methods.interpolation import cubic, linear
+from bregflow.signals.methods.prediction import refine
+from bregflow.signals.methods.split_bregman import WEIGHTS, split_bregman
+from bregflow.signals.models import MODELS
+from bregflow.signals.models.base import Measurements
+from bregflow.signals.models.missing import MissingSamples
 
 TONES = sum(np.sin(rate * np.arange(4096) + rate) for rate in (0.05, 0.71, 1.9, 2.6))
 
 
 def measure(x, ratio, name="samples", block=128, noise=0.0):
-    random, basis = np.random.default_rng(0), BASES[name](block)
-    values = basis.forward(x) + noise * random.standard_normal(x.shape)
+    random, model = np.random.default_rng(0), MODELS[name].configured(block, 0)
+    values = (model.operator(x.shape) @ x.ravel()).reshape(x.shape) + noise * random.standard_normal(x.shape)
     return Measurements(
-        np.where(basis.priority(random.random(x.shape)) < ratio, values, np.nan), basis, noise
+        np.where(model.priority(random.random(x.shape)) < ratio, values, np.nan), model, noise
     )
 
 
@@ -28,8 +29,8 @@ def test_without_weights_it_reaches_the_least_total_variation_that_a_linear_prog
     x = np.repeat(np.random.default_rng(1).standard_normal(16), 4)
     measured = measure(x, 0.4, "projections", 64)
     frame = frame_for("tv", x.shape, 0)
-    found = split_bregman(measured, frame, "none", rounds=150) - measured.trend
-    A = np.array([measured.basis.forward(unit)[measured.known] for unit in np.eye(64)]).T
+    found = split_bregman(measured, *frame, "none", rounds=150) - measured.trend
+    A = np.array([measured.forward(unit)[measured.known] for unit in np.eye(64)]).T
     # The frame is periodic, and its padding is free, so the two ends are neighbours.
     D = np.roll(np.eye(64), 1, axis=0) - np.eye(64)
     best = linprog(
@@ -47,7 +48,7 @@ def test_without_weights_it_reaches_the_least_total_variation_that_a_linear_prog
 @pytest.mark.parametrize("weights", WEIGHTS)
 @pytest.mark.parametrize("name", ["samples", "projections"])
 def test_tones_far_above_half_the_mean_sampling_rate_come_back(name, weights):
-    estimate = split_bregman(measure(TONES, 0.3, name), frame_for("fourier", TONES.shape, 512), weights, 15)
+    estimate = split_bregman(measure(TONES, 0.3, name), *frame_for("fourier", TONES.shape, 512), weights, 15)
     assert error(estimate[512:-512], TONES[512:-512]) < 0.01
 
 
@@ -57,15 +58,15 @@ def test_a_piecewise_constant_image_comes_back_from_a_third_of_its_fourier_coeff
         (rows > 20) & (rows < 30) & (columns > 25)
     )
     measured = measure(phantom, 0.33, "fourier", 64)
-    estimate = split_bregman(measured, frame_for("tv", phantom.shape, 0), "local", 15)
-    assert error(estimate, phantom) < error(measured.plain("zero-filled"), phantom) / 10
+    estimate = split_bregman(measured, *frame_for("tv", phantom.shape, 0), "local", 15)
+    assert error(estimate, phantom) < error(measured.baseline("zero-filled"), phantom) / 10
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(1e-20, 0), (1e20, 0), (1, 1e7)])
 def test_the_result_follows_the_units_of_the_signal(gain, offset):
     frame = frame_for("fourier", TONES.shape, 256)
     plain, scaled = (
-        split_bregman(measure(x, 0.5), frame, "local", 5) for x in (TONES, gain * TONES + offset)
+        split_bregman(measure(x, 0.5), *frame, "local", 5) for x in (TONES, gain * TONES + offset)
     )
     assert error((scaled - offset) / gain, plain) < 1e-3
 
@@ -73,19 +74,21 @@ def test_the_result_follows_the_units_of_the_signal(gain, offset):
 def test_a_lone_gap_in_a_clean_signal_is_filled():
     gappy = TONES.copy()
     gappy[2000:2040] = np.nan
-    estimate = split_bregman(Measurements(gappy), frame_for("fourier", TONES.shape, 512), "local", 5)
+    estimate = split_bregman(
+        Measurements(gappy, MissingSamples()), *frame_for("fourier", TONES.shape, 512), "local", 5
+    )
     assert error(estimate[2000:2040], TONES[2000:2040]) < 0.02
 
 
 def test_a_noise_level_lets_known_samples_move_towards_the_truth():
     measured = measure(TONES, 0.7, noise=0.3)
-    estimate = split_bregman(measured, frame_for("fourier", TONES.shape, 1024), "local", 5)
+    estimate = split_bregman(measured, *frame_for("fourier", TONES.shape, 1024), "local", 5)
     assert np.std((estimate - TONES)[measured.known]) < 0.3 / 2
 
 
 def test_prediction_improves_on_the_sparse_solution_and_keeps_the_known_samples():
     measured = measure(TONES, 0.5)
-    sparse = split_bregman(measured, frame_for("fourier", TONES.shape, 128), "local", 5)
+    sparse = split_bregman(measured, *frame_for("fourier", TONES.shape, 128), "local", 5)
     refined = refine(measured, sparse, 24)
     assert error(refined[100:-100], TONES[100:-100]) < error(sparse[100:-100], TONES[100:-100]) / 3
     np.testing.assert_allclose(refined[measured.known], TONES[measured.known], atol=1e-5)

@@ -18,7 +18,7 @@ def decibels(signal: float, error: float) -> float:
 
 @dataclass(frozen=True)
 class Score:
-    """Sums of squares over `count` samples: the signal about its mean, the error, and plain methods'."""
+    """Sums of squares over `count` samples: the signal about its mean, the error, and each baseline's."""
 
     count: int = 0
     signal: float = 0.0
@@ -31,9 +31,7 @@ class Score:
         return cls(errors.size, float(np.sum(centred**2)), float(np.sum(errors**2)), squares)
 
     def __add__(self, other: "Score") -> "Score":
-        plain = {
-            key: self.plain.get(key, 0.0) + other.plain.get(key, 0.0) for key in self.plain | other.plain
-        }
+        plain = self.plain | {name: self.plain.get(name, 0.0) + error for name, error in other.plain.items()}
         return Score(self.count + other.count, self.signal + other.signal, self.error + other.error, plain)
 
     def times(self, weight: float) -> "Score":
@@ -43,7 +41,7 @@ class Score:
 
     @property
     def baseline(self) -> str:
-        """The plain method of least error."""
+        """The baseline of least error."""
         return min(self.plain, key=self.plain.__getitem__)
 
     @property

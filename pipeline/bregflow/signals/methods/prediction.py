@@ -1,7 +1,7 @@
 """A last pass over a series: make the error of a linear predictor, learned from the sparse solution, sparse.
 
 This is the interpolation of Janssen, Veldhuis and Vries ("Adaptive interpolation of discrete-time signals
-that can be modeled as autoregressive processes"), with each error weighted by its local size, so that a
+that can be modeled as autoregressive processes", 1986), with each error weighted by its local size, so that a
 heartbeat or a glottal pulse is not smeared over its neighbours.
 """
 
@@ -11,11 +11,11 @@ from scipy import linalg, ndimage
 
 from bregflow.arrays import Array
 from bregflow.compiler import kernel
-from bregflow.signals.measurements import Measurements
+from bregflow.signals.models.base import Measurements
 
 # Further passes fit the predictor to its own guesses, and the held-out error grows again.
 _PASSES = 2
-# Samples over which the size of the prediction error is averaged, and its floor as a share of the median.
+# Samples over which the size of the prediction error is averaged, and its floor as a fraction of the median.
 _SPREAD = 1.5
 _FLOOR = 0.3
 # Keeps both systems positive definite when the signal is exactly predictable.

@@ -2,21 +2,21 @@ import numpy as np
 import pytest
 
 import bregflow
-from bregflow.signals import planning
-from bregflow.signals.recipes import Blend, Plain
+from bregflow.signals.methods.blends import Baseline, Blend
+from bregflow.signals.selection import planning
 
 
 def test_the_error_is_not_estimated_on_the_samples_that_chose_the_method(monkeypatch):
     """The choice overfits as far as one can: it learns by heart the samples that it is judged on."""
     learned = {}
 
-    class ByHeart(Plain):
+    class ByHeart(Baseline):
         def fill(self, measured):
             return learned.get(measured.values.tobytes(), super().fill(measured))
 
-    def overfit(probes, *_):
-        learned.update({probe.rest.values.tobytes(): probe.whole.values for probe in probes})
-        assert not any(probe.errors(ByHeart("linear").fill(probe.rest)).any() for probe in probes)
+    def overfit(folds, *_):
+        learned.update({fold.training.values.tobytes(): fold.whole.values for fold in folds})
+        assert not any(fold.errors(ByHeart("linear").fill(fold.training)).any() for fold in folds)
         return Blend.of(ByHeart("linear"))
 
     monkeypatch.setattr(planning, "select", overfit)

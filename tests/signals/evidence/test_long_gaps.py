@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import bregflow
-from bregflow.signals.estimates import snr_interval
-from bregflow.signals.quality import Score
+from bregflow.signals.evidence.estimates import snr_interval
+from bregflow.signals.evidence.scores import Score
 
 
 def tone(n):

@@ -1,0 +1,1 @@
+"""Long signals as overlapping chunks, which are solved apart and joined again."""

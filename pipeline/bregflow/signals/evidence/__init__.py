@@ -1,0 +1,1 @@
+"""How good a recovery is: folds of held-out samples, and the errors on them."""

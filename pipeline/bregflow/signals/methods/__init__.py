@@ -1,0 +1,1 @@
+"""The ways to fill one chunk of one channel."""

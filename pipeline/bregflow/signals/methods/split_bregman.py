@@ -1,0 +1,103 @@
+"""The sparse solve of one chunk: reweighted analysis ℓ1, by split Bregman iteration.
+
+    minimise Σ wᵢ |(Φx)ᵢ|   subject to   ‖Ax − b‖ ≤ σ√m
+
+Φ is a tight frame, so the x step of the iteration is the model's projection onto the measurements, and no
+system is solved: Cai, Osher and Shen, "Split Bregman methods and frame based image restoration" (2009). After
+each round the weights are taken afresh from the solution's smoothed coefficients, after Candès, Wakin and
+Boyd, "Enhancing sparsity by reweighted ℓ1 minimization" (2008).
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from bregflow.arrays import Array
+from bregflow.compiler import kernel
+from bregflow.operators.frames import Frame
+from bregflow.signals.models.base import Measurements
+
+# The power of a band's mean size that divides its weights. "local" favours the atoms that are strong nearby;
+# "spectrum" also insists on the chunk's mean spectrum, as a spline does; "none" is the textbook problem.
+WEIGHTS = {"none": 0.0, "local": 0.5, "spectrum": 1.0}
+# Iterations between reweightings: the error on held-out samples gains little from more.
+_ROUND = 8
+# Interpolation puts energy at the wrong frequencies, and local weights would hold it there. So this fraction
+# of the rounds is unweighted.
+_UNWEIGHTED_FRACTION = 0.2
+# The first and last round's thresholds, in units of the typical coefficient. They set the speed of the
+# iteration and not its limit: high ones carry the strong atoms across gaps, low ones settle the detail.
+_CONTINUATION = {"none": (96.0, 2.0), "local": (96.0, 2.0), "spectrum": (32.0, 4.0)}
+# A clean signal's typical coefficient is tiny, and would take for ever to fill a gap. So an unweighted first
+# round thresholds at no less than this fraction of the largest.
+_LEAST_FIRST_THRESHOLD = 0.3
+# No weight is more than 1/√this times that of an average atom of its band.
+_WEIGHT_FLOOR = 0.02
+# Single precision resolves nothing smaller, in a chunk scaled to unit size.
+_RESOLUTION = 1e-6
+
+
+def split_bregman(
+    measured: Measurements, frame: Frame, chunk: tuple[slice, ...], weights: str, rounds: int
+) -> Array:
+    """Of the signals that fit the measurements at `chunk`, the sparsest in `frame`."""
+    scale = np.abs(measured.detrended).max()
+    if scale == 0:
+        return measured.trend
+    start = measured.baseline(measured.baselines[-1 if weights == "spectrum" else 0]) - measured.trend
+    padding = [(part.start, padded - part.stop) for part, padded in zip(chunk, frame.grid, strict=True)]
+    x = np.pad(start / scale, padding, mode="linear_ramp").astype(np.float32)
+    project = measured.model.projection(measured, scale)
+
+    coefficients = frame.forward(x.ravel())
+    subgradient = np.zeros_like(frame.bands(coefficients))
+    for round_, factor in enumerate(_continuation(frame.bands(coefficients), frame, weights, rounds)):
+        unweighted = round_ < rounds * _UNWEIGHTED_FRACTION and weights == "local"
+        thresholds = _thresholds(frame.bands(coefficients), frame, "none" if unweighted else weights)
+        thresholds *= np.float32(factor) * frame.weights.astype(np.float32)
+        for _ in range(_ROUND):
+            _shrink(frame.bands(coefficients).ravel(), subgradient.ravel(), thresholds.ravel())
+            x = frame.backward(coefficients).reshape(frame.grid)
+            project(x[chunk])
+            coefficients = frame.forward(x.ravel())
+    return np.asarray(measured.trend + scale * x[chunk].astype(np.float64))
+
+
+@kernel
+def _shrink(coefficients: Array, subgradient: Array, thresholds: Array) -> None:
+    """d = shrink(Φx + u), then u += Φx − d. Leaves d − u in `coefficients`, ready for the x step.
+
+    The Bregman variable u is held as threshold × subgradient, which stays valid when the thresholds change.
+    """
+    for i in range(coefficients.size):
+        total = coefficients[i] + thresholds[i] * subgradient[i]
+        size = np.sqrt(total.real * total.real + total.imag * total.imag) + np.float32(1e-30)
+        subgradient[i] = total * (np.float32(1) / max(size, thresholds[i]))
+        coefficients[i] = total - (thresholds[i] + thresholds[i]) * subgradient[i]
+
+
+def _continuation(bands: Array, frame: Frame, weights: str, rounds: int) -> Array:
+    """The factor on the thresholds of each round."""
+    first, last = _CONTINUATION[weights]
+    if weights != "spectrum":
+        largest = (_magnitudes(bands, frame) * (frame.weights > 0)).max()
+        first = max(first, _LEAST_FIRST_THRESHOLD * float(largest / _thresholds(bands, frame, "none").max()))
+    return np.geomspace(first, last, rounds)
+
+
+def _magnitudes(bands: Array, frame: Frame) -> Array:
+    """Of single atoms: a coefficient of greater weight stands for more than one."""
+    return np.asarray(np.abs(bands) / frame.weights.clip(1).astype(np.float32))
+
+
+def _thresholds(bands: Array, frame: Frame, weights: str) -> Array:
+    """The geometric mean of the coefficients' sizes, lowered for atoms and bands that are strong."""
+    power = _magnitudes(bands, frame) ** 2 + np.float32(_RESOLUTION**2)
+    band = power.mean(axis=frame.position_axes, keepdims=True)
+    relative = ndimage.uniform_filter(power, 3, axes=frame.position_axes) / band
+    local = np.sqrt(np.abs(relative)) + np.float32(_WEIGHT_FLOOR)
+    penalised = np.broadcast_to(frame.weights, band.shape) > 0
+    log_band, log_local = np.log(band[penalised]).mean() / 2, np.log(local).mean()
+    if weights == "none":
+        return np.full(power.shape, np.exp(log_band + log_local), np.float32)
+    by_band = np.exp(log_band + log_local) * (np.exp(log_band) / np.sqrt(band)) ** WEIGHTS[weights]
+    return np.asarray(by_band * np.sqrt(np.exp(log_local) / local), np.float32)

@@ -1,0 +1,1 @@
+"""Choosing how each channel is filled, by cross-validation."""
