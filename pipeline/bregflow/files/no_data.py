@@ -1,5 +1,6 @@
 """Values such as −9999, which instruments write for a missing sample without saying so."""
 
+import math
 import re
 
 import numpy as np
@@ -12,31 +13,40 @@ _CUSTOMARY = re.compile(r"-?(9{2,}0*(\.9+)?|[67]999|8{4,}|999\.25|3276[78]|65535
 _HUGE = 1e20
 # A marker is this many times further from zero than any measurement on its side: 999 among angles is one.
 _FURTHER = 2.5
+# Any other value must be this many times the range of the rest away from them.
+_UNCUSTOMARY = 20
 # Below this, a positive marker could be a true peak.
 _SURE = 9999
 
 
 def far_markers(values: Array) -> list[float]:
-    """The customary markers among `values` that lie far outside the rest."""
-    distinct = np.unique(values[np.isfinite(values)].real).tolist()
-    found = []
+    """The values that lie far outside the rest, and are customary markers or are repeated."""
+    levels, counts = np.unique(values[np.isfinite(values)].real, return_counts=True)
+    rest, found = levels.tolist(), []
     for side in (0, -1):
-        while distinct and (abs(distinct[side]) >= _HUGE or _CUSTOMARY.fullmatch(spelt(distinct[side]))):
-            found.append(distinct.pop(side))
-    if not distinct:
+        while rest and _is_customary(rest[side]):
+            found.append(rest.pop(side))
+    if not rest or max(-rest[0], rest[-1]) >= math.sqrt(_HUGE):  # Among such numbers, none is huge.
         return []
-    low, high = distinct[0], distinct[-1]
-    floor = min(_FURTHER * low, low - (high - low) / 2)
-    ceiling = max(_FURTHER * high, high + (high - low) / 2)
-    return [
-        mark
-        for mark in found
-        if (mark < floor if mark < 0 else mark > ceiling) and max(-low, high) < _HUGE**0.5
-    ]
+    low, high = rest[0], rest[-1]
+    floor, ceiling = (
+        min(_FURTHER * low, low - (high - low) / 2),
+        max(_FURTHER * high, high + (high - low) / 2),
+    )
+    found = [mark for mark in found if (mark < floor if mark < 0 else mark > ceiling)]
+    for mark, near, far in ((rest[0], rest[1], high), (high, rest[-2], low)) if len(rest) > 3 else ():
+        if counts[levels == mark] > 1 and abs(mark - near) > _UNCUSTOMARY * abs(far - near):
+            found.append(mark)
+    return found
+
+
+def _is_customary(mark: float) -> bool:
+    return abs(mark) >= _HUGE or bool(_CUSTOMARY.fullmatch(spelt(mark)))
 
 
 def is_sure(mark: float) -> bool:
-    return not 0 <= mark < _SURE
+    """Whether a far value is safe to take as missing unasked."""
+    return _is_customary(mark) and not 0 <= mark < _SURE
 
 
 def spelt(mark: float) -> str:

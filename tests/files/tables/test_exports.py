@@ -189,10 +189,21 @@ def test_start_and_increment_above_a_sequence_are_no_rows(table):
 @pytest.mark.parametrize(
     ("name", "jumps"), [("RECORD", False), ("Rec No", True), ("Scan", True), ("q", False)]
 )
-def test_a_record_counter_is_no_channel(table, name, jumps):
+def test_a_record_counter_is_no_channel(table, refill, name, jumps):
     rows = [(n, row) for n, row in enumerate(timed("%Y-%m-%d %H:%M,{}")) if n not in ABSENT]
     text = "".join(f"{row},{500 + (n if jumps else count)}\n" for count, (n, row) in enumerate(rows))
-    assert open_recording(table(f"time,x,{name}\n{text}")).channels == ("x",)
+    path = table(f"time,x,{name}\n{text}")
+    assert open_recording(path).channels == open_recording(refill(path)).channels == ("x",)
+
+
+def test_a_header_may_start_with_a_bare_number_sign(table, refill):
+    text = "Pond,,,\n#,t,x,event\n1,0,5,\n2,1,3,\n3,3,4,\n4,4,1,\n5,4.2,,Stopped\n"
+    assert open_recording(table(text)).channels == ("x",)
+    assert open_recording(refill(table(text))).read()[:, 0].tolist() == [5, 3, 7, 4, 1]
+
+
+def test_a_margin_below_a_title_is_no_missing_sample(table):
+    assert open_recording(table("Report,,\n,,\n5,2,3\n4,5,6\n1,1,1\n7,2,2\n")).shape == (4, 3)
 
 
 def test_a_station_number_is_repeated_as_written_and_a_serial_number_is_not(table, refill):
@@ -308,11 +319,17 @@ def test_a_marker_far_outside_the_rest_is_missing_and_said_so(table, refill, mar
 
 
 @pytest.mark.parametrize(
-    ("values", "said"), [((1010, 999, 1012), False), ((-80, -99, 40), False), ((0, 999, 350), True)]
+    ("values", "said"),
+    [
+        ((1010, 999, 1012), False),
+        ((-80, -99, 40), False),
+        ((0, 999, 350), True),
+        ((3, -555, 4, 5, -555), True),
+    ],
 )
 def test_a_value_that_could_be_measured_is_kept(table, values, said):
     recording = open_recording(table("x\n" + "".join(f"{value}\n" for value in values)))
-    assert (tuple(recording.read()[:, 0]), "--missing 999" in recording.notes[-1]) == (values, said)
+    assert (tuple(recording.read()[:, 0]), f"--missing {values[1]}" in recording.notes[-1]) == (values, said)
 
 
 @pytest.mark.parametrize("shape", [(40, 12), (6, 12), (100, 12), (30, 30)])

@@ -70,8 +70,8 @@ class Dialect:
 
 
 def is_comment(line: str, dialect: Dialect | None = None) -> bool:
-    """Whether a line starts with a comment sign, as opposed to a cell such as #N/A."""
-    if not _COMMENT.match(line):
+    """Whether a line starts with a comment sign, and not a cell such as #N/A or a column called #."""
+    if not _COMMENT.match(line) or re.match(r'#[,;]"?\w', line):
         return False
     first = dialect.split(line)[0] if dialect else re.split(r"[,;|\s]", line.strip())[0]
     return kind_of(first) is not Kind.MISSING

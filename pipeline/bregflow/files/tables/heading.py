@@ -66,6 +66,9 @@ def find_heading(
     rows = [body.labels(place) for place in places]
     width = max([body.width, *map(len, rows)])
     rows = [[*row, *[""] * width][:width] for row in rows]
+    if body.width > 2 and rows and not any(label for row in rows for label in row[1:]):
+        while not lines[start].strip(" \t,;"):  # Under a title, a row of bare delimiters is only a margin.
+            start += 1
     best = max(reversed(rows), key=_telling, default=[""] * width)
     labels = [[row[column] for row in rows if row[column]] for column in range(width)]
     names = [name or "".join(others[:1]) for name, others in zip(best, labels, strict=True)]

@@ -78,10 +78,16 @@ def bookkeeping(table: Table, numbers: Numbers, timeline: Timeline | None = None
         timeline and len(table.rows) >= _CLOCK_ROWS
     ):  # A cell in the first row alone is such as a serial number.
         found += [one for one, cells in enumerate(table.columns) if not any(map(unquote, cells[1:]))]
-    if timeline and timeline.places[-1] >= len(table.rows) >= _RAMP_ROWS:
-        # A signal would jump where rows are absent.
-        steady = (column for column in range(table.width) if _counts_rows(table, column))
-        found += [column for column in steady if (np.diff(numbers.read(column)) == 1).all()]
+    if timeline and len(table.rows) >= _RAMP_ROWS:
+        # A signal would jump where rows are absent or its cells are empty.
+        for column in (column for column in range(table.width) if _counts_rows(table, column)):
+            values = numbers.read(column)
+            known = values[~np.isnan(values)]
+            found += (
+                [column]
+                if _RAMP_ROWS <= len(known) <= timeline.places[-1] and (np.diff(known) == 1).all()
+                else []
+            )
     return found
 
 
@@ -101,7 +107,7 @@ def _read(table: Table, numbers: Numbers, columns: tuple[int, ...], dated: bool 
     if dated and (beside := max(columns) + 1) < table.width and table.kinds[beside] is Kind.TEXT:
         words = set(map(unquote, set(table.columns[beside])))
         columns += (beside,) if len(words) == 2 and all(map(re.compile(ZONE_NAME).fullmatch, words)) else ()
-    others = {*columns, *_labelled(table, _COUNTER)}
+    others = {*columns, *counters(table, numbers)}
     measured = [
         column
         for column, (kind, cells) in enumerate(zip(table.kinds, table.columns, strict=True))
@@ -144,8 +150,10 @@ def _is_monotone(numbers: Numbers, column: int) -> bool:
 
 
 def _counts_rows(table: Table, column: int) -> bool:
-    first, last = (unquote(table.columns[column][row]) for row in (0, -1))
-    return first.isdecimal() and last.isdecimal() and int(last) - int(first) == len(table.rows) - 1
+    first, last = (unquote(table.columns[column][row]).removesuffix(".0") for row in (0, -1))
+    if not (first.isdecimal() and last.isdecimal()):
+        return False
+    return int(last) - int(first) == len(table.rows) - table.columns[column].count("") - 1
 
 
 def _repeats(table: Table, columns: tuple[int, ...]) -> bool:
