@@ -1,6 +1,7 @@
 """The largest inputs that are read. A compressed file counts as what it expands to."""
 
 import gzip
+import io
 import math
 import zlib
 from pathlib import Path
@@ -23,13 +24,11 @@ TABLE_ROWS = 2**25
 
 def read_expanded(path: Path, limit: int) -> bytes:
     """The bytes of a file, which may be gzipped. Those of one that is too large are counted, never held."""
-    with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    if not zipped:
-        check_size(path, "bytes of text", (path.stat().st_size,), limit)
-        return path.read_bytes()
+    check_size(path, "bytes of text", (path.stat().st_size,), limit)
+    if not (data := path.read_bytes()).startswith(b"\x1f\x8b"):
+        return data
     try:
-        with gzip.open(path) as expanded:
+        with gzip.open(io.BytesIO(data)) as expanded:
             size = 0
             while block := expanded.read(2**20):
                 size += len(block)

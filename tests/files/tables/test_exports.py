@@ -300,7 +300,9 @@ def test_a_column_that_merely_rises_is_a_channel(table, rng, header):
     assert open_recording(table(header + rows)).shape == (60, 2)
 
 
-@pytest.mark.parametrize(("header", "start", "step"), [("depth,x\n", 5, 1), ("", 0, 1), ("", 3, 0.25)])
+@pytest.mark.parametrize(
+    ("header", "start", "step"), [("depth,x\n", 5, 1), ("", 0, 1), ("", 3, 0.25), ("u,x\n", 0, 20)]
+)
 def test_an_axis_may_have_half_its_rows_absent(table, rng, header, start, step):
     kept = np.union1d([0, 199], rng.choice(200, 100))
     assert open_recording(table(header + "".join(f"{start + n * step},{n % 5}.5\n" for n in kept))).shape == (

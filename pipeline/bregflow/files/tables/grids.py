@@ -47,7 +47,7 @@ def off_grid(times: Array, unmeasured: dict[int, bool]) -> list[int]:
     jitter = np.abs(np.diff(times[measured]) / step - np.diff(places)).max()
     # Where every other row is empty, the measurements alone show too long a step.
     finer = grid_places(times) if np.isfinite(times).all() else None
-    if finer is not None and abs(np.median(np.diff(times)) / step) < 1 - _JITTER:
+    if finer is not None and (not any(unmeasured.values()) or np.median(np.diff(times)) / step < 1 - _JITTER):
         return []
     events: list[int] = []
     before = None

@@ -24,7 +24,10 @@ _COUNTER = (
     r"index|idx|row|frame|n|no\.?|nr\.?|#|unnamed: 0|__index_level_0__"
     r"|(samples?|rec(ord)?|seq(uence)?|scan|line)([\W_]*(#|no\.?|nr\.?|nbr|num|number|index|id))?"
 )
-_AXIS = r"[xzik]|.*(time|zeit|step|sample|position|distance|depth|wavelength|wavenumber|freq|angle).*"
+_AXIS = (
+    r"[xzik]|.*(time|when|date|clock|epoch|zeit|step|sample"
+    r"|position|distance|depth|wavelength|wavenumber|freq|angle).*"
+)
 _YEAR, _MONTH, _DAY = r"year|yr|yy(yy)?|jahr", r"month|mon?|mm|monat", r"day|dy|dd|tag"
 _DAY_OF_YEAR = r"doy|ddd|[jy]day|day[\W_]?of[\W_]?(the[\W_])?year|julian([\W_]?day)?"
 _CLOCK_PARTS = (r"hour|hr|hh|stunde", r"minute|min?|mn", r"second|sec|ss")
@@ -35,9 +38,9 @@ _PACKED_DATE = re.compile(
 # A ramp in fewer rows than this may be chance.
 _RAMP_ROWS = 4
 _SPARSEST_RAMP = 10
-# Any rising whole numbers lie on a grid, so a ramp is the time only if this share of its rows are one step
-# apart: the first share under a name that suggests no axis, the second without a name.
-_SINGLE_STEPS_NAMED, _SINGLE_STEPS_NAMELESS = 0.9, 2 / 3
+# Any rising whole numbers lie on a grid, so a ramp is the time only if many of its rows are one step apart.
+# This share is enough, by how many signs of an axis it has: no name, a start at 0 or 1, and a coarse step.
+_SINGLE_STEPS = (0.9, 0.6, 0, 0)
 # Numbers end in 00 to 59 by chance 0.6 of the time, so this many do once in 500.
 _CLOCK_ROWS = 12
 
@@ -71,7 +74,8 @@ def bookkeeping(table: Table, numbers: Numbers, timeline: Timeline | None = None
     """The numeric columns that are further times or counters, by their names or by how they go."""
     found = [*_calendar(table), *_rising(table, numbers, _TIME), *counters(table, numbers)]
     if timeline and timeline.dated:
-        found += _parts(table, f"year|month|day|hour|minute|{_DAY_OF_YEAR}|{_PACKED_CLOCK}")
+        parts = _parts(table, f"year|month|day|hour|minute|{_DAY_OF_YEAR}|{_PACKED_CLOCK}")
+        found += [part for part in parts if all(map(str.isdecimal, _sample(table, part)))]
         found += [column for column in range(table.width) if _looks_packed(table, column)]
         found += range(min(timeline.columns), max(timeline.columns)) if not table.heading.places else ()
     if (
@@ -294,13 +298,11 @@ def _ramp(table: Table, numbers: Numbers) -> Timeline | None:
 
 def _is_axis(table: Table, numbers: Numbers, column: int, places: Array) -> bool:
     """Whether a ramp is more than a reading that rises, as that of a meter does."""
-    single_steps = np.mean(np.diff(places) == 1)
     if column in (*counters(table, numbers), *_labelled(table, _AXIS)):
         return True
-    if table.heading.names[column] not in ("", "T"):
-        return bool(single_steps >= _SINGLE_STEPS_NAMED)
     values = numbers.read(column).real
-    # Steps of several units of the last digit are no chance.
-    last_digit = 10.0 ** -(decimals_of(values) or 0) if decimals_of(values) is not None else 0
-    coarse = np.ptp(values) / places[-1] > 1.5 * last_digit
-    return bool(single_steps >= _SINGLE_STEPS_NAMELESS or coarse or values[0] in (0, 1))
+    decimals = decimals_of(values)
+    # A step of several units of the last digit is no chance.
+    coarse = decimals is None or np.ptp(values) / places[-1] > 1.5 * 10.0**-decimals
+    signs = (table.heading.names[column] in ("", "T")) + (values[0] in (0, 1)) + int(coarse)
+    return bool(np.mean(np.diff(places) == 1) >= _SINGLE_STEPS[signs])
