@@ -9,7 +9,6 @@ from contextlib import suppress
 from typing import Any
 
 import httpx
-import psutil
 from prefect import get_client
 from prefect.client.schemas.filters import FlowFilter, FlowRunFilter, TaskRunFilter
 from prefect.client.schemas.objects import FlowRun, State
@@ -17,17 +16,12 @@ from prefect.context import FlowRunContext
 from prefect.states import Crashed
 
 from bregflow.store import nodes
+from bregflow.store.lease import _is_running as is_running
 from bregflow.store.lease import _machine as this_machine
 from bregflow.store.ledger import Ledger
 
 _PROCESS, _ATTEMPT, _LEASE = "bregflow.process", "bregflow.attempt", "bregflow.lease"
 _RUNNING: dict[str, Any] = {"state": {"type": {"any_": ["RUNNING"]}}}
-
-
-def _is_alive(pid: int) -> bool:
-    with suppress(psutil.Error):
-        return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
-    return bool(psutil.pid_exists(pid))
 
 
 def _store_id(ledger: Ledger) -> str:
@@ -51,7 +45,7 @@ def crashed_among(running: list[FlowRun], leased: Ledger) -> list[FlowRun]:
     for run in labelled:
         pid, _, machine = str(run.labels[_PROCESS]).partition(" ")
         here = machine == this_machine()
-        if (here and not _is_alive(int(pid))) or (not here and run.labels[_LEASE] == _store_id(leased)):
+        if (here and not is_running(int(pid))) or (not here and run.labels[_LEASE] == _store_id(leased)):
             gone.add(run.labels[_PROCESS])
     return [run for run in labelled if run.labels[_PROCESS] in gone]
 

@@ -159,6 +159,19 @@ def test_a_worker_runs_a_deployment_of_prefect_yaml(stack):
     assert len(bregflow.open_run(stack.folder / "pool/runs/nightly.zarr").trials) == 80
 
 
+@pytest.mark.slow
+def test_the_experiment_flow_called_by_hand_gives_up_its_lease_before_it_ends(stack):
+    call = f"from bregflow_flows.experiment import experiment; experiment({live.SPEC}, 'own.zarr', 0)"
+    server = {"PREFECT_API_URL": f"{stack.prefect.address}/api", "PREFECT_API_AUTH_STRING": CREDENTIALS}
+    done = live.run(
+        "python", "-c", call, cwd=stack.folder, PREFECT_HOME=str(stack.folder / "client"), **server
+    )
+    assert done.returncode == 0, done.stderr
+    runs = stack.prefect.ask("POST", "flow_runs/filter")
+    (run,) = (run for run in runs if run["parameters"].get("store") == "own.zarr")
+    assert (run["state_type"], run["labels"]["bregflow.lease"]) == ("COMPLETED", "")
+
+
 def test_everything_listens_on_loopback_and_prefect_wants_its_password(stack, proxy):
     assert proxy.requests == []
     assert live.listening(live.processes_in(stack.folder)) == {"127.0.0.1"}

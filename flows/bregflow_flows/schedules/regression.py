@@ -11,6 +11,7 @@ import pandas as pd
 from bregflow.errors import InputError
 from bregflow.experiments.kind import Spec
 from bregflow.experiments.run import Run
+from bregflow.experiments.spec.changes import continuing
 from bregflow.experiments.specs import SpecSource, load_spec
 from bregflow.files.output import check_apart
 from bregflow.stats import drift
@@ -120,7 +121,7 @@ def check_for_drift(
             raise InputError(f"the baseline {ledger.store.name} has no trials yet; run its spec first")
         spec = before.spec if source is None else require_comparable(load_sweep(source))
         # Defaults that have changed since the baseline was made, such as `refine`, are no drift.
-        spec = spec.following([load_spec(stored) for stored in ledger.specs])
+        spec = continuing(spec, [load_spec(stored) for stored in ledger.specs])
         store = f"{folder}/{scheduled.start.astimezone(UTC):%Y-%m-%dT%H%M%SZ}.zarr"
         findings = _compare(scheduled, spec, store, before, rules)
         return replace(findings, stores=list(dict.fromkeys([place, *_recent(folder)])))
