@@ -66,14 +66,16 @@ def test_a_queue_runs_the_spec_over_tls_and_its_jobs_end(run_on, tmp_path, queue
 def test_a_job_that_ends_is_replaced_though_the_queue_does_not_answer(run_on, tmp_path, monkeypatch, cores):
     monkeypatch.setattr(queues, "_RESTART_SECONDS", 2)
     monkeypatch.setattr(queues, "_ASK_SECONDS", 0)
-    # The first job reaches its time limit as soon as a block is whole.
-    limit = "while kill -0 $job; do ls run.zarr/blocks/*/zarr.json && kill -9 -$job && break; sleep 0.1; done"
-    start = f"""setsid sh "$(cp "$1" job$$.sh; echo job$$.sh)" >job.log 2>&1 & job=$!
-        [ -e submitted ] || ({limit}) >/dev/null 2>&1 &
-        sleep 0.5; echo $job | tee -a submitted"""
+    # The first job ends, with all of its processes, as it is about to store a block.
+    (tmp_path / "end_job.py").write_text(
+        "import os, bregflow.execution.worker as worker\n"
+        "if os.environ['FIRST']: worker.write_block = lambda *_, **__: os.killpg(0, 9)"
+    )
+    start = 'cp "$1" job$$.sh; FIRST=$(mkdir once 2>&- && echo 1) setsid sh job$$.sh >job.log 2>&1 &'
     text = f"[slurm]{QUEUE}".replace("cores = 1", f"cores = {cores}").replace("nanny = false", "")
-    run = run_on(text, SPEC | {"trials": 3000}, sbatch=start, scancel="kill -9 -$1")
-    assert run.cells["trials"].tolist() == [3000, 3000]
+    text = text.replace('["--host"', '["--preload", "end_job.py", "--host"')
+    run = run_on(text, sbatch=f"{start} echo $! | tee -a submitted", scancel="kill -9 -$1")
+    assert run.cells["trials"].tolist() == [2, 2]
     assert len((tmp_path / "submitted").read_text().split()) == 2
 
 
