@@ -1,6 +1,5 @@
 """Where the chunks of a recovery are solved: on threads of this process, or on a cluster."""
 
-import operator
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -12,6 +11,7 @@ from typing import Any
 from dask.system import CPU_COUNT
 
 from bregflow.execution.cluster.pool import Scheduler, WorkerPool
+from bregflow.execution.threads import with_one_blas_thread
 from bregflow.signals.sources import InMemory
 from bregflow.signals.stitching import Job, Span
 
@@ -39,4 +39,4 @@ def recovered_spans(
         return partial(replace(job, source=source, truth=truth).recover, start, stop)
 
     with closing(WorkerPool(workers, scheduler)) as pool:
-        yield from (span for _, span in pool.map(operator.call, starmap(task, spans)))
+        yield from (span for _, span in pool.map(with_one_blas_thread, starmap(task, spans)))

@@ -36,6 +36,7 @@ def solve_columns(
     if b.ndim == 1:
         return answer(A, b, request)
     from bregflow.execution.progress import progress_bar
+    from bregflow.execution.threads import with_one_blas_thread
 
     checked_data(A, b)  # So that a fault is named by its place in b, not in a block.
     count, solved = b.shape[1], {}
@@ -53,7 +54,9 @@ def solve_columns(
                 workers = min(workers or _cores(), len(blocks))
                 break
         with closing(WorkerPool(workers if blocks else 0, scheduler)) as pool:
-            for (start, _), results in pool.map(solve, blocks, A, ordered=False):
+            for (start, _), results in pool.map(
+                partial(with_one_blas_thread, solve), blocks, A, ordered=False
+            ):
                 solved[start] = results
                 advance(len(results))
     return combine([result for start in sorted(solved) for result in solved[start]])

@@ -1,5 +1,6 @@
 """Keeping a worker's task to one thread."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
@@ -15,3 +16,8 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     """Limit BLAS to one thread: tasks already fill the cores, and sums then round the same way anywhere."""
     limit: AbstractContextManager[Any] = _controller().limit(limits=1)
     return limit
+
+
+def with_one_blas_thread(function: Callable[..., Any], *arguments: Any) -> Any:
+    with one_blas_thread():
+        return function(*arguments)

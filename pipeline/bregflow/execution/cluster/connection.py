@@ -18,7 +18,6 @@ from distributed import KilledWorker
 
 from bregflow.errors import RunError
 from bregflow.execution.cluster.settings import WAIT_SECONDS
-from bregflow.execution.threads import one_blas_thread
 
 _LOST = "the Dask scheduler was lost; run the same command again"
 # One task running, and two waiting so that a worker never idles while the driver answers.
@@ -85,7 +84,7 @@ class Connection:
 
         def submit(position: int) -> Future[Any]:
             # The item is bound beforehand, because Dask searches every list in an argument for its own keys.
-            future = self._submit(partial(_run, function, taken[position]), *shared)
+            future = self._submit(partial(function, taken[position]), *shared)
             task = asyncio.run_coroutine_threadsafe(_outcome(future), self.client.loop.asyncio_loop)
             running[task] = position
             task.add_done_callback(ended.put)
@@ -119,11 +118,6 @@ class Connection:
         finally:
             for task in running:
                 task.cancel()
-
-
-def _run(function: Callable[..., Any], *arguments: Any) -> Any:
-    with one_blas_thread():
-        return function(*arguments)
 
 
 async def _outcome(future: Any) -> Any:
