@@ -90,8 +90,8 @@ def test_a_misnamed_baseline_is_no_first_night(night, tmp_path):
 def test_a_baseline_of_the_first_release_is_rerun_with_its_methods_refined(night):
     shutil.unpack_archive(Path(__file__).parents[2] / "store/format1/named.zip")
     findings = check(night(1), None, "run.zarr")
-    named = [entry for entry in bregflow.open_run(findings.stores[-1]).spec.solver if entry.is_named_method]
-    assert {entry.options["refine"] for entry in named} == {True}
+    (solver,) = bregflow.open_run(findings.stores[-1]).spec.as_json()["solver"]
+    assert (solver["method"], solver["refine"]) == ("bb", True)
 
 
 def test_the_stores_cannot_be_inside_a_run(night, tmp_path):
