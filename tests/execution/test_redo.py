@@ -83,6 +83,7 @@ def test_an_edit_is_refused_by_run_merge_and_replay_until_it_is_redone(edit, cap
     assert "no digest" not in caplog.text
 
 
+@pytest.mark.slow
 def test_a_worker_whose_copy_differs_stops_the_run_and_stores_nothing(edit):
     with Job(SPEC, "run", workers=0) as job:
         job.plan()
@@ -100,6 +101,7 @@ def test_an_edit_in_the_middle_of_a_block_is_noticed(edit, tmp_path):
     assert not Ledger("run").whole
 
 
+@pytest.mark.slow
 def test_an_edited_ensemble_is_redone_by_its_name(edit):
     spec = {"trials": 1, "problem": SQUARE | {"matrix": ["gaussian", "mine:matrix"]}}
     before = run(spec, "run").trials
@@ -132,7 +134,9 @@ def test_verify_finds_two_versions_in_one_store(tmp_path):
     assert "mixes 2 versions of the code of 'mine'" in str(verify(bregflow.open_run(tmp_path)).damage[0])
 
 
-@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name != "grid")) for name in KINDS]
+)
 def test_a_redone_store_equals_a_fresh_one(tmp_path, name):
     first, second = (KINDS[name] | {"trials": 2, "solver": solvers} for solvers in (SHORT, LONG))
     before = numbers(run(first, tmp_path / "a"), untimed=False).query("solver == 'auto'")
@@ -164,6 +168,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.slow
 def test_a_redo_that_dies_at_any_write_leaves_the_old_trials_or_none_of_them(tmp_path, monkeypatch):
     monkeypatch.setattr(segments, "_SHORTEST_BLOCK", 0)
     problem = PROBLEM | {"rho": 0.15}

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray
@@ -171,3 +172,12 @@ def test_a_script_needs_no_main_guard_and_workers_give_the_same_numbers(tmp_path
     done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=600)
     assert (done.stdout, done.stderr) == ("started\nscript.py False\n", "")
     pd.testing.assert_frame_equal(numbers(bregflow.open_run(Path(tmp_path, "run.zarr"))), expected)
+
+
+def test_progress_is_shown_while_a_signal_run_chooses_its_methods(tmp_path, capsys):
+    np.save(tmp_path / "a.npy", np.where(np.arange(64) % 7, np.sin(np.arange(64) / 5), np.nan))
+    spec = {"kind": "signal", "input": tmp_path / "a.npy", "solver": {"dictionary": "tv", "weights": "none"}}
+    with Job(spec, tmp_path / "run", workers=0, progress=True) as job:
+        job.plan()
+        job.compute()
+    assert "1/1 methods chosen" in capsys.readouterr().err

@@ -45,7 +45,7 @@ def sabotage(monkeypatch, error, when=lambda b, options: True):
 @pytest.mark.parametrize("error", [MemoryError, IndexError])
 def test_a_fault_of_the_machine_or_a_bug_is_never_stored(tmp_path, monkeypatch, name, error):
     sabotage(monkeypatch, error("injected"))
-    with pytest.raises((error, bregflow.RunError), match="injected"):
+    with pytest.raises(bregflow.RunError, match="injected"):
         bregflow.run(SPECS[name] | {"trials": 1}, tmp_path, workers=0)
     assert Ledger(tmp_path).pending
     assert not Ledger(tmp_path).whole
@@ -55,8 +55,8 @@ def test_a_fault_of_the_machine_or_a_bug_is_never_stored(tmp_path, monkeypatch, 
     "keys",
     [
         {"solver": {"method": "faulty:memory"}},
-        {"solver": {"method": "faulty:killed"}},
-        {"problem": PROBLEM | {"matrix": "faulty:disk"}},
+        pytest.param({"solver": {"method": "faulty:killed"}}, marks=pytest.mark.slow),
+        pytest.param({"problem": PROBLEM | {"matrix": "faulty:disk"}}, marks=pytest.mark.slow),
     ],
 )
 def test_nor_is_one_that_a_plugin_meets(tmp_path, monkeypatch, keys):
@@ -84,7 +84,9 @@ def now_and_then(b, options):
     return options.get("tol") and int(1e6 * abs(b[0])) % 4 == 0
 
 
-@pytest.mark.parametrize("name", ["grid", "nested", "adaptive", "noise"])
+@pytest.mark.parametrize(
+    "name", ["grid", "nested", "adaptive", pytest.param("noise", marks=pytest.mark.slow)]
+)
 def test_trials_without_an_answer_widen_the_intervals_to_cover_the_truth(tmp_path, monkeypatch, name):
     sabotage(monkeypatch, bregflow.InputError("refused"), now_and_then)
     solvers = [{"label": "a"}, {"label": "b", "tol": 1e-8}]

@@ -13,7 +13,7 @@ from bregflow.store.nodes import digest
 
 
 @dataclass(frozen=True)
-class View:
+class Destination:
     """Without a `tab`, a view is reached only by a link."""
 
     name: str
@@ -28,22 +28,22 @@ class Display:
 
     finding: Callable[[Run], str]
     figure: Callable[[Run], list[Chart]]
-    views: tuple[View, ...]
+    views: tuple[Destination, ...]
 
 
 _SWEEP_VIEWS = (
-    View("comparison", "Solvers", solvers.page, lambda run: "paired" in run.tables),
-    View("trials", "Trials", trials.cell_page),
-    View("trial", "", trials.trial_page),
+    Destination("comparison", "Solvers", solvers.page, lambda run: "paired" in run.tables),
+    Destination("trials", "Trials", trials.cell_page),
+    Destination("trial", "", trials.trial_page),
 )
 DISPLAYS = {
-    "phase": Display(phase.finding, phase.figure, (View("phase", "Phase", phase.page), *_SWEEP_VIEWS)),
+    "phase": Display(phase.finding, phase.figure, (Destination("phase", "Phase", phase.page), *_SWEEP_VIEWS)),
     "noise": Display(
         noise.finding,
         noise.figure,
         (
-            View("noise", "Noise", noise.errors_page),
-            View("amplification", "Amplification", noise.amplification_page),
+            Destination("noise", "Noise", noise.errors_page),
+            Destination("amplification", "Amplification", noise.amplification_page),
             *_SWEEP_VIEWS,
         ),
     ),
@@ -51,11 +51,11 @@ DISPLAYS = {
         signals.finding,
         signals.figure,
         (
-            View("signal", "Signal", signals.recovery_page),
-            View("quality", "Quality", signals.curves_page, signals.is_simulated),
+            Destination("signal", "Signal", signals.recovery_page),
+            Destination("quality", "Quality", signals.curves_page, signals.is_simulated),
         ),
     ),
-    "table": Display(papers.finding, papers.figure, (View("paper", "Paper", papers.page),)),
+    "table": Display(papers.finding, papers.figure, (Destination("paper", "Paper", papers.page),)),
 }
 # The views of all the runs together, with their tabs.
 OVERVIEWS = {"runs": "Runs", "across": "Compare runs", "schedules": "Schedules"}
@@ -71,7 +71,7 @@ def figure(run: Run) -> list[Chart]:
     return DISPLAYS[run.spec.kind].figure(run) if len(run.cells) else []
 
 
-def views_of(run: Run) -> dict[str, View]:
+def views_of(run: Run) -> dict[str, Destination]:
     return {view.name: view for view in DISPLAYS[run.spec.kind].views if view.applies(run)}
 
 

@@ -19,7 +19,7 @@ from bregflow.store.objects import Objects
 # Sampling stops at either limit, but takes one sample however long that is.
 _SAMPLE_SECONDS = 5.0
 _MOST_SAMPLES = 200
-# Stepping round a circle by this share of it leaves no large gap, wherever one stops.
+# Stepping round a circle by this fraction of it leaves no large gap, wherever one stops.
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -59,9 +59,9 @@ def estimate(job: Job) -> DryRun:
         kind.warm_up(spec)
         seconds, size, files, sampled = _sample(job, blocks, scratch.store)
         beside = sum(scratch.store.sizes("").values())
-    share = rows / first
-    count = max(1, round(len(blocks) * share))
-    return DryRun(rows, count, seconds * share, size * share + beside, count * files, sampled)
+    scale = rows / first
+    count = max(1, round(len(blocks) * scale))
+    return DryRun(rows, count, seconds * scale, size * scale + beside, count * files, sampled)
 
 
 def _first_rows(job: Job, scratch: Ledger) -> list[Block]:

@@ -18,17 +18,17 @@ _CERTIFICATE = "_certificate"
 
 
 @dataclass
-class Findings:
+class Verification:
     """What is wrong, and how many certificates hold."""
 
     damage: list[Damage] = field(default_factory=list)
     certificates: int = 0
 
 
-def verify(run: Run, certificates: bool = True, progress: bool = False) -> Findings:
+def verify(run: Run, certificates: bool = True, progress: bool = False) -> Verification:
     """Read everything that the run has finished. Nothing is written."""
     ledger = run.ledger
-    findings = Findings([*damage.in_records(ledger), *damage.in_groups(ledger.store, run.kind.groups)])
+    findings = Verification([*damage.in_records(ledger), *damage.in_groups(ledger.store, run.kind.groups)])
     note_undigested(ledger)
     digests = {pair for spec in ledger.specs for pair in spec.get("plugin_digests", {}).items()}
     for label, count in Counter(label for label, _ in sorted(digests)).items():

@@ -154,12 +154,12 @@ def pack(segments: Iterable[Json], cost: float = 1.0, with_matrices: bool = Fals
     for part, seconds in costed:
         cell, start = part["cell"], part["start"]
         numbers = len(part["solvers"]) * cell["m"] * (5 + with_matrices * cell["n"])
-        share = max(seconds / length, 8 * numbers / _LARGEST_BLOCK_BYTES)
+        load = max(seconds / length, 8 * numbers / _LARGEST_BLOCK_BYTES)
         while start < part["stop"]:
-            if room < share:
+            if room < load:
                 groups.append([])
                 room = 1.0
-            count = min(part["stop"] - start, max(1, int(room / share)))
+            count = min(part["stop"] - start, max(1, int(room / load)))
             groups[-1].append({**part, "start": start, "stop": start + count})
-            start, room = start + count, room - count * share
+            start, room = start + count, room - count * load
     return [Block({"segments": group}, sum(map(rows_in, group))) for group in groups]

@@ -45,9 +45,8 @@ def draw_values(recipe: Recipe, count: int) -> Array:
 
 def draw_signal(recipe: Recipe, values: Callable[[Recipe, int], Array] = draw_values) -> tuple[Array, Array]:
     """The ordered support and the values on it."""
-    return structure_of(recipe.structure_keys).draw(
-        recipe.n, recipe.k, recipe.stream, partial(values, recipe)
-    )
+    structure = structure_of(recipe.structure_keys)
+    return structure.draw(recipe.n, recipe.k, recipe.stream, partial(values, recipe))
 
 
 def scatter(n: int, support: Array, values: Array) -> Array:

@@ -10,7 +10,7 @@ from bregflow.arrays import Array
 
 Noise = Callable[[Generator, Array, float], Array]
 
-# The share of the measurements that impulsive noise strikes.
+# The fraction of the measurements that impulsive noise strikes.
 _IMPULSES = 0.05
 
 

@@ -123,15 +123,17 @@ def clear(ledger: Ledger, groups: Sequence[str]) -> None:
     noted = set((nodes.decode_group(content) or {}).get("remove", ()))
     # A store may come from anyone, so a path is never deleted on the note's word alone.
     found = [*_in_newest(ledger, groups), *in_groups(store, groups if noted else ())]
-    doomed = {damage.remove for damage in found if damage.remove}
-    spoilt = [id_ for id_, written in ledger.whole.items() if written.path in doomed or written.path in noted]
-    for id_ in spoilt:
-        doomed.discard(ledger.whole.pop(id_).path)
+    removable = {damage.remove for damage in found if damage.remove}
+    damaged = [
+        id_ for id_, written in ledger.whole.items() if written.path in removable or written.path in noted
+    ]
+    for id_ in damaged:
+        removable.discard(ledger.whole.pop(id_).path)
         blocks.discard_block(store, id_)
     discard_replaced(ledger)
-    for path in doomed:
+    for path in removable:
         store.delete(path)
     if content is not None:
         store.delete(_NOTE)
-    if spoilt:
-        logging.getLogger(__name__).warning("Damaged blocks to compute again: %d.", len(spoilt))
+    if damaged:
+        logging.getLogger(__name__).warning("Damaged blocks to compute again: %d.", len(damaged))

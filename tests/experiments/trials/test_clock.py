@@ -47,6 +47,7 @@ def test_a_kernel_that_warming_up_did_not_reach_is_not_charged(tmp_path, monkeyp
     assert 0 < abs(run.trials["seconds"].item()) < 3600 <= run.progress.worker_seconds
 
 
+@pytest.mark.slow
 def test_compiling_does_not_use_up_the_time_limit(tmp_path, monkeypatch):
     (tmp_path / "slow.py").write_text(SLOW_TO_COMPILE)
     monkeypatch.chdir(tmp_path)

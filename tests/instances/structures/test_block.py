@@ -7,7 +7,7 @@ import bregflow
 from bregflow.dashboard.views import plane
 from bregflow.experiments.spec.changes import differences
 from bregflow.experiments.specs import load_spec
-from bregflow.instances.structures.block import Block
+from bregflow.instances.structures.block import BlockSparse
 from bregflow.theory import critical_rho
 
 PROBLEM = {"n": 40, "delta": 0.5, "rho": 0.4, "structure": "block", "block_size": 4}
@@ -22,17 +22,19 @@ RHOS = {
 
 @pytest.mark.parametrize("size", RHOS)
 def test_the_transition_has_its_known_values(size):
-    np.testing.assert_allclose(critical_rho(DELTAS, Block(size).theory("signed")), RHOS[size], atol=6e-5)
     np.testing.assert_allclose(
-        critical_rho(DELTAS, Block(size // 2).theory("complex")), RHOS[size], atol=6e-5
+        critical_rho(DELTAS, BlockSparse(size).theory("signed")), RHOS[size], atol=6e-5
+    )
+    np.testing.assert_allclose(
+        critical_rho(DELTAS, BlockSparse(size // 2).theory("complex")), RHOS[size], atol=6e-5
     )
 
 
 def test_blocks_of_one_are_sparse_and_long_blocks_near_the_limit_of_counting():
-    np.testing.assert_allclose(critical_rho(DELTAS, Block(1).theory("signed")), critical_rho(DELTAS))
+    np.testing.assert_allclose(critical_rho(DELTAS, BlockSparse(1).theory("signed")), critical_rho(DELTAS))
     # With endless blocks, δ = 2ε − ε².
     limit = (1 - np.sqrt(1 - np.array(DELTAS))) / DELTAS
-    np.testing.assert_allclose(critical_rho(DELTAS, Block(10**5).theory("signed")), limit, atol=1e-3)
+    np.testing.assert_allclose(critical_rho(DELTAS, BlockSparse(10**5).theory("signed")), limit, atol=1e-3)
 
 
 def test_a_signal_fills_whole_blocks_and_its_figure_has_their_curve(tmp_path):

@@ -84,7 +84,10 @@ SEARCHES = {
 }
 
 
-@pytest.mark.parametrize("name", SEARCHES)
+@pytest.mark.parametrize(
+    "name",
+    ["grid", "nested", *(pytest.param(name, marks=pytest.mark.slow) for name in ("adaptive", "noise"))],
+)
 def test_it_is_swept_stored_and_replayed(keys, name, tmp_path):
     problem = (
         {"n": N, "delta": M / N, "rho": [0.15, 0.95]} | keys | ({"snr_db": 60} if name == "noise" else {})

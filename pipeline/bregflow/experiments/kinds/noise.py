@@ -59,9 +59,8 @@ def _minimax_amplification(cells: pd.DataFrame) -> Array:
     amplification = np.full(len(cells), np.nan)
     for domain, rows in cells.groupby("domain").indices.items():
         delta, rho = cells[["delta", "rho"]].to_numpy(float)[rows].T
-        amplification[rows] = np.sqrt(
-            noise_sensitivity(delta, rho, structure_of(cells.iloc[0]).theory(domain)) / delta
-        )
+        theory = structure_of(cells.iloc[0]).theory(domain)
+        amplification[rows] = np.sqrt(noise_sensitivity(delta, rho, theory) / delta)
     return np.where(np.isfinite(amplification), amplification, np.nan)
 
 
@@ -80,10 +79,8 @@ class Noise(Sweep[NoiseSpec]):
 
     def draw(self, spec: NoiseSpec, row: Row) -> Instance:
         """Every SNR and kind of noise has the instances of the noiseless sweep."""
-        clean = super().draw(spec, row)
-        return replace(
-            clean, b=add_noise(row["noise"], Recipe.of(row).stream("noise"), clean.b, row["snr_db"])
-        )
+        clean, generator = super().draw(spec, row), Recipe.of(row).stream("noise")
+        return replace(clean, b=add_noise(row["noise"], generator, clean.b, row["snr_db"]))
 
     def judge(self, spec: NoiseSpec, row: Row, instance: Instance, entry: SolverEntry) -> Row:
         noise = instance.b - instance.A @ instance.x0

@@ -17,7 +17,7 @@ from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import Json
 
 MEASURES = ("noise_std", "oracle_error", "output_snr_db", "amplification", "precision", "recall")
-# The columns of `cells` that are quantiles: of which column of `trials`, and at what share.
+# The columns of `cells` that are quantiles: of which column of `trials`, and at what level.
 _QUANTILES = {
     "error_q10": ("error", 0.1),
     "error_median": ("error", 0.5),
@@ -71,9 +71,9 @@ def of_answer(instance: Instance, outcome: Row, level: float) -> Row:
 def _statistics(sample: Sample) -> Json:
     answered = sample["message"] == ""
     row: Json = {}
-    for name, (column, share) in _QUANTILES.items():
+    for name, (column, level) in _QUANTILES.items():
         values = sample[column] if column == "oracle_error" else sample[column][answered]
-        row |= named(name, intervals.quantile(values, share))
+        row |= named(name, intervals.quantile(values, level))
     for name in _SHARES:
         row |= named(name, intervals.mean_share(sample[name]))
     return row

@@ -2,7 +2,6 @@
 
 import socket
 import zlib
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -33,25 +32,19 @@ def _offered(row: Row) -> Row:
     return {name: row.get(name, 0.0) for name in ("k", "domain", "noise_std")} | vars(structure_of(row))
 
 
-def _uses(spec: SweepSpec) -> Iterator[tuple[str, tuple[str, ...], tuple[str, ...], dict[str, Any]]]:
-    """Each name in the spec, with the arguments, the facts on offer and the options that it would get."""
-    matrices, signals = spec.ensembles
-    offered = tuple(_offered(next(spec.cells())[0]))
-    yield from ((entry.method, ("A", "b"), offered, entry.model_extra or {}) for entry in spec.solver)
-    yield from ((name, ("m", "n", "rng"), ("domain",), {}) for name in matrices)
-    yield from ((name, ("k", "rng"), ("domain",), {}) for name in signals)
-
-
 def with_digests(spec: SweepSpec) -> SweepSpec:
     """Record the plug-ins' code. Refuses one that cannot be imported or does not take its arguments."""
-    release_host()
+    (matrices, signals), facts = spec.ensembles, tuple(_offered(next(spec.cells())[0]))
+    uses = [(entry.method, ["A", "b"], facts, entry.model_extra or {}) for entry in spec.solver]
+    uses += [(name, ["m", "n", "rng"], ("domain",), {}) for name in matrices]
+    uses += [(name, ["k", "rng"], ("domain",), {}) for name in signals]
     found = {}
+    release_host()
     try:
-        for name, arguments, offered, options in _uses(spec):
-            if is_plugin(name):
-                host = host_for(spec.plugin_path)
-                found[name] = host.load(name)
-                host.call(SET_UP_SECONDS, calls.check_call, name, len(arguments), offered, options)
+        for name, arguments, offered, options in (use for use in uses if is_plugin(use[0])):
+            host = host_for(spec.plugin_path)
+            found[name] = host.load(name)
+            host.call(SET_UP_SECONDS, calls.check_call, name, len(arguments), offered, options)
     except CallFailed as error:
         call = ", ".join([*arguments, *(f"{key}=..." for key in options)])
         raise InputError(f"{name} cannot be called with ({call}): {error}") from None
@@ -80,9 +73,8 @@ def draw_matrix(spec: SweepSpec, recipe: Recipe) -> tuple[Any, int]:
     """The matrix and its checksum."""
     if not is_plugin(recipe.matrix):
         return built_in.draw_matrix(recipe)
-    A = _call(
-        spec, calls.draw_matrix, recipe.matrix, recipe.m, recipe.n, recipe.stream("matrix"), recipe.domain
-    )
+    arguments = recipe.m, recipe.n, recipe.stream("matrix"), recipe.domain
+    A = _call(spec, calls.draw_matrix, recipe.matrix, *arguments)
     # In single precision, so that the last bits of another machine's arithmetic seldom matter.
     return A, zlib.crc32(np.ascontiguousarray(A.T, np.complex64 if A.dtype.kind == "c" else np.float32).data)
 
@@ -98,7 +90,5 @@ def draw_signal(spec: SweepSpec, recipe: Recipe) -> tuple[Array, Array]:
 
 def solve(spec: SweepSpec, row: Row, instance: Instance, entry: SolverEntry) -> Answer:
     """The answer of a plug-in. Raises CallFailed."""
-    found: Answer = _call(
-        spec, calls.solve, entry.label, instance.A, instance.b, _offered(row), entry.model_extra
-    )
-    return found
+    arguments = instance.A, instance.b, _offered(row), entry.model_extra
+    return Answer(*_call(spec, calls.solve, entry.label, *arguments))

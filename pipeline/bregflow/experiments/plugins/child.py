@@ -40,21 +40,21 @@ def serve() -> None:
     from bregflow.experiments.trials.clock import CLOCK
 
     def send(message: object) -> None:
+        sys.stdout.flush()
         replies.write(pickle.dumps(message))
         replies.flush()
 
     ignore_bytecode()
-    CLOCK.on_pause = send
+    # A process that a plug-in forks has the same pipe, and must keep off it.
+    own = os.getpid()
+    CLOCK.on_pause = lambda paused: send(paused) if os.getpid() == own else None
     while calls.peek(1):
         try:
             function, arguments = pickle.load(calls)
-            value = function(*arguments)
-            sys.stdout.flush()
-            send((value, "", False))
+            send((function(*arguments), "", False))
         except BaseException as error:
             code = error.errno if isinstance(error, OSError) else None
             machine = isinstance(error, MemoryError) or code in _MACHINE_FAULTS
-            sys.stdout.flush()
             send((None, f"{type(error).__name__}: {error}", machine))
             if machine:  # part of the call may be unread
                 return

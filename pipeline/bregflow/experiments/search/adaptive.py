@@ -22,17 +22,14 @@ class Adaptive(Grid):
     def next_round(self, spec: CurveSpec, ledger: Ledger) -> Iterator[Json]:
         """Each solver has its own search. Two or more values of ρ set its range."""
         names, rho = [name for name in spec.cell_keys if name != "k"], spec.problem.rho or []
-        sums, ends = (
-            tally.summed(ledger, spec.cell_keys),
-            (min(rho), max(rho)) if len(set(rho)) > 1 else (0, 1),
-        )
+        ends = (min(rho), max(rho)) if len(set(rho)) > 1 else (0, 1)
+        sums = tally.summed(ledger, spec.cell_keys)
         places, covered = sums.groupby(names).indices, Coverage(ledger)
         counts = np.array([sums["k"], sums["successes"], tally.unknown(sums), sums["trials"]], np.int64)
         for column in spec.problem.columns():
             m, structure = column["m"], structure_of(column)
-            goal = Goal(
-                m, structure.k(ends[0], m), structure.k(ends[1], m), spec.target_width, spec.column_budget
-            )
+            first, last = (structure.k(end, m) for end in ends)
+            goal = Goal(m, first, last, spec.target_width, spec.column_budget)
             for label in (entry.label for entry in spec.solver):
                 own = places.get(tuple({**column, "solver": label}[name] for name in names), [])
                 wanted = next_round(goal, *counts[:, own]).elements()

@@ -1,7 +1,7 @@
 """`search = "grid"`: independent trials in every cell. The other searches replace some of its steps."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
@@ -18,6 +18,9 @@ from bregflow.store.summary import Tables
 if TYPE_CHECKING:
     from bregflow.experiments.sweep import Sweep
 
+# What draws and judges an instance.
+Steps: TypeAlias = "Sweep[Any]"
+
 
 class Grid:
     # The work of a trial, in solves.
@@ -31,17 +34,17 @@ class Grid:
     def expected_rows(self, spec: Any, first_round: int) -> int:
         return first_round
 
-    def trial(self, sweep: "Sweep[Any]", spec: Any, row: Row, entries: Sequence[SolverEntry]) -> list[Row]:
+    def trial(self, steps: Steps, spec: Any, row: Row, entries: Sequence[SolverEntry]) -> list[Row]:
         """Each solver's outcome on one instance, with what is stored of the instance."""
         try:
-            instance = sweep.draw(spec, row)
+            instance = steps.draw(spec, row)
         except CallFailed as error:
-            return [rows.undrawn(error) | sweep.unmeasured] * len(entries)
+            return [rows.undrawn(error) | steps.unmeasured] * len(entries)
         stored = rows.inputs(instance, spec.store_matrices)
-        return [sweep.judge(spec, row, instance, entry) | stored for entry in entries]
+        return [steps.judge(spec, row, instance, entry) | stored for entry in entries]
 
-    def replay(self, sweep: "Sweep[Any]", spec: Any, row: Row, instance: Any) -> Row:
-        return sweep.judge(spec, row, instance, spec.entry(row["solver"]))
+    def replay(self, steps: Steps, spec: Any, row: Row, instance: Any) -> Row:
+        return steps.judge(spec, row, instance, spec.entry(row["solver"]))
 
     def partial(self, frame: pd.DataFrame, keys: Sequence[str]) -> Json:
         return tally.tally(frame, keys)

@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from bregflow.arrays import Array
 from bregflow.experiments.plugins import bridge
 from bregflow.experiments.plugins.calls import ERROR, TIMEOUT
 from bregflow.experiments.plugins.host import CallFailed
-from bregflow.experiments.search.grid import Grid
+from bregflow.experiments.search.grid import Grid, Steps
 from bregflow.experiments.summary import tally, transitions
 from bregflow.experiments.sweep_spec import SolverEntry
 from bregflow.experiments.trials import proof, rows
@@ -27,9 +26,6 @@ from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import Json
 from bregflow.store.summary import Tables
 from bregflow.theory import critical_rho
-
-if TYPE_CHECKING:
-    from bregflow.experiments.sweep import Sweep
 
 
 @lru_cache(maxsize=1024)
@@ -59,6 +55,23 @@ def bisect(outcome_at: Callable[[int], Row], top: int, guess: int, step: int = 1
     return row | costs | {"k": low * step, "k_failed": high * step}
 
 
+def _search(steps: Steps, spec: Any, row: Row, entry: SolverEntry, A: Any, checksum: int) -> Row:
+    m, structure = row["m"], structure_of(row)
+    top, guess = structure.k(1, m), _expected_k(structure, row["n"], m, row["domain"])
+    order, values = bridge.draw_signal(spec, Recipe.of(row | {"k": top}))
+
+    def outcome_at(k: int) -> Row:
+        return steps.judge(spec, row | {"k": k}, measure(A, checksum, order[:k], values[:k]), entry)
+
+    if spec.judge == "proof":
+        outcome = proof.critical(row, A, order, values, guess, spec.store_certificates)
+    else:
+        outcome = bisect(outcome_at, top, guess, structure.step)
+    k, end = outcome["k"], outcome["k_failed"]
+    outcome |= {"rho": structure.rho(k, m), "next_support": order[k:end], "next_values": values[k:end]}
+    return outcome | rows.inputs(measure(A, checksum, order[:k], values[:k]), spec.store_matrices)
+
+
 def _curve(ks: Array, sums: pd.DataFrame) -> dict[str, Any]:
     """The sums at each of `ks`, from those at each critical k."""
 
@@ -82,40 +95,16 @@ class Nested(Grid):
 
     cost = 4.0
 
-    def trial(self, sweep: "Sweep[Any]", spec: Any, row: Row, entries: Sequence[SolverEntry]) -> list[Row]:
+    def trial(self, steps: Steps, spec: Any, row: Row, entries: Sequence[SolverEntry]) -> list[Row]:
         try:
-            A, checksum = bridge.draw_matrix(spec, Recipe.of(row))
-            return [self._search(sweep, spec, row, A, checksum, entry) for entry in entries]
+            matrix = bridge.draw_matrix(spec, Recipe.of(row))
+            return [_search(steps, spec, row, entry, *matrix) for entry in entries]
         except CallFailed as error:
             unknown = {"k": 0, "rho": 0.0, "k_failed": row["k"] + structure_of(row).step}
             return [rows.undrawn(error) | unknown] * len(entries)
 
-    def replay(self, sweep: "Sweep[Any]", spec: Any, row: Row, instance: Instance) -> Row:
-        return self._search(sweep, spec, row, instance.A, instance.checksum, spec.entry(row["solver"]))
-
-    def _search(
-        self, sweep: "Sweep[Any]", spec: Any, row: Row, A: Any, checksum: int, entry: SolverEntry
-    ) -> Row:
-        m, structure = row["m"], structure_of(row)
-        top, guess = structure.k(1, m), _expected_k(structure, row["n"], m, row["domain"])
-        order, values = bridge.draw_signal(spec, replace(Recipe.of(row), k=top))
-
-        def prefix(k: int) -> Instance:
-            return measure(A, checksum, order[:k], values[:k])
-
-        if spec.judge == "proof":
-            outcome = proof.critical(row, A, order, values, guess, spec.store_certificates)
-        else:
-            outcome = bisect(
-                lambda k: sweep.judge(spec, row | {"k": k}, prefix(k), entry), top, guess, structure.step
-            )
-        k, failed = outcome["k"], outcome["k_failed"]
-        outcome |= {
-            "rho": structure.rho(k, m),
-            "next_support": order[k:failed],
-            "next_values": values[k:failed],
-        }
-        return outcome | rows.inputs(prefix(k), spec.store_matrices)
+    def replay(self, steps: Steps, spec: Any, row: Row, instance: Instance) -> Row:
+        return _search(steps, spec, row, spec.entry(row["solver"]), instance.A, instance.checksum)
 
     def partial(self, frame: pd.DataFrame, keys: Sequence[str]) -> Json:
         """Counts by critical k. An instance's outcome is that of the k's beyond it."""

@@ -16,7 +16,7 @@ from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import Json
 from bregflow.store.summary import Tables
 
-# A solver competes for the fastest where it succeeds in this share of the trials.
+# A solver competes for the fastest where it succeeds in this fraction of the trials.
 RELIABLE = 0.9
 _COLUMNS = ("seed", "trial", "success", "rho", "error", "seconds", "products", "message")
 _RATIOS = ("error", "seconds", "products")
@@ -65,10 +65,10 @@ def _paired(solver: Sample, baseline: Sample, nested: bool) -> Json | None:
 
 
 def _fastest(samples: dict[str, Sample]) -> Json:
-    shares = {label: sample["success"].mean() for label, sample in samples.items()}
-    times = sorted((np.median(samples[s]["seconds"]), s) for s, share in shares.items() if share >= RELIABLE)
+    rates = {label: sample["success"].mean() for label, sample in samples.items()}
+    times = sorted((np.median(samples[s]["seconds"]), s) for s, rate in rates.items() if rate >= RELIABLE)
     (seconds, best), (second, runner_up) = [*times, (np.nan, ""), (np.nan, "")][:2]
-    found = best, shares.get(best, np.nan), seconds, runner_up, second / seconds
+    found = best, rates.get(best, np.nan), seconds, runner_up, second / seconds
     return dict(zip(_FASTEST, found, strict=True))
 
 

@@ -52,10 +52,8 @@ def decide(row: Row, instance: Instance, keep: bool) -> Row:
     """The outcome of one instance, with its certificate if that is to be kept."""
     attempt, support = _Attempt(row, instance.A, keep), np.flatnonzero(instance.x0)
     verdict, certificate = attempt.prover.decide(support, instance.x0[support])
-    success = verdict is Verdict.SUCCESS
-    return attempt.outcome(
-        success, verdict is not Verdict.UNDECIDED, {SUCCESS if success else FAILURE: certificate}
-    )
+    success, decided = verdict is Verdict.SUCCESS, verdict is not Verdict.UNDECIDED
+    return attempt.outcome(success, decided, {SUCCESS if success else FAILURE: certificate})
 
 
 def critical(row: Row, A: Any, order: Array, values: Array, guess: int, keep: bool) -> Row:

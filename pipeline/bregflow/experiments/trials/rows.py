@@ -57,12 +57,8 @@ def undrawn(error: CallFailed) -> Row:
 def inputs(instance: Instance, with_matrix: bool) -> Row:
     """What is stored of an instance. Only a dense matrix is ever stored whole."""
     (support,) = instance.x0.nonzero()
-    row = {
-        "checksum": instance.checksum,
-        "x0_support": support,
-        "x0_values": instance.x0[support],
-        "b": instance.b,
-    }
+    row = {"checksum": instance.checksum, "x0_support": support, "x0_values": instance.x0[support]}
+    row["b"] = instance.b
     return row | {"A": instance.A} if with_matrix and isinstance(instance.A, np.ndarray) else row
 
 
@@ -70,9 +66,7 @@ def in_own_domain(row: Row) -> Row:
     """A stored row. A block that also holds complex trials stores all its values as complex."""
     if row["domain"] == "complex":
         return row
-    return {
-        name: value.real.copy() if isinstance(value, np.ndarray) else value for name, value in row.items()
-    }
+    return row | {name: value.real.copy() for name, value in row.items() if isinstance(value, np.ndarray)}
 
 
 def restore(row: Row, redraw: Redraw = draw_matrix) -> Instance:

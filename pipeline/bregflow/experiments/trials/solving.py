@@ -26,10 +26,8 @@ _WARM_UP_ITERATIONS = 20
 
 def options(entry: SolverEntry, row: Row) -> Json:
     """The keywords of `solve`: what is known of the instance, unless the entry says otherwise."""
-    told = {
-        "regularizer": structure_of(row).regularizer(row["domain"]),
-        "noise_std": row.get("noise_std") or None,
-    }
+    regularizer, noise_std = structure_of(row).regularizer(row["domain"]), row.get("noise_std") or None
+    told = {"regularizer": regularizer, "noise_std": noise_std}
     return told | ({"sparsity": row["k"]} if METHODS[entry.method].needs_sparsity else {}) | entry.options
 
 
@@ -51,14 +49,12 @@ def refuse_unfit(entries: Sequence[SolverEntry], cell: Row) -> None:
     """Raise InputError for a method that cannot solve such a cell. With b = 0, a solve only checks."""
     row: Row = next(small_cells(cell)) | {"noise_std": float("snr_db" in cell)}
     A, b = np.eye(row["m"], row["n"]), np.zeros(row["m"], complex if cell["domain"] == "complex" else float)
+    keys = " and ".join(f'{key} = "{cell[key]}"' for key in ("domain", "structure") if key in cell)
     for entry in entries:
         if not is_plugin(entry.method) and entry.options != {"method": "auto"}:
             given = options(entry, row)
             given |= {"noise_std": 1.0} if given["noise_std"] == "auto" else {}
             if cause := solve_built_in(A, b, given).message.removeprefix("InputError: "):
-                keys = " and ".join(
-                    f'{key} = "{cell[key]}"' for key in ("domain", "structure") if key in cell
-                )
                 raise InputError(f"solver {entry.label!r} cannot run with {keys}: {cause}")
 
 

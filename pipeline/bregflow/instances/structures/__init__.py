@@ -7,11 +7,11 @@ from bregflow.instances.structures import block, sparse
 from bregflow.instances.structures.base import Structure as Structure
 
 STRUCTURES: dict[str, type[Structure]] = {
-    "sparse": sparse.Sparse,
-    "block": block.Block,
+    "sparse": sparse.PlainSparse,
+    "block": block.BlockSparse,
 }
 # Cells, seeds and tables leave this name out, as they did before there were others.
-DEFAULT, _PLAIN = "sparse", sparse.Sparse()
+DEFAULT, _PLAIN = "sparse", sparse.PlainSparse()
 # The keys of `[problem]` that belong to a structure.
 PARAMETERS = list(dict.fromkeys(key for each in STRUCTURES.values() for key in each.parameters()))
 

@@ -18,7 +18,7 @@ from bregflow.theory.transition import Shrinkage
 
 
 @dataclass(frozen=True)
-class Block(Structure):
+class BlockSparse(Structure):
     block_size: Annotated[int, Field(ge=1, strict=True)]
 
     @property

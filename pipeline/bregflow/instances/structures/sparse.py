@@ -8,7 +8,7 @@ from bregflow.regularizers import L1
 
 
 @dataclass(frozen=True)
-class Sparse(Structure):
+class PlainSparse(Structure):
     def draw(self, n: int, k: int, stream: Streams, values: Values) -> tuple[Array, Array]:
         return stream("support").permutation(n)[:k], values(k)
 

@@ -22,8 +22,8 @@ STATISTICS = ("mean", "std", "max")
 _PUBLISHED = tuple(f"published_{name}" for name in Published.model_fields)
 _COMPARISON = ("size", "solver", "measure", "trials", *STATISTICS, *_PUBLISHED, "ratio", "verdict")
 
-# A mean agrees with a published one that is within this share of it, or within this many standard errors.
-_SHARE = 0.15
+# A mean agrees with a published one that is within this fraction of it, or within this many standard errors.
+_FRACTION = 0.15
 _STANDARD_ERRORS = 2
 # Measures that no chance affects must agree this closely.
 _EXACT = 1e-6
@@ -68,7 +68,7 @@ def _verdict(measure: str, values: pd.Series, published: Published, exact: bool)
         checks.append(mean > published.above)
     if published.mean is not None and measure not in _UNJUDGED:
         spread = _STANDARD_ERRORS * values.sem() if len(values) > 1 else 0.0
-        allowed = _EXACT if exact else max(_SHARE * abs(published.mean), spread)
+        allowed = _EXACT if exact else max(_FRACTION * abs(published.mean), spread)
         checks.append(abs(mean - published.mean) <= allowed)
     return "" if not checks else "agrees" if all(checks) else "differs"
 

@@ -35,10 +35,8 @@ class TableSweep(Sweep[TableSpec]):
         """A new title or published value needs no trial, but must reach the store and its summary."""
         if ledger.specs and ledger.attributes:
             latest = TableSpec.model_validate(ledger.attributes["spec"])
-            if (
-                continuing(latest, [latest]).model_copy(update={"plugin_digests": spec.plugin_digests})
-                != spec
-            ):
+            latest = latest.model_copy(update={"plugin_digests": spec.plugin_digests})
+            if continuing(latest, [latest]) != spec:
                 discard_summary(ledger)
                 ledger.extend(spec.as_json(), [])
 
