@@ -45,7 +45,7 @@ def sabotage(monkeypatch, error, when=lambda b, options: True):
 @pytest.mark.parametrize("error", [MemoryError, IndexError])
 def test_a_fault_of_the_machine_or_a_bug_is_never_stored(tmp_path, monkeypatch, name, error):
     sabotage(monkeypatch, error("injected"))
-    with pytest.raises(bregflow.RunError, match="injected"):
+    with pytest.raises(error, match="injected"):
         bregflow.run(SPECS[name] | {"trials": 1}, tmp_path, workers=0)
     assert Ledger(tmp_path).pending
     assert not Ledger(tmp_path).whole

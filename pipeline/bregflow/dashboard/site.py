@@ -119,8 +119,8 @@ def version(catalog: Catalog, query: Query) -> str:
             else ""
         )
     run = catalog.run(query["run"])
-    # A trial never changes, and drawing it means solving it again.
-    contents = "" if query.get("view") == "trial" else run.ledger.fingerprint
+    # Only `--redo` changes a trial, and drawing it means solving it again.
+    contents = len(run.ledger.replaced) if query.get("view") == "trial" else run.ledger.fingerprint
     return digest([contents, runs.state(run), (run.ledger.attributes or {}).get("created")])
 
 

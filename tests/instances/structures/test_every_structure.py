@@ -7,7 +7,8 @@ import pytest
 import xarray
 
 import bregflow
-from bregflow.dashboard.report import write_report
+from bregflow.dashboard import site
+from bregflow.dashboard.catalog import Snapshot
 from bregflow.dashboard.static import write_figure
 from bregflow.instances.instance import draw, draw_signal
 from bregflow.instances.recipe import Recipe
@@ -115,7 +116,9 @@ def test_every_view_of_it_is_drawn(keys, name, tmp_path):
     solvers = [{}, {"method": "lbfgs", "max_iterations": 50}]
     spec = SEARCHES[name] | {"trials": 2, "problem": problem, "solver": solvers}
     assert write_figure(bregflow.run(spec, tmp_path / "a.zarr", workers=0)).exists()
-    write_report([tmp_path / "a.zarr"], tmp_path / "a.html")
-    assert ("structure " + keys["structure"] in (tmp_path / "a.html").read_text()) == (
-        keys["structure"] != DEFAULT
-    )
+    catalog, places = Snapshot.of([tmp_path]), {"trial": {"row": "0"}}
+    for view in site.views_of(catalog.run("a.zarr")):
+        page = site.page(catalog, {"run": "a.zarr", "view": view} | places.get(view, {}))
+        assert page.parts
+        if view == "trial":
+            assert ("structure " + keys["structure"] in page.subject) == (keys["structure"] != DEFAULT)
