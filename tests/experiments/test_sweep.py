@@ -1,5 +1,8 @@
 """What all sweeps share."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -75,3 +78,11 @@ def test_a_greedy_method_fails_honestly_and_is_told_k_if_it_needs_it(tmp_path, m
         result = run(tmp_path / str(most), {"method": "omp"})
         assert result.cells[["successes", "failures"]].to_numpy().tolist() == [[3, 0], [0, 3]]
         assert result.trials["iterations"].max() == most
+
+
+def test_trials_from_before_the_algorithm_column_are_read_with_it_empty(tmp_path):
+    shutil.unpack_archive(Path(__file__).parents[1] / "store/format1/phase.zip", tmp_path)
+    old = bregflow.open_run(tmp_path / "run.zarr")
+    extended = bregflow.run(old.spec.as_json() | {"trials": 4}, tmp_path / "run.zarr", workers=0)
+    assert len({tuple(frame) for frame in extended.ledger.frames()}) == 1
+    assert ((extended.trials["algorithm"] == "") == (extended.trials.index < len(old.trials))).all()

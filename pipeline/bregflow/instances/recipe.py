@@ -1,7 +1,7 @@
 """What a random instance is, and the random streams that follow from that alone."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 
 from bregflow.instances.structures import PARAMETERS
 
+_COLUMNS: Callable[[Mapping[str, Any]], tuple[int, str, str, str, int, int, int, int]]
 _COLUMNS = itemgetter("seed", "matrix", "signal", "domain", "n", "m", "k", "trial")
 
 
@@ -37,7 +38,7 @@ class Recipe:
     def of(cls, row: Mapping[str, Any]) -> "Recipe":
         """The recipe within a row of a table, which may have other columns too."""
         keys = {key: row[key] for key in ("structure", *PARAMETERS) if key in row}
-        return cls(*_COLUMNS(row), row.get("nested", False), keys)
+        return cls(*_COLUMNS(row), nested=row.get("nested", False), structure_keys=keys)
 
     def stream(self, purpose: str) -> np.random.Generator:
         """An independent generator for each purpose. Stored runs depend on every character of the name."""

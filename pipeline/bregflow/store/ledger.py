@@ -192,7 +192,7 @@ class Ledger:
             if not self.planned[id_].block.rows:
                 continue
             frame = blocks.read_frame(self.store, written)
-            if "certified" in frame and "algorithm" not in frame:  # a trial of bregflow 0.1.0
+            if {"trial", "message"} <= set(frame) and "algorithm" not in frame:  # from version 0.1.0
                 frame.insert(frame.columns.get_loc("message") + 1, "algorithm", "")
             frame.index = (frame.index + self.planned[id_].first_row).rename("row")
             yield frame
