@@ -15,7 +15,7 @@ SPEC = {"trials": 150, "problem": {"n": 64, "delta": [0.3, 0.7], "rho": [0.1, 0.
 
 def test_the_estimate_is_near_the_run_and_counts_only_what_is_left(tmp_path, monkeypatch):
     # Every sample then takes 1/128 s.
-    monkeypatch.setattr(estimating, "time", SimpleNamespace(perf_counter=itertools.count(0, 2**-7).__next__))
+    monkeypatch.setattr(estimating, "CLOCK", SimpleNamespace(seconds=itertools.count(0, 2**-7).__next__))
     found = estimate(Job(SPEC, tmp_path / "run.zarr"))
     assert not list(tmp_path.iterdir())
     store = bregflow.run(SPEC, tmp_path / "run.zarr", workers=0).ledger.store

@@ -1,7 +1,6 @@
 """A dry run: the rows, time and disk that a job would take, from a small sample of its work."""
 
 import tempfile
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -85,8 +84,8 @@ def _sample(job: Job, blocks: Sequence[Block], store: Objects) -> tuple[float, f
     """
     taken: list[Row] = []
     seconds: list[float] = []
-    raw_bytes, start = [], time.perf_counter()
-    while len(seconds) < _MOST_SAMPLES and (not seconds or time.perf_counter() - start < _SAMPLE_SECONDS):
+    raw_bytes, start = [], CLOCK.seconds()
+    while len(seconds) < _MOST_SAMPLES and (not seconds or CLOCK.seconds() - start < _SAMPLE_SECONDS):
         number, place = divmod((0.5 + len(seconds) * _GOLDEN) % 1 * len(blocks), 1)
         block, before = blocks[int(number)], CLOCK.seconds()
         with one_blas_thread():

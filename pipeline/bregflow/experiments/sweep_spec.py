@@ -70,6 +70,10 @@ class SweptSolver(SolverEntry):
             return known_keys(table, cls.valid_keys())
         return named | {key: value for key, value in table.items() if key not in own}
 
+    @property
+    def is_named_method(self) -> bool:
+        return self.method != "auto" and not is_plugin(self.method)
+
     @model_validator(mode="after")
     def _check_options(self) -> Self:
         """A method that needs the sparsity will be told each instance's k."""

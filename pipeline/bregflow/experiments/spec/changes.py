@@ -4,7 +4,7 @@ import json
 from collections.abc import Collection, Iterator, Sequence
 
 from bregflow.experiments.kind import Spec
-from bregflow.experiments.plugins.names import is_plugin, redo_flags
+from bregflow.experiments.plugins.names import redo_flags
 from bregflow.experiments.sweep_spec import SolverEntry, SolversSpec, SweepSpec
 from bregflow.instances.structures import DEFAULT
 from bregflow.store.nodes import Json
@@ -12,8 +12,7 @@ from bregflow.store.nodes import Json
 
 def _named_methods(spec: Spec) -> list[SolverEntry]:
     """The solvers of a sweep that bregflow could refine. Version 0.1.0 always did, and stored no `refine`."""
-    entries = spec.solver if isinstance(spec, SweepSpec) else []
-    return [entry for entry in entries if entry.method != "auto" and not is_plugin(entry.method)]
+    return [entry for entry in spec.solver if entry.is_named_method] if isinstance(spec, SweepSpec) else []
 
 
 def continuing(spec: Spec, stored: Sequence[Spec]) -> Spec:
