@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from bregflow.arrays import Array
 
@@ -74,6 +75,27 @@ def fista(A: Any, b: Array, steps: int) -> tuple[Array, int]:
     for penalty in np.abs(operator.rmatvec(b)).max() * shares:
         x = pylops_fista(operator, b, x, niter=steps, eps=penalty, alpha=step, tol=0)[0]
     return x, 2 * steps * len(shares)
+
+
+def clarabel(A: Array, b: Array, penalty: float = 0.0, radius: float = 0.0) -> Array:
+    """The x of the lasso or BPDN. It is solved for in units that make every column and b of length 1."""
+    import clarabel
+
+    (m, n), lengths, size = A.shape, np.linalg.norm(A, axis=0), np.linalg.norm(b)
+    lengths = np.where(lengths > 1e-200, lengths, 1.0)
+    B, costs = np.hstack([A, -A]) / np.tile(lengths, 2), np.tile(1 / lengths, 2)
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    rows, right, cones = [-np.eye(2 * n)], [np.zeros(2 * n)], [clarabel.NonnegativeConeT(2 * n)]
+    if penalty:
+        P, q = np.triu(B.T @ B), penalty / size * costs - B.T @ b / size
+    else:
+        P, q = np.zeros((2 * n, 2 * n)), costs / np.median(costs)
+        rows, right = [*rows, np.zeros((1, 2 * n)), B], [*right, [radius / size], b / size]
+        cones.append(clarabel.SecondOrderConeT(m + 1))
+    matrices = sparse.csc_matrix(P), q, sparse.csc_matrix(np.vstack(rows)), np.concatenate(right)
+    z = np.array(clarabel.DefaultSolver(*matrices, cones, settings).solve().x)
+    return size * (z[:n] - z[n:]) / lengths
 
 
 LADDERS: dict[str, list[Solver]] = {
