@@ -14,6 +14,7 @@ _HOMES = {
     "RunError": "errors",
     "solve": "solvers.api",
     "lasso": "solvers.api",
+    "lasso_path": "solvers.api",
     "bpdn": "solvers.api",
     "Result": "solvers.result",
     "alpha_is_exact": "solvers.exact_regularization",

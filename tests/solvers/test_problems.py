@@ -59,6 +59,23 @@ REGULARIZERS = {
     "tv 2-D": (TotalVariation(SHAPE), isotropic),
     "tv anisotropic": (TotalVariation(SHAPE, isotropic=False), lambda x: sum(map(cp.norm1, slopes(x)))),
     "nuclear": (NuclearNorm(SHAPE), lambda x: cp.normNuc(cp.reshape(x, SHAPE, order="C"))),
+    "nonnegative groups": (
+        GroupL1(3, nonnegative=True),
+        lambda x: sum(cp.norm(x[g : g + 3]) for g in range(0, N, 3)),
+    ),
+    "scaled": (np.float64(2.5) * TotalVariation(), lambda x: 2.5 * cp.norm1(x[1:] - x[:-1])),
+    "tv and a frame": (
+        TotalVariation(SHAPE) + 0.5 * AnalysisL1(FRAME),
+        lambda x: isotropic(x) + cp.norm1(FRAME @ x) / 2,
+    ),
+    "sparse groups": (
+        sum([L1(WEIGHTS), GroupL1(12) * 2]),
+        lambda x: WEIGHTS @ cp.abs(x) + 2 * cp.norm(x[:12]) + 2 * cp.norm(x[12:]),
+    ),
+    "nonnegative tv": (
+        TotalVariation(SHAPE) + 0.1 * L1(nonnegative=True),
+        lambda x: isotropic(x) + 0.1 * cp.sum(x),
+    ),
     "own": (ElasticNet(), lambda x: cp.norm1(x) + cp.sum_squares(cp.hstack(parts(x))) / 4),
 }
 PENALTY, RADIUS, ALPHA = 0.3, 0.8, 2.0
@@ -83,7 +100,7 @@ def system(kind):
 @cache
 def optimum(name, form, kind):
     A, b = system(kind)
-    x = cp.Variable(N, nonneg=True) if name == "nonnegative" else cp.Variable(N, complex=kind == "complex")
+    x = cp.Variable(N, nonneg=True) if "nonnegative" in name else cp.Variable(N, complex=kind == "complex")
     residual, objective = cp.hstack(parts(A @ x - b)), REGULARIZERS[name][1](x)
     constraints = {"lasso": [], "bpdn": [cp.norm(residual) <= RADIUS]}.get(form, [residual == 0])
     if form == "lasso":
@@ -278,3 +295,34 @@ def test_columns_that_differ_by_four_orders_of_magnitude_are_certified(planted, 
     b = A @ abs(x)
     assert bregflow.solve(A, b, regularizer=J).certified
     assert bregflow.bpdn(A, b, 0.01 * np.linalg.norm(b), regularizer=J).certified
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: -1 * L1(), "finite and ≥ 0"),
+        (lambda: 0 * L1(), "every factor"),
+        (lambda: L1() + ElasticNet(), "not known to be a norm"),
+    ],
+)
+def test_a_sum_that_cannot_be_solved_is_refused(build, message):
+    with pytest.raises(bregflow.InputError, match=message):
+        bregflow.solve(*system("real"), regularizer=build())
+
+
+def test_a_multiple_of_any_regularizer_is_a_multiple_of_the_penalty():
+    A, b = system("real")
+    for J in L1(), GroupL1(3), ElasticNet(), NuclearNorm(SHAPE), AnalysisL1(BASIS):
+        np.testing.assert_allclose(
+            bregflow.lasso(A, b, 0.1, regularizer=3 * J).x,
+            bregflow.lasso(A, b, 0.3, regularizer=J).x,
+            atol=1e-4,
+        )
+
+
+def test_joint_sparsity_can_be_non_negative(planted):
+    A, x, _ = planted(20, 60, 9)
+    X = (x != 0)[:, None] * np.random.default_rng(2).random((60, 4))
+    result = bregflow.solve(A, A @ X, regularizer=GroupL1(joint=True, nonnegative=True))
+    assert (result.certified, result.x.min()) == (True, 0)
+    np.testing.assert_allclose(result.x, X, atol=1e-6)

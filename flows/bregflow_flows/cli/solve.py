@@ -1,7 +1,10 @@
 """`bregflow solve`: a sparse problem from files."""
 
+import logging
 import math
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -82,11 +85,25 @@ def command(
     for note in system.notes:
         print(f"note: {note}", file=sys.stderr)
     request = Request(options, L1(nonnegative=nonnegative))
-    result = solve_columns(system.A, system.b, request, workers, scheduler, progress=True)
+    with _showing_progress():
+        result = solve_columns(system.A, system.b, request, workers, scheduler, progress=True)
     write_array(out, result.x, "x", [file, b_file])
     print(_summary(result))
     if not result.converged:
         raise RunError(f"{_advice(result)}. {out} holds the last x, which is not a solution")
+
+
+@contextmanager
+def _showing_progress() -> Iterator[None]:
+    """Put on standard error the line that a long solve logs every few seconds."""
+    log, handler = logging.getLogger("bregflow.solve"), logging.StreamHandler()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(logging.NOTSET)
 
 
 def _advice(result: "Result") -> str:
@@ -94,6 +111,7 @@ def _advice(result: "Result") -> str:
     if result.status == "inconsistent":
         return "no x fits b as closely as asked; if b is noisy, give a --noise-std that covers the noise"
     message = result.message.replace("noise_std", "--noise-std").replace("max_iterations", "--max-iterations")
+    message = message.replace("Give tol", "Give --tol").replace("raise tol", "raise --tol")
     return message.rstrip(".")
 
 

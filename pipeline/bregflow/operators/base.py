@@ -106,6 +106,20 @@ class _Adjoint(Operator):
         return self.original
 
 
+class Multiple(Operator):
+    """An operator times a real number."""
+
+    def __init__(self, original: Operator, factor: float) -> None:
+        super().__init__(original.shape, original.dtype)
+        self.original, self.factor = original, factor
+
+    def forward(self, x: Array) -> Array:
+        return self.factor * self.original.forward(x)
+
+    def backward(self, y: Array) -> Array:
+        return self.original.backward(self.factor * y)
+
+
 class _Explicit(Operator):
     """A dense or sparse matrix."""
 
@@ -120,7 +134,7 @@ class _Explicit(Operator):
         return _multiply(self.matrix.T, y.conj()).conj()
 
 
-class _Foreign(Operator):
+class Foreign(Operator):
     """Another library's operator, of which only `matvec` and `rmatvec` are trusted."""
 
     def __init__(self, original: Any) -> None:
@@ -129,9 +143,13 @@ class _Foreign(Operator):
         super().__init__((int(m), int(n)), np.result_type(dtype, np.float32))
         self.original = original
         self.orthonormal_rows = bool(getattr(original, "orthonormal_rows", False))
+        self.takes_reals = False
+        """Whether it must be given real vectors, although its values are complex."""
 
     def forward(self, x: Array) -> Array:
-        return self._apply(self.original.matvec, x)
+        return self._apply(
+            (lambda v: self.original.matvec(v.real)) if self.takes_reals else self.original.matvec, x
+        )
 
     def backward(self, y: Array) -> Array:
         try:
@@ -157,7 +175,7 @@ def as_operator(A: Any) -> Operator:
     if isinstance(A, Operator):
         return A
     if _is_operator(A):
-        return _Foreign(A)
+        return Foreign(A)
     matrix = A if sparse.issparse(A) else np.asarray(A)
     if matrix.ndim != 2 or matrix.dtype.kind not in "biufc":
         raise InputError(
@@ -167,8 +185,18 @@ def as_operator(A: Any) -> Operator:
 
 
 def is_foreign(A: Operator) -> bool:
-    """Whether A wraps another library's operator."""
-    return isinstance(A, _Foreign)
+    """Whether A is, or is made from, another library's operator."""
+    parts = [*getattr(A, "factors", ()), *getattr(A, "blocks", ()), getattr(A, "original", None)]
+    return isinstance(A, Foreign) or any(isinstance(part, Operator) and is_foreign(part) for part in parts)
+
+
+def in_single_precision(A: Operator) -> Operator:
+    """A with every matrix that it is a product of rounded to single precision, for vectors that are."""
+    if isinstance(A, Product):
+        return Product(*map(in_single_precision, A.factors))
+    if isinstance(A, _Explicit):
+        return _Explicit(A.matrix.astype(np.complex64 if A.dtype.kind == "c" else np.float32, copy=False))
+    return A
 
 
 def signal_shape(n: int | Sequence[int]) -> tuple[int, ...]:

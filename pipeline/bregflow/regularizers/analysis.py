@@ -1,6 +1,7 @@
 """Regularizers that measure a transform of x."""
 
 import copy
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,6 @@ from bregflow.errors import InputError
 from bregflow.operators import Operator, as_operator, operator_norm
 from bregflow.operators.probes import frame_bound
 from bregflow.regularizers.base import DualNorm, Regularizer, Traits, least_weight
-from bregflow.regularizers.groups import GroupL1
 from bregflow.regularizers.l1 import L1
 
 # An iterative prox stops when its steps are this small against v: near the rounding in x = v − t·Φᴴp.
@@ -25,6 +25,7 @@ class Synthesis(NamedTuple):
     """x = Sz, such that J(x) = Σ wᵢ|zᵢ|."""
 
     operator: Operator
+    inverse: Callable[[Array], Array]
     weights: Array
 
 
@@ -32,7 +33,7 @@ class Analysis(Regularizer):
     """J(x) = outer(Φx), for a norm `outer` whose prox is known."""
 
     transform: Operator
-    outer: L1 | GroupL1
+    outer: Regularizer
     norm: float
     """An upper bound on ‖Φ‖."""
     ignores_constants: bool = False
@@ -96,9 +97,10 @@ class Analysis(Regularizer):
     def dual_norm(self, v: Array, p: Array | None = None) -> DualNorm:
         p = self.multipliers(v, p)
         outer = self.outer.dual_norm(p)
+        assert outer is not None
         missed = np.linalg.norm(v - self.transform.backward(p))
         # Where the dual solution is zero, v is all rounding, and only the weights give a scale.
-        weights = self.outer.weights
+        weights = self.outer.traits.weights
         size = self.norm * max(float(np.linalg.norm(p)), 1.0 if weights is None else least_weight(weights))
         return DualNorm(outer.bound, max(outer.infeasibility, float(missed / size)))
 
@@ -131,7 +133,7 @@ class AnalysisL1(Analysis):
         if not self.is_basis:
             return None
         weights = np.full(self.transform.shape[0], self.outer.thresholds(self.norm))
-        return Synthesis(_Inverse(self.transform, self.norm), weights)
+        return Synthesis(S := _Inverse(self.transform, self.norm), S.backward, weights)
 
     def prox(self, v: Array, t: float) -> Array:
         if not self.is_basis:

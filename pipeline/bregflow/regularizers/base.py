@@ -1,6 +1,7 @@
 """What a solver needs from a regularizer."""
 
 from abc import ABC, abstractmethod
+from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -55,7 +56,13 @@ class Traits(NamedTuple):
 
 
 class Regularizer(ABC):
-    """A convex function J to minimize. To bring your own, define `value` and `prox`."""
+    """A convex function J to minimize. To bring your own, define `value` and `prox`.
+
+    Regularizers can be added, and multiplied by positive numbers: `TotalVariation(shape) + 0.5 * L1()`.
+    """
+
+    # So that a NumPy number on the left leaves the product to `__rmul__`.
+    __array_ufunc__ = None
 
     @abstractmethod
     def value(self, x: Array) -> float:
@@ -85,6 +92,24 @@ class Regularizer(ABC):
     def unpenalized(self, x: Array) -> float:
         """The size, in units of J, of the part of x that J ignores. Rounding there limits J's accuracy."""
         return 0.0
+
+    def __add__(self, other: "Regularizer") -> "Regularizer":
+        from bregflow.regularizers.sums import WeightedSum  # Which is built on this class.
+
+        return WeightedSum([(1.0, self), (1.0, other)]) if isinstance(other, Regularizer) else NotImplemented
+
+    def __radd__(self, other: int) -> "Regularizer":
+        """So that `sum` can start from 0."""
+        if not (isinstance(other, int) and other == 0):
+            return NotImplemented
+        return self
+
+    def __mul__(self, factor: float) -> "Regularizer":
+        from bregflow.regularizers.sums import WeightedSum
+
+        return WeightedSum([(factor, self)]) if isinstance(factor, Real) else NotImplemented
+
+    __rmul__ = __mul__
 
 
 def checked_weights(weights: ArrayLike | None) -> Array | None:

@@ -24,7 +24,7 @@ class GroupL1(Regularizer):
 
     `groups` is a block length, one label for each entry, or a list of index lists. Weights follow the blocks,
     the sorted labels or the list. With `joint=True` the right-hand sides in the columns of b share their
-    groups, and without `groups` each row of x is one.
+    groups, and without `groups` each row of x is one. With `nonnegative=True`, x is real and x ≥ 0.
     """
 
     def __init__(
@@ -33,12 +33,13 @@ class GroupL1(Regularizer):
         weights: ArrayLike | None = None,
         *,
         joint: bool = False,
+        nonnegative: bool = False,
     ) -> None:
         if groups is None and not joint:
             raise InputError("GroupL1 needs groups, or joint=True for a support shared by the columns of b")
         self.groups: Any = 1 if groups is None else groups
         self.weights = checked_weights(weights)
-        self.joint = joint
+        self.joint, self.nonnegative = joint, bool(nonnegative)
         self.labels = np.empty(0, np.intp) if np.isscalar(self.groups) else _labels(self.groups)
 
     def sizes(self, x: Array) -> Array:
@@ -46,10 +47,13 @@ class GroupL1(Regularizer):
         return np.sqrt(np.bincount(self._labels_for(len(x)), (x * x.conj()).real))
 
     def value(self, x: Array) -> float:
+        if self.nonnegative and x.min() < 0:
+            return np.inf
         sizes = self.sizes(x)
         return float(sizes.sum() if self.weights is None else self.weights @ sizes)
 
     def prox(self, v: Array, t: float) -> Array:
+        v = np.maximum(v.real, 0) if self.nonnegative else v
         factors = shrink_factor(self.sizes(v), t if self.weights is None else t * self.weights)
         return np.asarray(v * factors[self._labels_for(len(v))])
 
@@ -61,7 +65,7 @@ class GroupL1(Regularizer):
         count = labels.max() + 1
         if self.weights is not None and len(self.weights) != count:
             raise InputError(f"there are {len(self.weights)} weights for {count} groups; give one for each")
-        return GroupL1(np.repeat(labels, columns), self.weights)
+        return GroupL1(np.repeat(labels, columns), self.weights, nonnegative=self.nonnegative)
 
     def for_columns(self, n: int, columns: int) -> "GroupL1 | None":
         return self.for_size(n, columns) if self.joint else None
@@ -69,10 +73,10 @@ class GroupL1(Regularizer):
     @property
     def traits(self) -> Traits:
         exact = type(self).value is GroupL1.value and type(self).prox is GroupL1.prox
-        return Traits(True, exact, self.weights, self.labels)
+        return Traits(True, exact, self.weights, self.labels, self.nonnegative)
 
     def dual_norm(self, v: Array, p: Array | None = None) -> DualNorm:
-        return weighted_dual_norm(self.sizes(v), self.weights)
+        return weighted_dual_norm(self.sizes(np.maximum(v.real, 0) if self.nonnegative else v), self.weights)
 
     def unpenalized(self, x: Array) -> float:
         return 0.0 if self.weights is None else free_size(self.sizes(x), self.weights)

@@ -1,6 +1,7 @@
 """Total variation (Rudin, Osher and Fatemi 1992)."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -67,7 +68,10 @@ class GridVariation(Analysis):
     def synthesis(self) -> Synthesis | None:
         """The first entry, which is free, and then the jumps."""
         n = self.transform.shape[1]
-        return Synthesis(_RunningSum((n, n)), np.minimum(np.arange(n), 1.0)) if self.is_signal else None
+        weights = np.minimum(np.arange(n), 1.0)
+        return (
+            Synthesis(_RunningSum((n, n)), partial(np.diff, prepend=0), weights) if self.is_signal else None
+        )
 
     def lift(self, v: Array) -> Array:
         if self.is_signal:

@@ -4,9 +4,10 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from bregflow.errors import ConvergenceWarning
+from bregflow.errors import ConvergenceWarning, InputError
 from bregflow.regularizers import Regularizer
 from bregflow.solvers.core.monitor import Callback
 from bregflow.solvers.core.problem import DataTerm
@@ -33,6 +34,8 @@ def solve(
     data_term: DataTerm | None = None,
     history: bool = False,
     callback: Callback | None = None,
+    start: ArrayLike | None = None,
+    time_limit: float | None = None,
     refine: bool = True,
     sparsity: int | None = None,
     **options: Any,
@@ -56,6 +59,8 @@ def solve(
         data_term: A smooth convex H. J is then minimized over the minimizers of H(Ax, b).
         history: Keep the residual, products and objective of each iteration.
         callback: Called after each iteration with its `iteration`, `products`, `residual` and `x`.
+        start: A guess at x. It can save time, and never changes what is minimized.
+        time_limit: Seconds after which to stop with the x at hand, for all the right-hand sides together.
         refine: False returns a named method's own last iterate, and seeks no certificate for it.
         sparsity: The most non-zero entries that a greedy method may use.
         options: Any further options that the method declares.
@@ -66,7 +71,8 @@ def solve(
     checked = SolverOptions(
         method, tol, max_iterations, noise_std, refine=refine, sparsity=sparsity, **options
     )
-    return _warned(answer(A, b, Request(checked, regularizer, data_term, history=history, callback=callback)))
+    request = Request(checked, regularizer, data_term, 0.0, 0.0, history, callback, start, time_limit)
+    return _warned(answer(A, b, request))
 
 
 def lasso(
@@ -80,6 +86,8 @@ def lasso(
     data_term: DataTerm | None = None,
     history: bool = False,
     callback: Callback | None = None,
+    start: ArrayLike | None = None,
+    time_limit: float | None = None,
 ) -> Result:
     """Minimize penalty·J(x) + ½‖Ax − b‖², or penalty·J(x) + H(Ax, b) with a `data_term`.
 
@@ -87,7 +95,37 @@ def lasso(
     """
     options = SolverOptions(tol=tol, max_iterations=max_iterations)
     penalty = checked_number(penalty, "penalty")
-    return _warned(answer(A, b, Request(options, regularizer, data_term, penalty, 0.0, history, callback)))
+    request = Request(options, regularizer, data_term, penalty, 0.0, history, callback, start, time_limit)
+    return _warned(answer(A, b, request))
+
+
+def lasso_path(
+    A: Any,
+    b: ArrayLike,
+    penalties: ArrayLike,
+    *,
+    regularizer: Regularizer | None = None,
+    tol: float | None = None,
+    max_iterations: int | None = None,
+    data_term: DataTerm | None = None,
+    history: bool = False,
+    callback: Callback | None = None,
+    start: ArrayLike | None = None,
+    time_limit: float | None = None,
+) -> Result:
+    """The lasso for each of the penalties, which share their set-up and start from each other's answers.
+
+    `x` has a column for each penalty, in the order given, and `columns` a result for each. The other
+    arguments are those of `lasso`; `start` is a guess for the largest penalty.
+    """
+    options, given = SolverOptions(tol=tol, max_iterations=max_iterations), np.asarray(penalties, object)
+    if given.ndim != 1 or not given.size:
+        raise InputError(f"penalties has shape {given.shape}; give a list of one number or more")
+    checked = [checked_number(penalty, f"penalties[{i}]") for i, penalty in enumerate(given)]
+    request = Request(
+        options, regularizer, data_term, max(checked), 0.0, history, callback, start, time_limit
+    )
+    return _warned(answer(A, b, request, checked))
 
 
 def bpdn(
@@ -100,6 +138,8 @@ def bpdn(
     max_iterations: int | None = None,
     history: bool = False,
     callback: Callback | None = None,
+    start: ArrayLike | None = None,
+    time_limit: float | None = None,
 ) -> Result:
     """Minimize J(x) subject to ‖Ax − b‖₂ ≤ radius. A converged x is never outside a positive radius.
 
@@ -107,7 +147,8 @@ def bpdn(
     """
     options = SolverOptions(tol=tol, max_iterations=max_iterations)
     radius = checked_number(radius, "radius", zero=True)
-    return _warned(answer(A, b, Request(options, regularizer, None, 0.0, radius, history, callback)))
+    request = Request(options, regularizer, None, 0.0, radius, history, callback, start, time_limit)
+    return _warned(answer(A, b, request))
 
 
 def _warned(result: Result) -> Result:

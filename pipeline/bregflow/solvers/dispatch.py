@@ -1,10 +1,14 @@
 """From checked arguments to problems, and from their solutions to one result."""
 
+import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.regularizers import L1, Regularizer
 from bregflow.solvers.core import lifting
@@ -13,7 +17,7 @@ from bregflow.solvers.core.matrix import Matrix
 from bregflow.solvers.core.monitor import Callback, Monitor
 from bregflow.solvers.core.problem import DataTerm, Problem
 from bregflow.solvers.core.result import Result, Solution, Status
-from bregflow.solvers.core.validation import Data, checked_data, checked_number
+from bregflow.solvers.core.validation import checked_data, checked_number, checked_start
 from bregflow.solvers.noise.cross_validation import choose_noise_std
 from bregflow.solvers.options import SolverOptions
 from bregflow.solvers.registry import METHODS, Auto
@@ -30,6 +34,8 @@ class Request:
     radius: float = 0.0
     history: bool = False
     callback: Callback | None = None
+    start: Any = None
+    time_limit: float | None = None
 
     @property
     def is_plain(self) -> bool:
@@ -41,45 +47,82 @@ class Request:
 _PLAIN_AUTO = Auto()
 
 
-def answer(A: Any, b: Any, request: Request) -> Result:
-    """Check everything, solve, and check the solution."""
+def answer(A: Any, b: Any, request: Request, penalties: Sequence[float] = ()) -> Result:
+    """Check everything, solve, and check the solution. With `penalties`, solve the lasso for each."""
     _check_objects(request)
+    deadline = request.time_limit and time.monotonic() + request.time_limit
     data, J = checked_data(A, b, scanned_later=request.is_plain), request.regularizer or L1()
+    in_reals = data.b.dtype.kind == "c" and (J.traits.nonnegative or data.real_unknowns)
     if J.traits.makes_complex:
+        if in_reals or J.traits.nonnegative:
+            raise InputError("x is real here, which a complex transform cannot measure; use a real one")
         data = data._replace(b=data.b.astype(np.complex128))
-    if J.traits.nonnegative and data.b.dtype.kind == "c":
-        return _answer_in_reals(data, J, request)
-    return _answer(data, J, request, request.options.noise_std)
+    noise_std = request.options.noise_std
+    level = 0.0 if noise_std == "auto" else float(noise_std or 0)
+    if in_reals:
+        # Real unknowns under complex measurements: each measurement is two real ones.
+        if request.data_term is not None:
+            raise InputError("a data term with real x needs real A and b; stack their two parts")
+        data = data._replace(A=lifting.real_rows(data.A), b=np.concatenate([data.b.real, data.b.imag]))
+        level /= 2**0.5
+    options = request.options
+    # It holds all the columns of b, and a regularizer that is not yet sized.
+    whole = Problem(
+        Matrix(data.A),
+        data.b,
+        J,
+        options.tol or data.tol,
+        penalty=request.penalty,
+        radius=request.radius,
+        noise_std=level or None,
+        data_term=request.data_term,
+        start=None if request.start is None else checked_start(request.start, data),
+        precision=data.precision,
+        deadline=deadline,
+        insists=bool(options.tol or options.max_iterations or deadline),
+    )
+    solve = partial(_answer_path, penalties=penalties) if penalties else _answer
+    result = solve(whole, request, data.single)
+    return _in_complex(result) if in_reals else result
 
 
-def _answer(data: Data, J: Regularizer, request: Request, noise_std: Any) -> Result:
-    A, n = Matrix(data.A), data.A.shape[1]
-    if data.b.ndim == 1:
-        return _solve(_problem(A, data, J.for_size(n), request, noise_std), data, request)
-    count = data.b.shape[1]
+def _answer(whole: Problem, request: Request, single: bool) -> Result:
+    A, J, start, n = whole.A, whole.regularizer, whole.start, whole.A.shape[1]
+    if whole.b.ndim == 1:
+        sized = J.for_size(n)
+        return _solve(
+            _posed(whole if sized is J else replace(whole, regularizer=sized), request), request, single
+        )
+    count = whole.b.shape[1]
     if (joint := J.for_columns(n, count)) is not None:
-        stacked = data._replace(A=lifting.Columnwise(data.A, count), b=data.b.ravel())
-        result = _solve(_problem(Matrix(stacked.A), stacked, joint, request, noise_std), stacked, request)
+        stacked, start = Matrix(lifting.Columnwise(A.raw, count)), None if start is None else start.ravel()
+        problem = replace(whole, A=stacked, b=whole.b.ravel(), regularizer=joint, start=start)
+        result = _solve(_posed(problem, request), request, single)
         x, y = result.x.reshape(n, count), result.y.reshape(-1, count)
         return replace(result, x=x, y=y, products=result.products * count)
-    columns = (data._replace(b=b) for b in data.b.T.copy())
-    problems = [_problem(A.counted_on(None), column, J.for_size(n), request, noise_std) for column in columns]
-    if request.options.name != "auto" or not problems[0].is_basis_pursuit:
-        return combine([_solve(problem, data, request) for problem in problems])
+    starts: Sequence[Array | None] = [None] * count if start is None else list(start.T.copy())
+    problems = [
+        _posed(replace(whole, A=A.counted_on(None), b=b, regularizer=J.for_size(n), start=guess), request)
+        for b, guess in zip(whole.b.T.copy(), starts, strict=True)
+    ]
+    if request.options.name != "auto" or not all(problem.is_basis_pursuit for problem in problems):
+        return combine([_solve(problem, request, single) for problem in problems])
     from bregflow.solvers import auto  # Imports Numba.
 
     monitors = [_monitor(problem, request) for problem in problems]
-    return combine(list(conclude_together(A, monitors, auto.solve_together(problems, monitors), data.single)))
+    return combine(list(conclude_together(A, monitors, auto.solve_together(problems, monitors), single)))
 
 
-def _answer_in_reals(data: Data, J: Regularizer, request: Request) -> Result:
-    """Real unknowns under complex measurements: each measurement is two real ones."""
-    if request.data_term is not None:
-        raise InputError("a data term with non-negative x needs real A and b; stack their two parts")
-    noise_std = request.options.noise_std
-    stacked = data._replace(A=lifting.real_rows(data.A), b=np.concatenate([data.b.real, data.b.imag]))
-    per_part = noise_std / 2**0.5 if noise_std and noise_std != "auto" else noise_std
-    return _in_complex(_answer(stacked, J, request, per_part))
+def _answer_path(whole: Problem, request: Request, single: bool, penalties: Sequence[float]) -> Result:
+    """From the largest penalty down, each solve starting from the last one's x."""
+    if whole.b.ndim > 1:
+        raise InputError(f"b has {whole.b.shape[1]} columns; a path is for one right-hand side at a time")
+    results, start = {}, whole.start
+    for penalty in sorted(set(penalties), reverse=True):
+        problem = replace(whole, A=whole.A.counted_on(None), penalty=penalty, start=start)
+        results[penalty] = _answer(problem, request, single)
+        start = results[penalty].x.astype(whole.b.dtype) if results[penalty].converged else start
+    return combine([results[penalty] for penalty in penalties])
 
 
 def _in_complex(result: Result) -> Result:
@@ -92,16 +135,15 @@ def _in_complex(result: Result) -> Result:
     )
 
 
-def _problem(A: Matrix, data: Data, J: Regularizer, request: Request, noise_std: Any) -> Problem:
-    options, level = request.options, None if noise_std == "auto" else float(noise_std or 0) or None
-    tol = options.tol or data.tol
-    problem = Problem(A, data.b, J, tol, None, request.penalty, request.radius, level, request.data_term)
+def _posed(problem: Problem, request: Request) -> Problem:
+    """The problem as the method takes it, with the noise level chosen if that was asked for."""
+    options = request.options
     if not options.method.can_solve(problem):
         what = "a data term" if problem.data_term else f"this {type(request.regularizer).__name__}"
         able = ", ".join(name for name, other in METHODS.items() if other.can_solve(problem))
         raise InputError(f"method {options.name!r} cannot solve a problem with {what}; use one of {able}")
     problem = options.method.pose(problem)
-    if noise_std == "auto":
+    if options.noise_std == "auto":
         return replace(problem, noise_std=choose_noise_std(problem, _PLAIN_AUTO.run))
     return problem
 
@@ -110,7 +152,7 @@ def _monitor(problem: Problem, request: Request) -> Monitor:
     return Monitor(problem, request.options.max_iterations, request.history, request.callback)
 
 
-def _solve(problem: Problem, data: Data, request: Request) -> Result:
+def _solve(problem: Problem, request: Request, single: bool) -> Result:
     method, monitor = request.options.method, _monitor(problem, request)
     if (
         problem.data_term is None
@@ -121,7 +163,7 @@ def _solve(problem: Problem, data: Data, request: Request) -> Result:
         solution = Solution(problem.zero(), np.zeros_like(problem.b), status, algorithm="none, as b is zero")
     else:
         solution = method.run(problem, monitor)
-    return conclude(monitor, solution._replace(algorithm=solution.algorithm or method.title), data.single)
+    return conclude(monitor, solution._replace(algorithm=solution.algorithm or method.title), single)
 
 
 def _check_objects(request: Request) -> None:
@@ -132,6 +174,8 @@ def _check_objects(request: Request) -> None:
         )
     if request.callback is not None and not callable(request.callback):
         raise InputError(f"callback is {request.callback!r}; it must be a function of one argument")
+    if request.time_limit is not None:
+        checked_number(request.time_limit, "time_limit")
     if request.data_term is None:
         return
     if not isinstance(request.data_term, DataTerm):

@@ -86,7 +86,7 @@ def test_a_large_sparse_matrix_with_unequal_rows(k):
 @pytest.mark.parametrize("finish", ["written out", "pivots", "proximal"])
 def test_each_finish_for_operators_reaches_the_optimum_past_the_transition(monkeypatch, finish):
     if finish != "written out":
-        monkeypatch.setattr(written_out, "_ENTRIES", 0)
+        monkeypatch.setattr(written_out, "ENTRIES", 0)
     if finish == "proximal":
         monkeypatch.setattr(pivots, "MAX_PIVOT_ROWS", 0)
     A, x = instance(PartialDCT, 200, 60, 45)
@@ -97,7 +97,7 @@ def test_each_finish_for_operators_reaches_the_optimum_past_the_transition(monke
 
 @pytest.mark.parametrize("k", [10, 45])
 def test_a_complex_operator_too_large_to_write_out(monkeypatch, k):
-    monkeypatch.setattr(written_out, "_ENTRIES", 0)
+    monkeypatch.setattr(written_out, "ENTRIES", 0)
     A, x = instance(PartialFourier, 200, 60, k)
     b = A @ (x * np.exp(1j * np.arange(200) ** 2))
     assert_optimal(A, b, bregflow.solve(opaque(A), b))

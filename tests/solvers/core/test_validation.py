@@ -1,6 +1,8 @@
 """Input that is accepted, and the errors for input that is not."""
 
 import numpy as np
+import pandas as pd
+import pylops
 import pytest
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
@@ -80,3 +82,42 @@ def test_a_bad_penalty_or_radius_is_named(value):
         bregflow.lasso(A, B, value)
     with pytest.raises(InputError, match="radius is"):
         bregflow.bpdn(A, B, value)
+
+
+@pytest.mark.parametrize("convert", [lambda frame: frame, pd.DataFrame.convert_dtypes])
+def test_a_table_with_boolean_or_nullable_columns_is_read_as_numbers(convert):
+    frame = convert(pd.DataFrame({"one": [True, True], "u": [1, 0], "v": [2.0, -2.0]}))
+    np.testing.assert_allclose(bregflow.solve(frame, pd.Series(B, dtype="Int64")).x, X, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [(pd.array([1, None], "Int64"), r"A\[1, 1\] is NaN"), (["1", "2"], "column 'u' does not")],
+)
+def test_a_missing_value_or_text_in_a_table_is_named(column, message):
+    with pytest.raises(InputError, match=message):
+        bregflow.solve(pd.DataFrame({"one": [True, True], "u": column}), B)
+
+
+def real_fft(library):
+    rows = np.sort(np.random.default_rng(1).choice(33, 18, replace=False))
+    A = pylops.Restriction(33, rows, dtype="complex128") * pylops.signalprocessing.FFT(64, real=True)
+    if library == "pylops":
+        return A
+    return LinearOperator(
+        A.shape, lambda x: A @ x.astype(float, casting="safe"), lambda y: (A.H @ y).real, dtype=library
+    )
+
+
+@pytest.mark.parametrize("library", ["pylops", complex, float])
+def test_an_operator_that_is_linear_over_the_reals_alone_has_a_real_solution(planted, library):
+    A, x = real_fft(library), planted(1, 64, 4)[1]
+    b = real_fft("pylops") @ x
+    for result in bregflow.solve(A, b), bregflow.solve(A, b, noise_std=1e-4), bregflow.lasso(A, b, 1e-4):
+        assert (result.converged, result.x.dtype) == (True, float)
+        np.testing.assert_allclose(result.x, x, atol=1e-3)
+
+
+def test_any_other_operator_that_is_not_complex_linear_is_refused():
+    with pytest.raises(InputError, match="not linear over the complex numbers"):
+        bregflow.solve(LinearOperator((2, 2), np.conj, np.conj, dtype=complex), [1, 1j])

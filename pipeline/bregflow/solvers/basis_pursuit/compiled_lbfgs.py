@@ -92,7 +92,7 @@ class CompiledLbfgs:
         )
         d = np.empty_like(y)
         for iteration in range(limit):
-            if kernels.settled(gradient, shrunk, goals):
+            if kernels.settled(gradient, shrunk, goals) or not self.monitor.remaining:
                 return iteration
             kernels.direction(gradient, memory, curvatures, self._count, d)
             u = _pairs(A.backward(d.view(self.y.dtype)))

@@ -52,7 +52,7 @@ class LinearizedBregman:
     def run(self, iterations: int, residual: float) -> int:
         lbfgs = self.lbfgs
         taken = lbfgs.run(iterations, gradient=residual * length(lbfgs.linear))
-        if self.monitor.watched:
+        if self.monitor.wants_iterate:
             self.monitor.record(self.solution.x, self.alpha * length(lbfgs.gradient) / self.problem.size)
         return taken
 

@@ -24,6 +24,8 @@ _SAFE = (1e-6, 1e8)
 _SWEEPS = 6
 # Pivots keep two m × m arrays, so problems with more rows than this only iterate.
 MAX_PIVOT_ROWS = 6000
+# The rows up to which real pivots, and the complex interior-point method, are quick.
+_QUICK_ROWS = {"f": 2000, "c": 600}
 
 Stage = Callable[[Problem, Monitor], Solution | None]
 
@@ -53,6 +55,11 @@ def default_iterations(A: Matrix) -> int:
     return 20_000 + (30 * A.shape[0] if A.shape[0] <= MAX_PIVOT_ROWS else 0)
 
 
+def affords_factorizing(problem: Problem) -> bool:
+    """Whether an exact finish takes no more than about a minute, or the user has asked for its digits."""
+    return problem.insists or len(problem.b) <= _QUICK_ROWS[problem.b.dtype.kind]
+
+
 def taken_as_balanced(A: Matrix) -> Matrix:
     """A, marked so that it is not scaled."""
     A.remember("balanced", lambda: None)
@@ -79,7 +86,22 @@ def in_units(
         transform_threads(n),
         np.errstate(over="ignore", invalid="ignore"),
     ):
-        found = stage(Problem(A, b / x_unit, J, problem.tol), monitor)
+        penalty = problem.penalty * y_unit / x_unit
+        start = None if problem.start is None else problem.start / to_x
+        found = stage(
+            Problem(
+                A,
+                b / x_unit,
+                J,
+                problem.tol,
+                None,
+                penalty,
+                problem.radius / x_unit,
+                start=start,
+                insists=problem.insists,
+            ),
+            monitor,
+        )
     return found and found._replace(x=to_x * found.x, y=y_unit * rows * found.y)
 
 

@@ -25,17 +25,22 @@ def first_answer(problem: Problem) -> tuple[Array, Array, bool]:
     A, J, n = problem.A, problem.traits, problem.A.shape[1]
     weights = problem.weights
     x, residual, correlations = problem.zero(), problem.b.copy(), problem.first_descent
+    if problem.start is not None:
+        x = np.maximum(problem.start, 0) if J.nonnegative else problem.first_guess()
+        correlations = A.backward(residual := problem.b - A.forward(x))
     penalty = np.inf
     for _ in range(_ROUNDS):
         scores = problem.correlation(correlations) / np.maximum(weights, 1e-100)
         floor = _CONTINUATION * max(scores[weights > 0].max(initial=0), 0.0)
         scores[x != 0] = np.inf
-        wanted = problem.penalty or min(penalty, floor / _CONTINUATION) * problem.radius / length(residual)
+        wanted = problem.penalty or min(penalty, floor / _CONTINUATION) * problem.radius / (
+            length(residual) or 1.0
+        )
         if wanted >= penalty * (1 - _ACCURACY) and scores[x == 0].max(initial=0) <= penalty * (1 + _ACCURACY):
             return x, residual / penalty, True
         if not (penalty := max(wanted, floor)) > 0:
             break
-        size = min(n, max(_FIRST_SET, 2 * np.count_nonzero(x)))
+        size = min(n, max(_FIRST_SET, 2 * int(np.count_nonzero(x))))
         chosen = np.sort(np.argpartition(scores, n - size)[n - size :])
         columns, values = np.ascontiguousarray(A.columns(chosen).T, x.dtype), x[chosen]
         penalty = _descend(

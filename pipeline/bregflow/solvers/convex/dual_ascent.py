@@ -13,7 +13,7 @@ from bregflow.solvers.core.gram import gram
 from bregflow.solvers.core.matrix import length
 from bregflow.solvers.core.monitor import Monitor
 from bregflow.solvers.core.problem import Problem
-from bregflow.solvers.core.result import Solution
+from bregflow.solvers.core.result import Solution, Status
 
 # Against the default α. A small one finds the support in fewer steps, and the rounds raise it as needed;
 # with the support in hand, a large one saves rounds.
@@ -23,6 +23,8 @@ _FINISHING_ALPHA = 2.0
 _PEAK = 4.0
 # Up to this many entries, an operator is quicker to write out for Newton's method than to iterate with.
 _NEWTON_ENTRIES = 1 << 20
+# Random matrices take 2 to 25 Newton steps.
+_EASY_STEPS = 40
 
 
 def newton_suits(problem: Problem) -> bool:
@@ -31,7 +33,7 @@ def newton_suits(problem: Problem) -> bool:
     return problem.traits.separable and (problem.A.dense or m * n <= _NEWTON_ENTRIES)
 
 
-def solve_by_newton(problem: Problem, monitor: Monitor) -> Solution:
+def solve_by_newton(problem: Problem, monitor: Monitor, attempt: int = 0) -> Solution:
     """Semismooth Newton steps. For the lasso and BPDN with ℓ1, coordinate descent finds the support first."""
     problem = within_range(problem)
     if not problem.A.dense:
@@ -41,23 +43,36 @@ def solve_by_newton(problem: Problem, monitor: Monitor) -> Solution:
         x, y, close = first_answer(problem)
         if y.any():
             dual = Dual(problem, alpha * (_FINISHING_ALPHA if close else _GENTLE_ALPHA**2), x)
-            solution = proximal_point(dual, dual.at(y, problem.A.backward(y)), newton, monitor)
+            solution = proximal_point(dual, dual.at(y, problem.A.backward(y)), newton, monitor, attempt)
             return solution._replace(algorithm="coordinate descent")
-    return _from_scratch(Dual(problem, problem.alpha or _GENTLE_ALPHA * alpha), newton, monitor)
+    return _from_scratch(problem, _GENTLE_ALPHA * alpha, newton, monitor, attempt)
+
+
+def try_newton(problem: Problem, monitor: Monitor) -> Solution | None:
+    """The same, for as many steps as a well-conditioned problem needs."""
+    solution = solve_by_newton(problem, monitor, _EASY_STEPS)
+    return solution if solution.status is Status.CONVERGED or monitor.spent else None
 
 
 def solve_by_lbfgs(problem: Problem, monitor: Monitor) -> Solution:
     """For any J with an exact prox, and any A."""
     problem = within_range(problem)
     alpha = default_alpha(problem) * (_GENTLE_ALPHA if problem.allows_residual else 1.0)
-    return _from_scratch(Dual(problem, problem.alpha or alpha), _preconditioned_lbfgs, monitor)
+    return _from_scratch(problem, alpha, _preconditioned_lbfgs, monitor)
 
 
-def _from_scratch(dual: Dual, iterate: Iteration, monitor: Monitor) -> Solution:
+def _from_scratch(
+    problem: Problem, alpha: float, iterate: Iteration, monitor: Monitor, attempt: int = 0
+) -> Solution:
     """Start from the multiple of b at which the first entries of x are about to appear."""
-    b, v = dual.problem.b, dual.problem.first_descent
-    scale = _PEAK * dual.problem.dual_size(v)
-    return proximal_point(dual, dual.at(b / scale, v / scale), iterate, monitor)
+    dual = Dual(problem, problem.alpha) if problem.alpha else Dual(problem, alpha, problem.start)
+    y, v = problem.b, problem.first_descent
+    scale = _PEAK * problem.dual_size(v)
+    if problem.start is not None and problem.allows_residual:
+        y = problem.b - problem.A.forward(problem.start)
+        v = problem.A.backward(y)
+        scale = max(problem.penalty, _PEAK * problem.dual_size(v))
+    return proximal_point(dual, dual.at(y / scale, v / scale), iterate, monitor, attempt)
 
 
 def _preconditioned_lbfgs(dual: Dual, point: Point) -> Iterator[Point]:

@@ -7,6 +7,8 @@ The steps carry momentum, which changes no solution and lets a subproblem be sol
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from bregflow.arrays import Array
 from bregflow.solvers.core.matrix import inner, length
 from bregflow.solvers.core.problem import Problem
@@ -25,6 +27,12 @@ class Step(NamedTuple):
     z: Array
     violation: float = 0.0
     """How far −∇H is from μ·∂J, relative to its own size."""
+
+
+def first_step(problem: Problem) -> Step:
+    """The user's start, or x = 0."""
+    x = problem.first_guess()
+    return Step(x, problem.A.forward(x) if x.any() else np.zeros_like(problem.b))
 
 
 def steps(problem: Problem, mu: float, shift: Array, start: Step) -> Iterator[Step]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bregflow.solvers.convex.fixed_point import Step, continued_steps
+from bregflow.solvers.convex.fixed_point import continued_steps, first_step
 from bregflow.solvers.core.certificate import assess
 from bregflow.solvers.core.matrix import length
 from bregflow.solvers.core.monitor import Monitor
@@ -16,7 +16,7 @@ def solve(problem: Problem, monitor: Monitor) -> Solution:
     """Accelerated forward-backward steps until the certificate holds."""
     monitor.allow(problem.affordable(_DEFAULT_LIMIT))
     zero = np.zeros_like(problem.b)
-    for x, z, violation in continued_steps(problem, problem.penalty, zero, Step(problem.zero(), zero)):
+    for x, z, violation in continued_steps(problem, problem.penalty, zero, first_step(problem)):
         status = monitor.step(x, length(problem.b - z) / problem.size)
         y = problem.residual(z) / problem.penalty
         if violation <= problem.tol:

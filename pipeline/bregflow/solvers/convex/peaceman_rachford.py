@@ -44,7 +44,7 @@ def solve(problem: Problem, monitor: Monitor) -> Solution | None:
         return None
     monitor.allow(SPLITTING_LIMIT)
     step = _FIRST_STEP * default_alpha(problem)
-    A, J, guess = problem.A, problem.regularizer, problem.zero()
+    A, J, guess = problem.A, problem.regularizer, problem.first_guess()
     best, idle, penalty = np.inf, 0, problem.penalty or step * float(spectrum.values.mean())
     while idle < _PATIENCE:
         y = data_prox(spectrum, problem.b - A.forward(guess), step, penalty)

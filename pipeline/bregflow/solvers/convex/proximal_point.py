@@ -30,16 +30,21 @@ _PROGRESS = 0.99
 _PATIENCE = 200
 
 
-def proximal_point(dual: Dual, point: Point, iterate: Iteration, monitor: Monitor) -> Solution:
-    """Solve `dual.problem`, going on from `point`. If the problem has its own α, one round does it."""
+def proximal_point(
+    dual: Dual, point: Point, iterate: Iteration, monitor: Monitor, attempt: int = 0
+) -> Solution:
+    """Solve `dual.problem`, going on from `point`. If the problem has its own α, one round does it.
+
+    `attempt` limits the iterations of a caller that has other means.
+    """
     problem, reached = dual.problem, point
-    monitor.allow(problem.affordable(_DEFAULT_LIMIT))
+    (monitor.attempt if attempt else monitor.allow)(attempt or problem.affordable(_DEFAULT_LIMIT))
     best, idle, last_move, accuracy = np.inf, 0, np.inf, _ROUND_ACCURACY
     while idle < _IDLE_ROUNDS:
         point, status = _round(dual, point, iterate, monitor, accuracy)
         if status is not None:
             return Solution(point.x, point.y, status)
-        error = _error(dual, point)
+        monitor.gauge(error := _error(dual, point))
         reached = point if error <= best else reached
         best, idle = (error, 0) if error < _PROGRESS * best else (best, idle + 1)
         accuracy /= _GROWTH if idle > 1 else 1

@@ -17,6 +17,6 @@ def stopping_test(
     if not check:
         return monitor.step(x)
     residual = problem.b - problem.A.forward(x)
+    monitor.gauge(gap := shortfall(problem, assess(problem, x, y, problem.A.backward(y), residual, p)))
     status = monitor.step(x, length(residual) / problem.size)
-    certificate = assess(problem, x, y, problem.A.backward(y), residual, p)
-    return Status.CONVERGED if shortfall(problem, certificate) <= MARGIN * problem.tol else status
+    return Status.CONVERGED if gap <= MARGIN * problem.tol else status

@@ -12,6 +12,8 @@ from bregflow.solvers.core.problem import Problem
 _IGNORED_FRACTION = 1e-4
 # Solvers aim at this fraction of the tolerance: the final check recomputes Aᴴy, and may move x onto the ball.
 MARGIN = 0.5
+# Where x will only be rounded, this fraction is enough.
+_SLIM_MARGIN = 0.9
 
 
 # Ax and Aᴴy.
@@ -71,6 +73,11 @@ def shortfall(problem: Problem, certificate: Certificate) -> float:
     if problem.penalty:
         return certificate.gap
     return max(certificate.gap, certificate.residual - problem.radius / problem.size)
+
+
+def aim(problem: Problem) -> float:
+    """The shortfall at which a slow iteration stops: as near the tolerance as the final check allows."""
+    return (MARGIN if problem.radius else _SLIM_MARGIN) * problem.tol
 
 
 def _least_squares_values(problem: Problem, y: Array, distance: float, slack: _Slack) -> tuple[float, float]:

@@ -16,11 +16,15 @@ from bregflow.solvers.core.problem import Problem
 from bregflow.solvers.core.result import Result, Solution, Status
 
 # How far inside the ball x is placed, in roundings of ‖b‖. An ill-conditioned A needs the later ones.
-_BALL_MARGINS = (4.0, 32.0, 1e3, 3e4)
+_BALL_MARGINS = (0.25, 1.0, 2.0, 4.0, 8.0, 32.0, 1e3, 3e4)
+# A recomputation in double precision can be off by this much of ‖b‖.
+_LEAST_MARGIN = 1e-15
 # The method's own x is kept for an inconsistent system unless least squares is clearly closer.
 _CLEARLY = 0.9
 # A relative mismatch that an operator working in single precision does not reach by rounding.
 _WRONG_ADJOINT = 1e-3
+# A residual more than this many times the plausible noise is not noise.
+_NOISE_MARGIN = 2.0
 
 # Vectors are checked in batches of this many entries, which stay in cache.
 _BATCH_ENTRIES = 1 << 17
@@ -36,6 +40,7 @@ _MESSAGES = {
     Status.MAX_ITERATIONS: (
         "Not converged after {iterations} iterations: {figures}. Raise max_iterations{or_else}."
     ),
+    Status.TIME_LIMIT: "Stopped at the time limit, after {iterations} iterations: {figures}.",
     Status.STALLED: (
         "Stalled: {figures}. The problem is too ill-conditioned for its precision; raise tol{or_else}."
     ),
@@ -48,6 +53,10 @@ _MESSAGES = {
         "{residual:.1e}). If b is noisy, give a noise_std that covers the noise, or bpdn a larger radius."
     ),
 }
+_SETTLED = (
+    "Stopped after {iterations} iterations, as more digits were coming slowly: {figures}. Give tol to go on "
+    "to that accuracy, or to accept this one."
+)
 
 
 def conclude(monitor: Monitor, solution: Solution, single: bool, images: Images | None = None) -> Result:
@@ -124,7 +133,7 @@ def _checked(
 ) -> tuple[Array, Array | None, Certificate]:
     """x and p as they are returned, and their certificate."""
     x, y, status, p = solution[:4]
-    dtype = _returned_type(x, single)
+    x, dtype = np.maximum(x, 0) if problem.traits.nonnegative else x, _returned_type(x, single)
     x = (
         _into_ball(problem, x, dtype)
         if problem.radius and status is Status.CONVERGED
@@ -149,18 +158,37 @@ def _status(monitor: Monitor, claimed: Status, x: Array, certificate: Certificat
     if claimed is Status.NOT_SPARSE and fits:
         # Any m columns fit any b, so a search for a sparse x that ends there has found nothing.
         return claimed if m <= np.count_nonzero(x) and m < n else success
-    if claimed in (Status.NOISE_LEVEL, Status.INCONSISTENT) or (claimed is Status.FITTED and fits):
+    if (claimed is Status.FITTED and fits) or (
+        claimed is Status.NOISE_LEVEL and _explains(problem, certificate)
+    ):
         return claimed
+    if claimed is Status.INCONSISTENT and not _has_a_fit(problem):
+        return claimed
+    if claimed is Status.MAX_ITERATIONS and monitor.problem.out_of_time:
+        return Status.TIME_LIMIT
     # A limit that the user set explains itself, and a diagnosis would spend products beyond it.
-    cut_short = claimed is Status.MAX_ITERATIONS and monitor.max_iterations is not None
+    cut_short = claimed is Status.MAX_ITERATIONS and monitor.spent
     if not cut_short and is_inconsistent(problem, certificate.residual):
         return Status.INCONSISTENT
-    return Status.STALLED if claimed in (Status.CONVERGED, Status.FITTED) else claimed
+    return (
+        claimed if claimed in (Status.NOT_SPARSE, Status.MAX_ITERATIONS, Status.DIVERGED) else Status.STALLED
+    )
+
+
+def _explains(problem: Problem, certificate: Certificate) -> bool:
+    """Whether an estimate leaves no more of b than noise, with room for a level that is a guess."""
+    return certificate.residual <= max(_NOISE_MARGIN * problem.plausible_noise / problem.size, problem.tol)
+
+
+def _has_a_fit(problem: Problem) -> bool:
+    """Whether least squares finds an admissible x that fits b as closely as asked."""
+    x = closest_fit(problem)
+    return x is not None and not (problem.traits.nonnegative and x.min() < 0) and not is_inconsistent(problem)
 
 
 def _adjoint_fault(A: Matrix, status: Status) -> str:
     """A wrong adjoint makes a sound problem look inconsistent or ill-conditioned."""
-    if isinstance(A.raw, Operator) and status in (Status.INCONSISTENT, Status.STALLED):
+    if isinstance(A.raw, Operator) and status in (Status.INCONSISTENT, Status.STALLED, Status.DIVERGED):
         try:
             adjoint_test(A, tol=_WRONG_ADJOINT)
         except InputError as error:
@@ -174,7 +202,7 @@ def _message(monitor: Monitor, status: Status, x: Array, certificate: Certificat
     if not np.isnan(gap):
         figures += f", duality gap {gap:.1e}, tolerance {problem.tol:.1e}"
     expects_noise = problem.noise_std or problem.penalty or problem.radius
-    return _MESSAGES[status].format(
+    return (_SETTLED if monitor.settled and status is Status.MAX_ITERATIONS else _MESSAGES[status]).format(
         what="" if problem.alpha is None else f" for the problem with alpha = {problem.alpha:g}",
         figures=figures,
         or_else="" if expects_noise else ", or give noise_std if b is noisy",
@@ -195,7 +223,9 @@ def _into_ball(problem: Problem, x: Array, dtype: np.dtype[Any]) -> Array:
     residual = problem.b - z
     along, stretched = inner(residual, z), x.astype(dtype)
     for roundings in _BALL_MARGINS:
-        margin = min(roundings * float(np.finfo(dtype).eps) * problem.size, problem.radius / 2)
+        margin = min(
+            max(roundings * float(np.finfo(dtype).eps), _LEAST_MARGIN) * problem.size, problem.radius / 2
+        )
         overshoot = inner(residual, residual) - (problem.radius - margin) ** 2
         room = along**2 - overshoot * inner(z, z)
         if overshoot > 0 and along > 0 and room >= 0:

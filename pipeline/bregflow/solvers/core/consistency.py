@@ -1,6 +1,7 @@
 """Telling a system without a solution from a solve that merely failed."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from scipy.sparse.linalg import lsmr
@@ -54,7 +55,13 @@ def within_range(problem: Problem) -> Problem:
 
 
 def closest_fit(problem: Problem) -> Array | None:
-    """An admissible x that minimizes ‖Ax − b‖, or None if none could be found."""
+    """An x that minimizes ‖Ax − b‖, or None if none was found. On a large system it ignores x ≥ 0."""
+    if "closest_fit" not in vars(problem):  # kept as a cached property would be
+        vars(problem)["closest_fit"] = _closest_fit(problem)
+    return cast(Array | None, vars(problem)["closest_fit"])
+
+
+def _closest_fit(problem: Problem) -> Array | None:
     A, b = problem.A.explicit(_DIRECT_ENTRIES), problem.b
     if not A.dense or A.raw.size > _DIRECT_ENTRIES:
         x, code = lsmr(A, b, atol=_LSMR_ACCURACY, btol=_LSMR_ACCURACY, maxiter=_LSMR_STEPS)[:2]

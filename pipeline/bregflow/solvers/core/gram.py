@@ -40,9 +40,14 @@ def gram(A: Matrix) -> Gram | None:
     return A.remember("gram", lambda: _decompose(A))
 
 
+def row_energy(A: Matrix) -> float | None:
+    """c where AAᴴ = c·I, and None for any other matrix. Two products find that out."""
+    return 1.0 if A.orthonormal_rows else A.remember("row energy", lambda: frame_bound(A.H))
+
+
 def _decompose(A: Matrix) -> Gram | None:
     m, n = A.shape
-    if (bound := 1.0 if A.orthonormal_rows else frame_bound(A.H)) is not None:
+    if (bound := row_energy(A)) is not None:
         return Gram(np.full(m, bound))
     if min(m, n) > _MAX_RANK or not (explicit := A.explicit()).dense:
         return None
@@ -58,6 +63,9 @@ def _decompose(A: Matrix) -> Gram | None:
 
 def data_prox(spectrum: Gram, residual: Array, step: float, penalty: float, radius: float = 0.0) -> Array:
     """The y for which moving x by step·Aᴴy leaves the residual λy. λ is `penalty`, or set by `radius`."""
+    if spectrum.basis is None:
+        kept = max(1 - radius / (length(residual) or 1.0), 0.0) if radius else 1.0
+        return np.asarray(residual * (kept / (step * spectrum.values[0] + penalty)))
     rotated, curvatures = spectrum.rotate(residual), step * spectrum.values
     outside = residual - spectrum.rotate_back(rotated) if len(rotated) < len(residual) else 0 * residual[:1]
     if radius:

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse import linalg as sparse_linalg
 
 from bregflow.arrays import Array
 from bregflow.operators import Operator, as_operator, operator_norm
+from bregflow.operators.base import in_single_precision
 
 if TYPE_CHECKING:
     from bregflow.solvers.core.single_precision import SingleCopy
@@ -51,6 +53,10 @@ class Matrix(Operator):
         twin.__dict__.update(self.__dict__, products=0, _parent=parent)
         return twin
 
+    def for_vectors(self, dtype: np.dtype[Any]) -> "Matrix":
+        """The same operator, known to act on vectors of this type."""
+        return self if self.dtype == dtype else Matrix(self.raw, dtype).counted_on(self)
+
     def uncounted(self) -> "Matrix":
         """The same matrix for an onlooker, whose products change nothing for the solve."""
         return self.remember("uncounted", lambda: Matrix(self.raw, self.dtype))
@@ -74,7 +80,7 @@ class Matrix(Operator):
     def forward(self, x: Array) -> Array:
         self.count(x.size // self.shape[1])
         if not self.dense:
-            return self._apply(self._operator.forward, x)
+            return self._apply(self._for(x).forward, x)
         if x.dtype.char in "fF":
             return self.single_copy.forward(x)
         if x.ndim == 1 and np.count_nonzero(x) < _GATHER_BELOW * len(x):
@@ -85,7 +91,7 @@ class Matrix(Operator):
     def backward(self, y: Array) -> Array:
         self.count(y.size // self.shape[0])
         if not self.dense:
-            return self._apply(self._operator.backward, y)
+            return self._apply(self._for(y).backward, y)
         if y.dtype.char in "fF":
             return self.single_copy.backward(y)
         if self._stays_narrow(y):
@@ -99,8 +105,7 @@ class Matrix(Operator):
             raw = self.raw
             return double(raw.take(indices, axis=1) if raw.flags.c_contiguous else raw.T[indices].T)
         if sparse.issparse(self.raw):
-            by_columns = self.remember("by columns", lambda: sparse.csc_array(self.raw))
-            return double(by_columns[:, indices].toarray())
+            return np.asarray(self.by_columns[:, indices].toarray())
         m, n = self.shape
         batches = np.array_split(indices, 1 + len(indices) * max(m, n) // MAX_ENTRIES)
         return np.concatenate([self.forward(1.0 * (batch[:, None] == np.arange(n))) for batch in batches]).T
@@ -132,6 +137,23 @@ class Matrix(Operator):
         return self.remember("column energy", lambda: length(self.backward(probe(m))) ** 2 / n)
 
     @property
+    def by_columns(self) -> Any:
+        """A sparse matrix in double precision, stored by columns."""
+        return self.remember("by columns", lambda: sparse.csc_array(double(self.raw)))
+
+    @property
+    def cost(self) -> float:
+        """The time of a product, roughly, as the length of a fast transform that takes as long."""
+        entries = 0 if isinstance(self.raw, Operator) else self.raw.size
+        return float(max(*self.shape, entries / (50 if self.dense else 10)))
+
+    @property
+    def column_lengths(self) -> Array:
+        """‖aⱼ‖ for each column of a stored matrix."""
+        norm = np.linalg.norm if self.dense else sparse_linalg.norm
+        return self.remember("column lengths", lambda: np.asarray(norm(double(self.raw), axis=0)))
+
+    @property
     def single_dtype(self) -> np.dtype[Any]:
         """The type to guess in. Of operators, only fast transforms gain from single precision."""
         return single_type(self.dtype) if self.dense or self.orthonormal_rows else self.dtype
@@ -154,6 +176,12 @@ class Matrix(Operator):
         if isinstance(self.raw, Operator):
             return self.raw
         return self.remember("double", lambda: as_operator(double(self.raw)))
+
+    def _for(self, vector: Array) -> Operator:
+        """The operator for a vector of this precision."""
+        if vector.dtype.char in "fF":
+            return self.remember("single", lambda: in_single_precision(self._operator))
+        return self._operator
 
     def _stays_narrow(self, vector: Array) -> bool:
         if self.raw.dtype.char in "dD" or vector.ndim > 1 or "double" in self._memory:

@@ -1,5 +1,6 @@
 """The problem that a solve is asked."""
 
+import time
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol, runtime_checkable
@@ -48,6 +49,14 @@ class Problem:
     radius: float = 0.0
     noise_std: float | None = None
     data_term: DataTerm | None = None
+    start: Array | None = None
+    """A guess at x, which never changes what is minimized."""
+    precision: float = 0.0
+    """The relative rounding error of the user's data. It is 0 in a problem that a solver poses."""
+    deadline: float | None = None
+    """When to stop, by `time.monotonic`."""
+    insists: bool = True
+    """Whether the user set `tol` or a limit. If not, a large solve may stop once its progress is slow."""
 
     @cached_property
     def size(self) -> float:
@@ -78,6 +87,10 @@ class Problem:
     def allows_residual(self) -> bool:
         """Whether it is the lasso or BPDN."""
         return bool(self.penalty or self.radius)
+
+    @property
+    def out_of_time(self) -> bool:
+        return self.deadline is not None and time.monotonic() >= self.deadline
 
     def is_fitted(self, residual: Array) -> bool:
         """Whether b − Ax is within the noise, or within the tolerance if there is none."""
@@ -115,6 +128,10 @@ class Problem:
     def zero(self) -> Array:
         """x = 0."""
         return np.zeros(self.A.shape[1], self.b.dtype)
+
+    def first_guess(self) -> Array:
+        """A copy of the start, or x = 0."""
+        return self.zero() if self.start is None else self.start.copy()
 
     def residual(self, z: Array) -> Array:
         """Minus the gradient of the data term at z = Ax. For least squares, b − z."""

@@ -15,6 +15,7 @@ class Status(StrEnum):
     NOISE_LEVEL = "noise_level"
     NOT_SPARSE = "not_sparse"
     MAX_ITERATIONS = "max_iterations"
+    TIME_LIMIT = "time_limit"
     STALLED = "stalled"
     DIVERGED = "diverged"
     INCONSISTENT = "inconsistent"

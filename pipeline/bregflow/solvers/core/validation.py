@@ -12,6 +12,7 @@ from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.operators import Operator, as_operator
 from bregflow.operators.base import is_foreign
+from bregflow.operators.foreign import examined
 
 _DOUBLE_TOLERANCE = 1e-8
 # Single precision rounds at 6e-8, and a solve loses two digits or so to conditioning.
@@ -27,6 +28,10 @@ class Data(NamedTuple):
     """Whether x is returned in single precision."""
     tol: float
     """The default tolerance."""
+    precision: float
+    """The relative rounding error of the coarser of A and b."""
+    real_unknowns: bool
+    """Whether A takes only real vectors to its complex values."""
 
 
 def checked_data(A: Any, b: Any, *, scanned_later: bool = False) -> Data:
@@ -47,12 +52,18 @@ def checked_data(A: Any, b: Any, *, scanned_later: bool = False) -> Data:
     check_finite(measurements, "b")
     if measurements.shape[1:] == (1,):
         measurements = measurements[:, 0]
+    real_unknowns = False
+    if isinstance(matrix, Operator) and is_foreign(matrix):
+        with np.errstate(all="ignore"):
+            matrix, real_unknowns = examined(matrix, measurements.dtype.kind == "c")
     is_complex = "c" in (matrix.dtype.kind, measurements.dtype.kind)
     return Data(
         _checked_matrix(matrix, scan=not (scanned_later and measurements.any())),
         measurements.astype(np.complex128 if is_complex else np.float64, order="C"),
         single=True in precisions and False not in precisions,
         tol=_SINGLE_TOLERANCE if True in precisions else _DOUBLE_TOLERANCE,
+        precision=2.0**-24 if True in precisions else 2.0**-53,
+        real_unknowns=real_unknowns,
     )
 
 
@@ -90,9 +101,34 @@ def _numbers(given: Any, name: str) -> Array:
         array = np.asarray(given)
     except ValueError as error:
         raise InputError(f"{name} is not a rectangular array: its rows must all be as long") from error
+    if array.dtype.kind == "O" and hasattr(given, "to_numpy"):
+        array = _table_values(given, name)
     if array.dtype.kind not in "biufc":
         raise InputError(f"{name} must hold numbers, but is a {type(given).__name__} of type {array.dtype}")
     return array
+
+
+def _table_values(table: Any, name: str) -> Array:
+    """A pandas table whose columns differ in type, or are nullable. A missing value becomes NaN."""
+    kinds = table.dtypes.items() if table.ndim == 2 else [(table.name, table.dtype)]
+    found = {label: getattr(dtype, "kind", "O") for label, dtype in kinds}
+    if other := [label for label, kind in found.items() if kind not in "biufc"]:
+        raise InputError(f"{name} must hold numbers, but its column {other[0]!r} does not; drop or encode it")
+    return np.asarray(table.to_numpy(complex if "c" in found.values() else float, na_value=np.nan))
+
+
+def checked_start(start: Any, data: Data) -> Array:
+    """A guess at x, with a column for each of b. One vector serves for all."""
+    guess, shape = _numbers(start, "start"), (data.A.shape[1], *data.b.shape[1:])
+    if guess.shape not in (shape, shape[:1], (shape[0], 1)):
+        raise InputError(f"start has shape {guess.shape} but x has {shape}; flatten an image row by row")
+    check_finite(guess, "start")
+    guess = guess if data.b.dtype.kind == "c" else guess.real
+    return (
+        np.broadcast_to(guess.reshape(shape[0], -1), (shape[0], math.prod(shape[1:])))
+        .reshape(shape)
+        .astype(data.b.dtype)
+    )
 
 
 def _check_shapes(shape: tuple[int, ...], b_shape: tuple[int, ...]) -> None:
@@ -115,7 +151,7 @@ def _check_shapes(shape: tuple[int, ...], b_shape: tuple[int, ...]) -> None:
 
 def _checked_matrix(A: Any, scan: bool) -> Any:
     if isinstance(A, Operator):
-        return _probed(A) if is_foreign(A) else A
+        return A
     if sparse.issparse(A):
         A = sparse.csc_array(A) if A.format == "csc" else sparse.csr_array(A)
         if not A.has_canonical_format:
@@ -130,14 +166,6 @@ def _checked_matrix(A: Any, scan: bool) -> Any:
     with np.errstate(all="ignore"):
         if not np.isfinite((A @ np.ones(A.shape[1], A.dtype)).sum()):
             check_finite(A, "A")
-    return A
-
-
-def _probed(A: Operator) -> Operator:
-    """Another library's operator has no entries to look at, but a product shows NaN and infinity."""
-    with np.errstate(all="ignore"):
-        if not np.isfinite(A.backward(np.ones(A.shape[0]))).all():
-            raise InputError("the operator A returns NaN or infinity for finite input; it must stay finite")
     return A
 
 

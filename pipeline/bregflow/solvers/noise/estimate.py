@@ -1,6 +1,7 @@
 """The best estimate of x that a known noise level allows."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -25,6 +26,11 @@ _IMPLAUSIBLE = 2.0
 _PLAUSIBLE = 1.5
 # The fraction of its likely error by which BPDN is moved.
 _REACH = 0.3
+# The true x of a sparse problem is longer than BPDN's by 0.2 to 0.5 of radius·‖y‖.
+_SHRINKAGE = 0.6
+# On random matrices a plausible excess of noise costs less than this multiple of J, down to an SNR of 5 dB.
+_NOISE_COST = 1.0
+_VAMP = "the posterior mean by VAMP"
 
 
 def estimate(problem: Problem, monitor: Monitor, solver: Solver) -> Solution:
@@ -36,17 +42,37 @@ def estimate(problem: Problem, monitor: Monitor, solver: Solver) -> Solution:
         return Solution(exact.x, np.zeros_like(problem.b), status, algorithm=exact.algorithm)
     if problem.traits.is_l1 and (weights is None or weights.min() == weights.max() > 0):
         mean = posterior_mean(problem, monitor)
-    if mean is not None and mean.weight == 1:
-        return _solution(problem, mean.x, mean.status, "the posterior mean by VAMP")
-    x, _, status = _within_noise(problem, monitor, solver)[:3]
+    if mean is not None and mean.weight == 1 and mean.on_random_matrix and mean.is_sparse:
+        return _solution(problem, mean.x, mean.status, _VAMP)
+    x, y, status = _within_noise(problem, monitor, solver)[:3]
     if status is not Status.CONVERGED:
         return _solution(problem, x, status, "BPDN")
-    if mean is not None and J.value(mean.x) <= _PLAUSIBLE * J.value(x):
-        # Where recovery is hard the two err in different directions, and a blend is safer than either.
-        return _solution(problem, _blended(problem, x, mean), Status.NOISE_LEVEL, "a blend of BPDN and VAMP")
-    if (fitted := refit(problem, x)) is not None:
-        return _solution(problem, fitted, Status.NOISE_LEVEL, "BPDN, least squares on its support")
+    fitted = cache(lambda: refit(problem, x))
+    # On a random matrix the mean may be right where ℓ1 fails, but not where ℓ1 finds a sparse fit of its own.
+    if mean is not None and (
+        _is_as_short(problem, mean, x, y) or (mean.on_random_matrix and fitted() is None)
+    ):
+        if mean.weight == 1:
+            return _solution(problem, mean.x, Status.NOISE_LEVEL, f"{_VAMP}, checked against BPDN")
+        if J.value(mean.x) <= _PLAUSIBLE * J.value(x):
+            # Where recovery is hard the two err in different directions, and a blend is safer than either.
+            return _solution(
+                problem, _blended(problem, x, mean), Status.NOISE_LEVEL, "a blend of BPDN and VAMP"
+            )
+    if (sparse := fitted()) is not None:
+        return _solution(problem, sparse, Status.NOISE_LEVEL, "BPDN, least squares on its support")
     return _solution(problem, x, Status.NOISE_LEVEL, "BPDN")
+
+
+def _is_as_short(problem: Problem, mean: VampEstimate, x: Array, y: Array) -> bool:
+    """Whether the mean's ℓ1 norm is no more than BPDN's x would have without its shrinkage.
+
+    Shrinking the ball to a point adds about radius·‖y‖. A mean that is longer still has put weight where A
+    cannot see it, which no measurement, held out or not, would show.
+    """
+    shrinkage = problem.noise_norm * length(y) / (problem.regularizer.value(x) or 1.0)
+    ours, theirs = (float(np.abs(each * mean.lengths).sum()) for each in (mean.x, x))
+    return ours <= theirs * (1 + _SHRINKAGE * shrinkage)
 
 
 def _blended(problem: Problem, x: Array, mean: VampEstimate) -> Array:
@@ -58,7 +84,9 @@ def _blended(problem: Problem, x: Array, mean: VampEstimate) -> Array:
     spare = max(1 - np.count_nonzero(x) / len(problem.b), 0.0)
     size = spare * length(move) * problem.size
     room = _REACH * problem.noise_norm * length(x)
-    return np.asarray(x + move * (room / size if size > room > 0 else 1.0))
+    move *= room / size if size > room > 0 else 1.0
+    # A mean that does not fit b must not take x far out of the ball.
+    return np.asarray(x + move / max(length(problem.A.forward(move)) / problem.noise_norm, 1.0))
 
 
 def _solution(problem: Problem, x: Array, status: Status, algorithm: str) -> Solution:
@@ -67,14 +95,27 @@ def _solution(problem: Problem, x: Array, status: Status, algorithm: str) -> Sol
 
 
 def _within_noise(problem: Problem, monitor: Monitor, solver: Solver) -> Solution:
-    """BPDN at the noise's expected length, or a little beyond the closest fit if even that is further off."""
+    """BPDN at the noise's expected length, or a little more if that cannot be met or fits noise."""
     tol = _TOLERANCE * min(1.0, _LOUD * problem.noise_norm / problem.size)
-    ball = replace(problem, noise_std=None, radius=problem.noise_norm, tol=max(problem.tol, tol))
-    solution = solver(ball, monitor)
+    ball = replace(
+        problem, noise_std=None, radius=problem.noise_norm, tol=max(problem.tol, tol), insists=True
+    )
+    solution, radius = solver(ball, monitor), problem.plausible_noise
     if solution.status in (Status.STALLED, Status.DIVERGED, Status.INCONSISTENT):
         closest = closest_fit(problem)
-        distance = 0.0 if closest is None else length(problem.b - problem.A.forward(closest))
-        if problem.noise_norm < distance < _IMPLAUSIBLE * problem.noise_norm:
-            radius = np.hypot(distance, problem.noise_norm * np.sqrt(2 / len(problem.b)))
-            return solver(replace(ball, radius=radius), monitor)
-    return solution
+        distance = np.inf if closest is None else length(problem.b - problem.A.forward(closest))
+        if not distance < _IMPLAUSIBLE * problem.noise_norm:
+            return solution
+        radius = max(radius, np.hypot(distance, problem.noise_norm * np.sqrt(2 / len(problem.b))))
+    elif solution.status is not Status.CONVERGED or not _fits_noise(problem, solution):
+        return solution
+    return solver(replace(ball, radius=radius), monitor)
+
+
+def _fits_noise(problem: Problem, solution: Solution) -> bool:
+    """Whether much of x serves only to remove the last of the residual, as on an ill-conditioned matrix.
+
+    Half of all noise is longer than expected. ‖y‖ is what each unit of the radius costs in J.
+    """
+    cost = (problem.plausible_noise - problem.noise_norm) * length(solution.y)
+    return bool(cost > _NOISE_COST * problem.regularizer.value(solution.x) > 0)

@@ -5,6 +5,7 @@ from scipy import linalg
 from scipy.special import chdtri
 
 from bregflow.arrays import Array
+from bregflow.operators import Operator
 from bregflow.solvers.core.matrix import MAX_ENTRIES, length
 from bregflow.solvers.core.problem import Problem
 
@@ -16,7 +17,9 @@ _CLEAR = 4.0
 # With fewer measurements to spare than this fraction, a good fit is no evidence: many supports would give
 # one.
 _SPARE_FRACTION = 0.7
-_ALIKE = 0.95
+# Two columns are told apart when a swap adds this many variances to the squared residual: five deviations.
+_TOLD_APART = 25.0
+_MOSTLY = 0.5
 
 
 def refit(problem: Problem, x: Array) -> Array | None:
@@ -51,10 +54,20 @@ def refit(problem: Problem, x: Array) -> Array | None:
     fitted[support[kept]] = values
     if not np.isfinite(problem.regularizer.value(fitted)):
         return None
-    # Between two columns that are nearly the same the data cannot choose, so neither estimate wins.
-    lengths = np.sqrt(products.diagonal().real)
-    likeness = np.abs(products[kept]) / np.outer(lengths[kept], lengths) - np.eye(len(support))[kept]
-    return (fitted + x) / 2 if likeness.max() > _ALIKE else fitted
+    # Where the data cannot tell a column from its like, BPDN's spread over both is as good as a choice.
+    ambiguous = _ambiguous_fraction(problem, columns[:, kept], values, support[kept])
+    return None if ambiguous > _MOSTLY else (fitted + x) / 2 if ambiguous else fitted
+
+
+def _ambiguous_fraction(problem: Problem, columns: Array, values: Array, indices: Array) -> float:
+    """The fraction of the fitted columns that some other column could replace, to within the noise."""
+    lengths = np.linalg.norm(columns, axis=0)
+    # An operator's other columns are taken to be as long as each fitted one.
+    others = lengths[:, None] if isinstance(problem.A.raw, Operator) else problem.A.column_lengths
+    cosines = np.abs(problem.A.backward((columns / lengths).T)) / np.maximum(others, 1e-300)
+    cosines[np.arange(len(indices)), indices] = 0
+    losses = np.abs(values * lengths) ** 2 * (1 - cosines.max(axis=1) ** 2)
+    return float(np.mean(losses < _TOLD_APART * (problem.noise_std or 0.0) ** 2))
 
 
 def _significance(

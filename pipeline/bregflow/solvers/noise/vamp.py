@@ -1,8 +1,8 @@
 """The posterior mean of x, by vector approximate message passing (Rangan, Schniter, Fletcher 2019).
 
 A linear estimate from the measurements and an entrywise denoiser take turns. Each passes on only what it has
-added, so that the other sees x plus noise that is nearly white. That holds for incoherent matrices; for
-others the estimate fails its own check, and is not used.
+added, so that the other sees x plus noise that is nearly white. That holds for random matrices. On
+others the estimate can fit b and still be far off, so the caller is told when it needs a second opinion.
 """
 
 from collections.abc import Iterator
@@ -33,6 +33,10 @@ _PRUNING_COST = 0.01
 # Columns tried for coherence, and the fraction of a spike that a neighbour may take.
 _PROBES = 6
 _COHERENT = 0.45
+# The largest of n Gaussians is about √(2·ln n) deviations. Random matrices stay within this many more.
+_RANDOM_EXCESS = 1.3
+# Unknowns per measurement, up to which an estimate is sparse.
+_SPARSE_FREEDOM = 0.25
 # With this many unknowns per measurement, and this relative squared error, the prior does much of the work.
 _STRAINED_FREEDOM = 0.5
 _STRAINED_ERROR = 0.02
@@ -49,14 +53,25 @@ class VampEstimate(NamedTuple):
     x: Array
     weight: float
     status: Status = Status.NOISE_LEVEL
+    on_random_matrix: bool = True
+    """Whether A passed a test of randomness."""
+    is_sparse: bool = True
+    """Whether x uses far fewer unknowns than there are measurements, so that fitting b is evidence for it."""
+    lengths: Array | float = 1.0
+    """Those of the columns, where they were made equal."""
 
 
 def posterior_mean(problem: Problem, monitor: Monitor) -> VampEstimate | None:
     """The estimate, or None if A does not suit the method."""
     A, scales = _with_unit_columns(problem.A)
     (m, n), spectrum = A.shape, gram(A)
-    if spectrum is None or _is_coherent(A, spectrum, (problem.noise_norm / problem.size) ** 2):
+    if spectrum is None:
         return None
+    leaks = _leaks(A, spectrum, (problem.noise_norm / problem.size) ** 2)
+    largest, typical = leaks.max(axis=1), np.sqrt(np.mean(leaks**2, axis=1))
+    if np.mean(largest >= max(_COHERENT, 2 * np.sqrt(np.log(n) / m))) >= 0.5:
+        return None
+    is_random = bool((largest <= (np.sqrt(2 * np.log(n)) + _RANDOM_EXCESS) * typical + 1e-9).all())
     late_sum, late_count, last = problem.zero(), 0, None
     for count, last in enumerate(islice(_passes(problem, A, spectrum), _STEPS)):
         x = last.posterior.mean
@@ -74,7 +89,14 @@ def posterior_mean(problem: Problem, monitor: Monitor) -> VampEstimate | None:
     error = n * last.posterior.variance
     strained = last.onsager * n / m > _STRAINED_FREEDOM and error > _STRAINED_ERROR * inner(x, x)
     weight = _DOUBTFUL_WEIGHT if circling or not fits else _STRAINED_WEIGHT if strained else 1.0
-    return VampEstimate(_pruned(x, _PRUNING_COST * error) / scales, weight)
+    return VampEstimate(
+        _pruned(x, _PRUNING_COST * error) / scales,
+        weight,
+        Status.NOISE_LEVEL,
+        is_random,
+        last.onsager * n <= _SPARSE_FREEDOM * min(m, n),
+        scales,
+    )
 
 
 class _Pass(NamedTuple):
@@ -122,8 +144,8 @@ def _linear_step(
     return guess + A.backward(spectrum.rotate_back(filters * rotated)) / seen, guess_variance * unseen / seen
 
 
-def _is_coherent(A: Matrix, spectrum: Gram, relative_noise: float) -> bool:
-    """Whether the linear step spreads a typical spike onto a neighbour, as no random matrix would."""
+def _leaks(A: Matrix, spectrum: Gram, relative_noise: float) -> Array:
+    """For a few spikes, what the linear step puts on every other entry, against what stays on their own."""
     m, n = A.shape
     probes = np.random.default_rng(0).choice(n, min(n, _PROBES), replace=False)
     filtered = spectrum.rotate(A.columns(probes).T) / (
@@ -132,16 +154,14 @@ def _is_coherent(A: Matrix, spectrum: Gram, relative_noise: float) -> bool:
     responses = np.abs(A.backward(spectrum.rotate_back(filtered)))
     own = responses[np.arange(len(probes)), probes].copy()
     responses[np.arange(len(probes)), probes] = 0
-    limit = max(_COHERENT, 2 * np.sqrt(np.log(n) / m))
-    return bool(np.mean(responses.max(axis=1) >= limit * own) >= 0.5)
+    return np.asarray(responses / np.maximum(own, 1e-100)[:, None])
 
 
 def _with_unit_columns(A: Matrix) -> tuple[Matrix, Array | float]:
     """The method gives all entries one variance, which fits only columns of one length."""
     if A.orthonormal_rows or not (A := A.explicit()).dense:
         return A, 1.0
-    lengths = np.linalg.norm(A.toarray(), axis=0)
-    lengths[lengths == 0] = 1
+    lengths = np.where(A.column_lengths > 0, A.column_lengths, 1.0)
     return A.derived("unit columns", lambda: A.toarray() / lengths), lengths
 
 

@@ -48,11 +48,12 @@ def iterate(problem: Problem, monitor: Monitor, start: LinearizedBregman, limit:
         0,
         np.inf,
     )
-    while monitor.iterations < end and idle < _IDLE_ROUNDS:
+    while monitor.iterations < end and monitor.remaining and idle < _IDLE_ROUNDS:
         idle = 0 if bregman.run(int(steps), problem.tol / 100) else idle + 1
         lbfgs, solution = bregman.lbfgs, bregman.solution
         residual = length(lbfgs.gradient) / length(lbfgs.linear)
         violation = float(((problem.correlation(lbfgs.v - lbfgs.centre) - problem.weights) / units).max())
+        monitor.gauge(max(residual, violation))
         if max(residual, violation) <= problem.tol / 2 and is_optimal(problem, solution):
             break
         if bregman.has_run_off() and is_out_of_reach(problem, problem.b - A.forward(solution.x), _ORTHOGONAL):

@@ -9,17 +9,17 @@ from bregflow.solvers.core.problem import Problem
 from bregflow.solvers.core.result import Solution
 
 # 240 MB in double precision.
-_ENTRIES = 30_000_000
+ENTRIES = 30_000_000
 
 
 def suits(A: Matrix) -> bool:
-    return bool(not A.dense and A.shape[0] * A.shape[1] <= _ENTRIES)
+    return bool(not A.dense and A.shape[0] * A.shape[1] <= ENTRIES)
 
 
 def solve(problem: Problem, monitor: Monitor, solver: Solver) -> Solution | None:
     """The array is made only if iteration finds no sparse optimum."""
 
     def finish(problem: Problem, monitor: Monitor, _: object) -> Solution:
-        return solver(replace(problem, A=problem.A.explicit(_ENTRIES)), monitor)
+        return solver(replace(problem, A=problem.A.explicit(ENTRIES)), monitor)
 
     return bregman_then(finish)(problem, monitor)

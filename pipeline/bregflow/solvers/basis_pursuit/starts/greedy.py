@@ -71,7 +71,7 @@ class _Chosen:
                 return None
             refit(self.state, self.k, residual)
             monitor.iterations += 1
-            if monitor.watched:
+            if monitor.wants_iterate:
                 monitor.record(self._spread(), length(residual) / problem.size)
             if length(residual) <= floor:
                 break

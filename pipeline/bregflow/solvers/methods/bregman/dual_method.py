@@ -78,7 +78,10 @@ class DualMethod(Method):
         then goes on to a dual solution. Its products count; its iterations are not the method's, and do not.
         """
         problem = within_range(problem)
-        dual = Dual(problem, problem.alpha or default_alpha(problem))
+        # With α left open, the quadratic term is only a device, and is best centred on the start.
+        dual = Dual(
+            problem, problem.alpha or default_alpha(problem), None if problem.alpha else problem.start
+        )
         point, status = self._follow(dual, monitor)
         if status is not Status.FITTED or not self.refine:
             return Solution(point.x, point.y, status)

@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bregflow.solvers.convex import primal_dual
-from bregflow.solvers.convex.fixed_point import Step, continued_steps, steps
+from bregflow.solvers.convex.fixed_point import continued_steps, first_step, steps
 from bregflow.solvers.core.certificate import certify
 from bregflow.solvers.core.matrix import length
 from bregflow.solvers.core.method import Method
@@ -36,12 +35,14 @@ _NOISE_MU = 10.0
 def iterate(problem: Problem, mus: Iterable[float]) -> Iterator[Solution]:
     """The solutions of the subproblems, by fixed-point continuation."""
     y = np.zeros_like(problem.b)
-    step, solver = Step(problem.zero(), y), continued_steps
+    step, solver = first_step(problem), continued_steps if problem.start is None else steps
     for mu in mus:
         status = Status.MAX_ITERATIONS
         for step in islice(solver(problem, mu, mu * y, step), problem.affordable(_SUBPROBLEM_STEPS)):  # noqa: B020
             if step.violation <= _MARGIN * problem.tol:
                 status = Status.CONVERGED
+                break
+            if problem.out_of_time:
                 break
         y, solver = y + problem.residual(step.z) / mu, steps
         yield Solution(step.x, y, status)
@@ -49,6 +50,8 @@ def iterate(problem: Problem, mus: Iterable[float]) -> Iterator[Solution]:
 
 def iterate_by_splitting(problem: Problem, mus: Iterable[float]) -> Iterator[Solution]:
     """The same where J's prox is itself an iteration, which fixed-point steps would nest three deep."""
+    from bregflow.solvers.convex import primal_dual  # Imports Numba.
+
     y = np.zeros_like(problem.b)
     for mu in mus:
         lasso = replace(problem, b=problem.b + mu * y, penalty=mu, noise_std=None, tol=_MARGIN * problem.tol)
