@@ -65,7 +65,8 @@ def test_the_lasso_and_bpdn_agree_with_those_on_the_array(monkeypatch, words, na
             result = call(A, b, level, regularizer=J, start=start)
             assert result.certified
             assert words in result.algorithm
-            np.testing.assert_allclose(result.x, x, atol=1e-4)
+            assert J.value(result.x) == pytest.approx(J.value(x), rel=1e-5)
+            np.testing.assert_allclose(array @ result.x, array @ x, atol=1e-4)
 
 
 @pytest.mark.parametrize("factor", [1, 37.5])

@@ -13,6 +13,7 @@ from bregflow.arrays import Array
 from bregflow.compiler import kernel
 from bregflow.solvers.basis_pursuit.compiled_lbfgs import CompiledLbfgs
 from bregflow.solvers.basis_pursuit.dual_search import with_dual_vector
+from bregflow.solvers.basis_pursuit.finishes import written_out
 from bregflow.solvers.basis_pursuit.scaling import Balanced, in_units
 from bregflow.solvers.basis_pursuit.support_refinement import CROWDED, sparse_solution
 from bregflow.solvers.core.certificate import aim, assess, shortfall
@@ -42,8 +43,10 @@ _FIRST_REFIT, _REFIT = 1e-3, 30
 
 
 def solve(problem: Problem, monitor: Monitor) -> Solution | None:
-    """Basis pursuit, the lasso or BPDN."""
-    return in_units(_solve, problem, monitor, Balanced(problem.A.for_vectors(problem.b.dtype)))
+    """Basis pursuit, the lasso or BPDN. None at its own limit, if another algorithm may do better."""
+    found = in_units(_solve, problem, monitor, Balanced(problem.A.for_vectors(problem.b.dtype)))
+    has_other_means = problem.allows_residual or written_out.suits(problem.A)
+    return None if has_other_means and not (monitor.spent or (found and found.status.finished)) else found
 
 
 @kernel
@@ -84,17 +87,12 @@ class _Run:
         residual = self._base - problem.A.forward(self._change)
         kept = max(1 - problem.radius / (length(residual) or 1.0), 0.0) / (self.step + problem.penalty)
         self.y, self.age = kept * residual, self.age + 1
-        self._g = problem.A.backward((self.step * self.y).astype(self._change.dtype))
+        g = problem.A.backward((self.step * self.y).astype(self._change.dtype))
         weight = self.age / (self.age + 1)
         return float(
-            _reflect(self._state, self._g, self._thresholds, problem.traits.nonnegative, weight, self._change)
+            _reflect(self._state, g, self._thresholds, problem.traits.nonnegative, weight, self._change)
             ** 0.5
         )
-
-    @property
-    def v(self) -> Array:
-        """Aᴴy."""
-        return np.asarray(self._g.astype(self.z.dtype) / self.step)
 
 
 def _solve(problem: Problem, monitor: Monitor) -> Solution:
@@ -138,8 +136,9 @@ class _Judge:
             self.gap <= aim(problem) / 2 and monitor.iterations >= self._next_repair
         ) or not monitor.remaining:
             self._next_repair = _BETWEEN_REPAIRS * monitor.iterations
-            y = self._repaired(x, y, max(problem.tol, self.gap))
-            if shortfall(problem, assess(problem, x, y, problem.A.backward(y), residual)) <= aim(problem):
+            if not self._holds(x, y, residual):
+                y = self._repaired(x, y, max(problem.tol, self.gap))
+            if self._holds(x, y, residual):
                 return Solution(x, y)
         if not monitor.remaining:
             return Solution(x, y, Status.MAX_ITERATIONS)
@@ -152,6 +151,10 @@ class _Judge:
             if (fit := sparse_solution(problem, np.flatnonzero(x))) is not None:
                 return with_dual_vector(problem, monitor, fit.support, fit.values, y)
         return None
+
+    def _holds(self, x: Array, y: Array, residual: Array) -> bool:
+        problem = self.problem
+        return shortfall(problem, assess(problem, x, y, problem.A.backward(y), residual)) <= aim(problem)
 
     def _repaired(self, x: Array, y: Array, gap: float) -> Array:
         """A y nearby whose Aᴴy is inside the box. Dividing y by its largest excess would lose far more.
