@@ -11,7 +11,7 @@ env: $(READY)
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
-	$(BIN)/python -m bregflow.solvers.exact.warm_up
+	$(BIN)/python -m bregflow.solvers.warm_up
 	touch $@
 
 demo: $(READY)
@@ -36,3 +36,5 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks.limits
 	$(BIN)/python -m benchmarks.proof
 	$(BIN)/python -m benchmarks.sweep
+	$(BIN)/python -m benchmarks.large
+	$(BIN)/python -m benchmarks.by_family

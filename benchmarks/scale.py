@@ -11,14 +11,13 @@ import time
 import tracemalloc
 import uuid
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 import psutil
 
 import bregflow
-from bregflow.execution.cluster import local_client
-from bregflow.execution.fanout import completed
+from bregflow.execution.cluster.clients import local_client
+from bregflow.execution.cluster.connection import Connection
 from bregflow.execution.runner import Job
 from bregflow.store.blocks import Block, read_rows, split_rows, write_block
 from bregflow.store.ledger import Ledger
@@ -91,7 +90,7 @@ def scheduler_ceiling(ledger: Ledger, workers: int, count: int) -> float:
     with local_client(workers) as client:
         for calls in (10 * workers, count):  # the first pass pays for the workers' imports
             start = time.process_time()
-            for _ in completed(client, ((place, (partial(bool, planned),)) for place in range(calls))):
+            for _ in Connection(client).map(lambda _: None, [planned] * calls, (), ordered=False):
                 pass
     return count / (time.process_time() - start)
 

@@ -16,8 +16,7 @@ from prefect.context import FlowRunContext
 from prefect.states import Crashed
 
 from bregflow.store import nodes
-from bregflow.store.lease import _is_running as is_running
-from bregflow.store.lease import _machine as this_machine
+from bregflow.store.lease import is_running, this_machine
 from bregflow.store.ledger import Ledger
 
 _PROCESS, _ATTEMPT, _LEASE = "bregflow.process", "bregflow.attempt", "bregflow.lease"

@@ -77,7 +77,7 @@ class _PrefectApi:
 def _tracked(job: "Job", api: _PrefectApi) -> tuple["Run", Path | None]:
     api.open()
     # The wait for another cluster can be long, and belongs in the flow's record.
-    if job.has_work() and job.workforce.is_local:
+    if job.has_work() and job.pool.is_local:
         job.connect()
     import httpx
     from prefect.events.worker import EventsWorker

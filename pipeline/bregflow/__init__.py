@@ -16,7 +16,7 @@ _HOMES = {
     "lasso": "solvers.api",
     "lasso_path": "solvers.api",
     "bpdn": "solvers.api",
-    "Result": "solvers.result",
+    "Result": "solvers.core.result",
     "alpha_is_exact": "solvers.exact_regularization",
     "L1": "regularizers",
     "GroupL1": "regularizers",

@@ -18,7 +18,7 @@ def _print_estimate(job: "Job") -> None:
     from bregflow.execution.estimate import estimate
     from bregflow.execution.preflight import IDLE_WORKER_BYTES
 
-    found, unit, size = estimate(job), job.kind.unit, job.workforce.size
+    found, unit, size = estimate(job), job.kind.unit, job.pool.size
     print(f"To compute: {found.rows:,} {unit} ({job.ledger.rows_done:,} are in {job.ledger.store.name})")
     if not found.rows:
         return

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from zarr.abc.store import Store
-from zarr.storage import LocalStore
 
+from bregflow.store.folder import RetryingLocalStore
 from bregflow.store.ledger import Ledger
 from bregflow.store.objects import Objects
 
@@ -17,7 +17,7 @@ def _is_inside(root: Path, key: str) -> bool:
     return Path(os.path.realpath(root / key)).is_relative_to(root)
 
 
-class _Arrays(LocalStore):
+class _Arrays(RetryingLocalStore):
     async def get(self, key: str, *arguments: Any, **options: Any) -> Any:
         return await super().get(key, *arguments, **options) if _is_inside(self.root, key) else None
 

@@ -37,7 +37,7 @@ class DryRun:
 def estimate(job: Job) -> DryRun:
     """Plan the whole spec in a scratch store, and sample it there. The job's own store is only read."""
     kind, spec = job.kind, job.spec
-    job.workforce.check_memory()
+    job.pool.check_memory()
     with tempfile.TemporaryDirectory(prefix="bregflow-") as folder:
         scratch = Ledger(folder)
         blocks = _first_rows(job, scratch)

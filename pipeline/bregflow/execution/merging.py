@@ -7,6 +7,7 @@ from pathlib import Path
 from bregflow.errors import InputError
 from bregflow.execution.redo import copy_part, note_undigested
 from bregflow.execution.runner import aggregate
+from bregflow.experiments.places import check_store
 from bregflow.experiments.run import Run, open_run
 from bregflow.experiments.spec.changes import differences, redo_advice
 from bregflow.experiments.specs import load_spec
@@ -23,9 +24,9 @@ def merge(sources: Sequence[Location], target: Location) -> tuple[Run, int]:
     Blocks go in before the piece of the plan that names them, so a merge that is cut short can be repeated.
     """
     runs, ledger = [open_run(source) for source in sources], Ledger(target)
-    ledger.check_writable()
     for run in runs:
         _refuse_nesting(run.ledger.store, ledger.store)
+    check_store(ledger)
     _refuse_conflicts(runs, ledger)
     with Lease(ledger.store):
         ledger.refresh(anew=True)

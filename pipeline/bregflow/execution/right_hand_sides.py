@@ -8,10 +8,10 @@ from typing import Any
 
 from bregflow.arrays import Array
 from bregflow.execution.cluster.pool import Scheduler, WorkerPool, check_placement
+from bregflow.solvers.core.conclusion import combine
+from bregflow.solvers.core.result import Result
+from bregflow.solvers.core.validation import checked_data
 from bregflow.solvers.dispatch import Request, answer
-from bregflow.solvers.result import Result
-from bregflow.solvers.validation import checked_data
-from bregflow.solvers.verdict import combine
 
 # About what a local cluster costs: importing Dask, starting processes, and loading the kernels in each.
 _START_SECONDS = 6.0

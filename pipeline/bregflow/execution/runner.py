@@ -13,6 +13,7 @@ from bregflow.execution.progress import progress_bar
 from bregflow.execution.redo import checked_labels, drop_trials, note_undigested
 from bregflow.execution.worker import Driver
 from bregflow.experiments.kind import Spec
+from bregflow.experiments.places import check_store
 from bregflow.experiments.plugins.bridge import with_digests
 from bregflow.experiments.run import Run
 from bregflow.experiments.spec.changes import continuing, differences, redo_advice, redone
@@ -59,14 +60,14 @@ class Job:
         self.kind.check(self.spec)
         if isinstance(self.spec, SweepSpec):
             self.spec = with_digests(self.spec)
-        self.workforce = BlockPool(workers, scheduler, self.kind.memory(self.spec))
+        self.pool = BlockPool(workers, scheduler, self.kind.memory(self.spec))
         self.ledger = Ledger(store)
-        self.ledger.check_writable()
+        check_store(self.ledger)
         self.spec = continuing(self.spec, [load_spec(stored) for stored in self.ledger.specs])
         self._refuse_conflicts()
         note_undigested(self.ledger, self.redo)
         if self.has_work():
-            self.workforce.check_memory()
+            self.pool.check_memory()
         if not self.ledger.planned:
             self.next_round()  # which refuses a spec that is over a limit
         self.computed = 0
@@ -80,7 +81,7 @@ class Job:
 
     def __exit__(self, *_: Any) -> None:
         try:
-            self.workforce.close()
+            self.pool.close()
         finally:
             self._lease.release()
 
@@ -119,8 +120,8 @@ class Job:
         self.kind.prepare(self.spec, ledger)
         while not ledger.pending and (new := self.next_round()):
             # The plan is never taken back, so work that cannot fit must not get into it.
-            self.workforce.check_memory()
-            if self.workforce.must_ask_memory:
+            self.pool.check_memory()
+            if self.pool.must_ask_memory:
                 self.connect()
             ledger.extend(spec, new)
             # Another driver's piece may have been taken in place of this one.
@@ -137,10 +138,10 @@ class Job:
     def connect(self) -> None:
         """Have workers ready. `compute` sees to this, but an earlier call overlaps other waiting."""
         self._lock_store()
-        if self.workforce.must_connect:
-            if self.workforce.is_local:
+        if self.pool.must_connect:
+            if self.pool.is_local:
                 self.kind.warm_up(self.spec)
-            self.workforce.connect(self._driver)
+            self.pool.connect(self._driver)
 
     def compute(self) -> None:
         """Compute the planned blocks. One that fails is set aside while the rest finish."""
@@ -153,7 +154,7 @@ class Job:
             progress_bar(
                 *(counts if has_rows else ("methods chosen", 0, len(pending))), self._progress
             ) as advance,
-            closing(self.workforce.compute(self._driver, pending)) as outcomes,
+            closing(self.pool.compute(self._driver, pending)) as outcomes,
         ):
             for planned, error in outcomes:
                 if error is None:

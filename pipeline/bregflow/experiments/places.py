@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from bregflow.files.formats import SUFFIXES
-from bregflow.files.output import is_zarr
+from bregflow.files.output import check_apart, is_zarr
 from bregflow.store.ledger import Ledger
 from bregflow.store.objects import Objects
 
@@ -11,6 +11,13 @@ from bregflow.store.objects import Objects
 def beside(store: Objects) -> Path:
     """The path of a local store. For a remote one, its last name, which stands for the working folder."""
     return Path(store.location).resolve() if store.is_local else Path(store.name.rpartition("/")[2])
+
+
+def check_store(ledger: Ledger) -> None:
+    """Refuse a place that is neither a store nor unused, and a new store inside another run."""
+    ledger.check_writable()
+    if ledger.attributes is None and ledger.store.is_local:
+        check_apart(Path(ledger.store.location))
 
 
 def inputs_of(ledger: Ledger) -> list[Path]:

@@ -1,7 +1,7 @@
 """The options of a solve, checked before any data is seen."""
 
 import difflib
-from dataclasses import fields, make_dataclass
+from dataclasses import fields
 from functools import cache
 from typing import Any, Literal
 
@@ -81,7 +81,3 @@ def _method(name: str, given: dict[str, Any]) -> Method:
 def _guess(word: object, names: list[str]) -> str:
     near = difflib.get_close_matches(str(word).lower(), names, n=1)
     return f"did you mean {near[0]!r}? " if near else ""
-
-
-# Until specs call `option_names()` in place of `dataclasses.fields(SolverOptions)`.
-SolverOptions.__dataclass_fields__ = make_dataclass("Names", option_names()).__dataclass_fields__  # type: ignore[attr-defined]

@@ -30,7 +30,7 @@ _SILENCE_SECONDS = 30.0
 _POLL_SECONDS = 0.5
 
 
-def _machine() -> str:
+def this_machine() -> str:
     """Identify the space of process ids. The host's name would not: two containers can have the same."""
     with suppress(OSError):
         boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
@@ -38,7 +38,7 @@ def _machine() -> str:
     return f"{socket.gethostname()} {uuid.getnode()}"
 
 
-def _is_running(pid: int) -> bool:
+def is_running(pid: int) -> bool:
     try:
         return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
     except psutil.Error:
@@ -72,7 +72,7 @@ class Lease:
         """Wait for the lease. Returns False if it was held all along, so that nobody else has written."""
         if self._heartbeat is not None and self._heartbeat.is_alive():
             return False
-        self._holder = {"machine": _machine(), "pid": os.getpid(), "thread": threading.get_ident()}
+        self._holder = {"machine": this_machine(), "pid": os.getpid(), "thread": threading.get_ident()}
         told, start = False, time.monotonic()
         while (rival := self._rival() or self._claim()) is not None:
             if self._patience is not None and time.monotonic() - start >= self._patience:
@@ -120,7 +120,7 @@ class Lease:
                 continue
             if key not in self._seen or self._seen[key][0] != content:
                 self._seen[key] = content, time.monotonic()
-            ended = record["machine"] == self._holder["machine"] and not _is_running(int(str(record["pid"])))
+            ended = record["machine"] == self._holder["machine"] and not is_running(int(str(record["pid"])))
             if not ended and time.monotonic() - self._seen[key][1] < _SILENCE_SECONDS:
                 return f"process {record['pid']} on {record['host']}"
             self._store.delete(key)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bregflow
-from bregflow.solvers.methods import METHODS
+from bregflow.solvers.registry import METHODS
 
 PROBLEM = {"n": 40, "delta": 0.5, "rho": [0.1, 0.3, 0.9]}
 SOLVERS = [{"label": "exact"}, {"label": "blunt", "method": "lbfgs", "alpha": 0.5}]

@@ -92,6 +92,9 @@ def rerun(bregflow_says, keys, store):
         ("merge run.zarr -o mine.zarr", "holds other things"),
         ("merge run.zarr -o link.zarr/joined.zarr", "overlaps the input"),
         ("run sweep.toml --untracked --store mine.zarr", "holds other things"),
+        ("merge run.zarr -o rootless.zarr/joined.zarr", "inside the run"),
+        ("run sweep.toml --untracked --store link.zarr/blocks/new.zarr", "inside the run"),
+        ("reproduce yin-example --untracked --store run.zarr", "inside the run"),
         ("run sweep.toml --untracked --store rain.csv", "is a file"),
     ],
 )

@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from pathlib import Path
 from typing import Any, Self
 
@@ -10,8 +9,8 @@ from dask.utils import parse_bytes, parse_timedelta
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from bregflow.errors import InputError
+from bregflow.experiments.spec.toml import read_toml
 from bregflow.experiments.validation import Table, explain
-from bregflow.files.text import read_text
 from bregflow.store.secrets import redact, refuse_credentials
 
 # How long to go on with no worker. Workers restart in seconds, but a job can sit in a queue overnight.
@@ -90,11 +89,9 @@ def read_cluster(scheduler: str | os.PathLike[str]) -> ClusterFile:
 
 
 def _read(path: Path) -> ClusterFile:
+    table = read_toml(path)
     try:
-        table = tomllib.loads(read_text(path))
         cluster = ClusterFile.model_validate(table)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
     except ValidationError as error:
         raise InputError(redact(f"{path}: {explain(error, table)}")) from None
     resolved: dict[str, Any] = {"scheduler": cluster.scheduler and _expanded(cluster.scheduler, path)}

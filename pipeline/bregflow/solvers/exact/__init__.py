@@ -1,1 +1,0 @@
-"""Moved: see `bregflow.solvers.basis_pursuit`."""
