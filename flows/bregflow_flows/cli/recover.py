@@ -22,9 +22,12 @@ def command(
     ] = None,
     keep: Annotated[
         float | None,
-        Option(metavar="FRACTION", help="Drop all but this share, and measure how it comes back."),
+        Option(metavar="FRACTION", help="Drop all but this fraction, and measure how it comes back."),
     ] = None,
     seed: Annotated[int, Option(metavar="N", help="Which samples --keep drops.")] = 0,
+    declip: Annotated[
+        bool, Option("--declip", help="Find the clipping levels, and restore the peaks.")
+    ] = False,
     denoise: Annotated[
         bool, Option("--denoise", help="Also remove white noise from the known samples.")
     ] = False,
@@ -73,6 +76,7 @@ def command(
         mask=mask,
         keep=keep,
         seed=seed,
+        declip=declip,
         denoise=denoise,
         noise_std=noise_std,
         dictionary=dictionary,

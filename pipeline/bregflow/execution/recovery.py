@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import fields
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,12 +16,14 @@ from bregflow.errors import InputError
 from bregflow.execution import recovery_arrays
 from bregflow.execution.placement import check_placement
 from bregflow.execution.progress import progress_bar
+from bregflow.execution.recovery_gain import unclipped
 from bregflow.execution.recovery_tasks import on_threads, recovered_spans
 from bregflow.execution.threads import one_blas_thread
 from bregflow.files import Mask, ReadOptions, Recording, check_output, open_recording, read_mask, write_filled
 from bregflow.signals.chunking.stitching import SpanSolver
 from bregflow.signals.chunking.tiling import Tiling
 from bregflow.signals.evidence.scores import Score
+from bregflow.signals.models.clipped import Clipped
 from bregflow.signals.models.missing import MissingSamples
 from bregflow.signals.report import Channel, Recovery
 from bregflow.signals.selection.planning import plan_channels
@@ -39,6 +42,7 @@ def recover(
     mask: PathLike | ArrayLike | None = None,
     keep: float | None = None,
     seed: int = 0,
+    declip: bool = False,
     denoise: bool = False,
     noise_std: float | None = None,
     dictionary: str | None = None,
@@ -55,6 +59,8 @@ def recover(
         output: A file to write, in the format of its extension. Without one, the result's `x` is the signal.
         mask: A file or an array that is true, or not zero, where a sample is known.
         keep: Drop samples at random but for this fraction, drawn from `seed`, and measure how they come back.
+        declip: Restore the samples at each channel's clipping levels too. With `keep`, first clip all but
+            that fraction. An integer `output` is scaled down if its peaks need that.
         denoise: Let the known samples change too, by a noise level that is estimated.
         noise_std: The same, with the level given, in the signal's units (full scale is 1 for sound).
         dictionary: "fourier", "wavelet" or "tv", in place of the choice from the data.
@@ -74,20 +80,21 @@ def recover(
         check_output(recording, output, inputs)
     reader: SignalReader = recording if mask is None else masked(recording, _open_mask(mask, recording))
     noise = None if denoise and noise_std is None else float(noise_std or 0)
-    model = MissingSamples()
+    model = Clipped() if declip else MissingSamples()
     if keep is not None:
         reader = model.simulate(reader, keep, int(seed), noise=())
     models = model.calibrated(reader)
     surveys = survey(reader, models)
     if not any(channel.known.any() for channel in surveys):
-        raise InputError(
-            f"no sample of {recording.path} is known, so there is nothing to recover from; "
-            + (
-                "keep a larger fraction"
-                if keep
-                else "a mask must be true, or not zero, where a sample is known"
-            )
+        advice = (
+            "keep a larger fraction" if keep else "a mask must be true, or not zero, where a sample is known"
         )
+        if declip and mask is None and keep is None:
+            advice = "declipping needs some samples between the levels"
+        raise InputError(
+            f"no sample of {recording.path} is known, so there is nothing to recover from; {advice}"
+        )
+    notes = list(recording.notes)
     scores, beyond = [Score()] * len(surveys), [0] * len(surveys)
 
     def pieces(solver: SpanSolver) -> Iterator[Array]:
@@ -110,14 +117,17 @@ def recover(
         if output is None:
             x = np.concatenate(list(pieces(solver)))
         else:
-            write_filled(recording, output, pieces(solver), inputs)
-    channels = tuple(map(Channel.of, recording.channels, plans, scores, beyond))
-    notes = recording.notes + tuple(
-        f"channel {channel.name} has too few known samples to be denoised"
-        for channel in channels
-        if noise != 0 and channel.estimated is None
-    )
-    return Recovery(None if output is not None else _shaped(x, signal, recording), channels, notes)
+            filled = (
+                unclipped(pieces(solver), recording, Path(output), notes.append) if declip else pieces(solver)
+            )
+            write_filled(recording, output, filled, inputs)
+    channels = tuple(map(Channel.of, recording.channels, models, plans, scores, beyond))
+    for channel, found in zip(channels, models, strict=True):
+        if noise != 0 and not (channel.estimated or channel.noise_std):
+            notes.append(f"channel {channel.name} has too few known samples to be denoised")
+        if declip and not isinstance(found, Clipped):
+            notes.append(f"channel {channel.name} shows no clipping: neither of its extremes repeats exactly")
+    return Recovery(None if output is not None else _shaped(x, signal, recording), channels, tuple(notes))
 
 
 def _check_numbers(mask: object, keep: float | None, seed: int, noise_std: float | None) -> None:

@@ -81,7 +81,8 @@ class Gabor(Frame):
         pieces = as_strided(x, shape, (*x.strides[:batch], *(self.hop * step for step in steps), *steps))
         # The weights: √2 goes into the taper, which saves a pass, and comes off the two ends again.
         tapered = np.multiply(pieces, (2**0.5 * self._taper).astype(x.dtype), order="C")
-        spectra: Array = fft.rfftn(tapered, axes=self._axes, norm="ortho")
+        spectra: Array = fft.rfft(tapered, norm="ortho")  # `rfftn` costs more to call than a short FFT
+        spectra = fft.fft(spectra, axis=-2, norm="ortho", overwrite_x=True) if self.grid[1:] else spectra
         for end in (0, -1):
             spectra[..., end] *= 0.5**0.5
         return spectra.view(x.dtype)
@@ -90,7 +91,8 @@ class Gabor(Frame):
         spectra = coefficients.copy().view(np.result_type(coefficients, np.complex64))
         for end in (0, -1):
             spectra[..., end] *= 2**0.5
-        pieces: Array = fft.irfftn(spectra, self._taper.shape, self._axes, norm="ortho", overwrite_x=True)
+        spectra = fft.ifft(spectra, axis=-2, norm="ortho", overwrite_x=True) if self.grid[1:] else spectra
+        pieces: Array = fft.irfft(spectra, norm="ortho")
         pieces *= (0.5**0.5 * self._taper).astype(pieces.dtype)
         for within in self._axes:  # overlap and add
             pieces = pieces.swapaxes(0, within - len(self.grid))
@@ -100,4 +102,4 @@ class Gabor(Frame):
                 total[shift:] += part[:-shift]
                 total[:shift] += part[-shift:]
             pieces = total.swapaxes(0, within - len(self.grid))
-        return pieces.swapaxes(-2, -3) if len(self.grid) == 2 else pieces
+        return pieces.swapaxes(-2, -3) if self.grid[1:] else pieces

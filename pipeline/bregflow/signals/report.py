@@ -8,6 +8,7 @@ from bregflow.arrays import Array
 from bregflow.signals.evidence.scores import Score
 from bregflow.signals.gaps import LISTED, Gap
 from bregflow.signals.methods.blends import Baseline
+from bregflow.signals.models.base import Model
 from bregflow.signals.selection.planning import Plan
 
 _GAPS_PRINTED = 5
@@ -65,9 +66,12 @@ class Channel:
     longest_fillable: int
     long_gaps: tuple[Gap, ...]
     beyond_range: int
+    damage: str
+    why_no_estimate: str | None
 
     @classmethod
-    def of(cls, name: str, plan: Plan, on_missing: Score, beyond_range: int) -> "Channel":
+    def of(cls, name: str, model: Model, plan: Plan, on_missing: Score, beyond_range: int) -> "Channel":
+        reason = model.why_no_estimate or "too few samples are known to estimate the error"
         return cls(
             name=name,
             samples=plan.known + plan.missing,
@@ -81,10 +85,12 @@ class Channel:
             longest_fillable=plan.fillable,
             long_gaps=plan.long_gaps,
             beyond_range=beyond_range,
+            damage=model.damage,
+            why_no_estimate=reason if plan.method != "none" and not plan.snr_interval else None,
         )
 
     def lines(self) -> Iterator[str]:
-        yield f"Channel {self.name}: {self.missing:,} of {self.samples:,} samples missing"
+        yield f"Channel {self.name}: {self.missing:,} of {self.samples:,} samples {self.damage}"
         if self.missing == self.samples:
             yield "  No sample is known, so none was filled."
         if self.method == "none":
@@ -96,7 +102,7 @@ class Channel:
             low, high = self.estimated_interval_db
             yield f"  Estimated: {self.estimated} (held out; SNR likely {low:.1f} to {high:.1f} dB)"
         else:
-            yield "  Estimated: too few samples are known to estimate the error"
+            yield f"  Estimated: {self.why_no_estimate}"
         if self.measured:
             yield f"  Measured:  {self.measured} (on the {self.measured.samples:,} dropped samples)"
         if self.interpolation_wins:

@@ -1,5 +1,6 @@
 """One recovery of a run: a file, a way to measure it and a solver. Its plan is kept in the store."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -57,7 +58,7 @@ class Case:
         return MODELS[self.keys["measurement"]].configured(block, self.spec.seed)
 
     @cached_property
-    def channel_models(self) -> list[Model]:
+    def channel_models(self) -> Sequence[Model]:
         return self.model.calibrated(self.source)
 
     @property

@@ -36,9 +36,7 @@ def snr_interval(scores: list[Score]) -> tuple[float, float]:
 
 def noise_deviation(folds: list[Fold], blend: Blend) -> float:
     """The lesser of two bounds on white noise: what prediction leaves, and what high-order differences do."""
-    unpredicted = [
-        fold.errors(blend.fill(fold.training)) / np.sqrt(fold.weights[fold.held]) for fold in folds
-    ]
+    unpredicted = [(f.whole.forward(blend.fill(f.training)) - f.whole.values)[f.held] for f in folds]
     bounds = np.concatenate(unpredicted), np.concatenate([_differences(fold.whole) for fold in folds])
     return min(float(np.median(np.abs(v)) / stats.norm.ppf(0.75)) for v in bounds if v.size)
 

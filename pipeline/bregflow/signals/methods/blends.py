@@ -15,8 +15,6 @@ from bregflow.signals.methods.prediction import refine
 from bregflow.signals.methods.split_bregman import split_bregman
 from bregflow.signals.models.base import Measurements
 
-# Forty iterations in all. The search tries three times as many, and takes them where they pay.
-ROUNDS = 5
 # Recordings are not exactly sparse, so a tight tolerance costs thousands of iterations and gains nothing.
 _SOLVE_DEFAULTS = {"tol": 1e-3, "max_iterations": 300}
 _TITLES = {"linear": "linear interpolation", "cubic": "cubic spline", "zero-filled": "zero filling"}
@@ -42,7 +40,7 @@ class Sparse:
     dictionary: str
     weights: str
     window: int = 0  # the length of a Fourier atom
-    rounds: int = ROUNDS
+    rounds: int = 5
     order: int = 0  # of the predictor of a last pass, if there is one
 
     def fill(self, measured: Measurements) -> Array:

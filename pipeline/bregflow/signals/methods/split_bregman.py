@@ -16,9 +16,11 @@ from bregflow.compiler import kernel
 from bregflow.operators.frames import Frame
 from bregflow.signals.models.base import Measurements
 
-# The power of a band's mean size that divides its weights. "local" favours the atoms that are strong nearby;
-# "spectrum" also insists on the chunk's mean spectrum, as a spline does; "none" is the textbook problem.
-WEIGHTS = {"none": 0.0, "local": 0.5, "spectrum": 1.0}
+# "none" is the textbook problem; "local" favours the atoms that are strong nearby; "spectrum" also insists on
+# the chunk's mean spectrum, as a spline does; "social" hardly shrinks a strong atom at all.
+WEIGHTS = ("none", "local", "spectrum", "social")
+# The power of a band's mean size that divides its weights.
+_BAND_POWER = {"local": 0.5, "spectrum": 1.0}
 # Iterations between reweightings: the error on held-out samples gains little from more.
 _ROUND = 8
 # Interpolation puts energy at the wrong frequencies, and local weights would hold it there. So this fraction
@@ -32,6 +34,9 @@ _CONTINUATION = {"none": (96.0, 2.0), "local": (96.0, 2.0), "spectrum": (32.0, 4
 _LEAST_FIRST_THRESHOLD = 0.3
 # No weight is more than 1/√this times that of an average atom of its band.
 _WEIGHT_FLOOR = 0.02
+# Social weights: the first and last threshold as fractions of the largest coefficient, the number of
+# neighbours, the power of their energy, and its floor. Tuned on four clipped recordings.
+_SOCIAL_LEVELS, _SOCIAL_NEIGHBOURS, _SOCIAL_POWER, _SOCIAL_FLOOR = (0.3, 3e-4), 5, 0.6, 0.1
 # Single precision resolves nothing smaller, in a chunk scaled to unit size.
 _RESOLUTION = 1e-6
 
@@ -49,13 +54,16 @@ def split_bregman(
     project = measured.model.projection(measured, scale)
 
     coefficients = frame.forward(x.ravel())
-    subgradient = np.zeros_like(frame.bands(coefficients))
-    for round_, factor in enumerate(_continuation(frame.bands(coefficients), frame, weights, rounds)):
-        unweighted = round_ < rounds * _UNWEIGHTED_FRACTION and weights == "local"
-        thresholds = _thresholds(frame.bands(coefficients), frame, "none" if unweighted else weights)
-        thresholds *= np.float32(factor) * frame.weights.astype(np.float32)
+    subgradient = np.zeros_like(frame.bands(coefficients).ravel())
+    for round_, level in enumerate(_continuation(frame.bands(coefficients), frame, weights, rounds)):
+        if weights == "social":
+            thresholds = _social_thresholds(frame.bands(coefficients), frame, level)
+        else:
+            unweighted = round_ < rounds * _UNWEIGHTED_FRACTION and weights == "local"
+            thresholds = _thresholds(frame.bands(coefficients), frame, "none" if unweighted else weights)
+        thresholds *= np.float32(level) * frame.weights.astype(np.float32)
         for _ in range(_ROUND):
-            _shrink(frame.bands(coefficients).ravel(), subgradient.ravel(), thresholds.ravel())
+            _shrink(coefficients.view(subgradient.dtype), subgradient, thresholds.ravel())
             x = frame.backward(coefficients).reshape(frame.grid)
             project(x[chunk])
             coefficients = frame.forward(x.ravel())
@@ -77,9 +85,11 @@ def _shrink(coefficients: Array, subgradient: Array, thresholds: Array) -> None:
 
 def _continuation(bands: Array, frame: Frame, weights: str, rounds: int) -> Array:
     """The factor on the thresholds of each round."""
+    largest = (_magnitudes(bands, frame) * (frame.weights > 0)).max()
+    if weights == "social":
+        return np.geomspace(*_SOCIAL_LEVELS, rounds) * max(float(largest), _RESOLUTION)
     first, last = _CONTINUATION[weights]
     if weights != "spectrum":
-        largest = (_magnitudes(bands, frame) * (frame.weights > 0)).max()
         first = max(first, _LEAST_FIRST_THRESHOLD * float(largest / _thresholds(bands, frame, "none").max()))
     return np.geomspace(first, last, rounds)
 
@@ -99,5 +109,15 @@ def _thresholds(bands: Array, frame: Frame, weights: str) -> Array:
     log_band, log_local = np.log(band[penalised]).mean() / 2, np.log(local).mean()
     if weights == "none":
         return np.full(power.shape, np.exp(log_band + log_local), np.float32)
-    by_band = np.exp(log_band + log_local) * (np.exp(log_band) / np.sqrt(band)) ** WEIGHTS[weights]
+    by_band = np.exp(log_band + log_local) * (np.exp(log_band) / np.sqrt(band)) ** _BAND_POWER[weights]
     return np.asarray(by_band * np.sqrt(np.exp(log_local) / local), np.float32)
+
+
+def _social_thresholds(bands: Array, frame: Frame, level: float) -> Array:
+    """They fall as the energy of an atom's neighbours in time or space rises above the level.
+
+    After Siedenburg, Kowalski and Dörfler, "Audio declipping with social sparsity" (2014).
+    """
+    power = (_magnitudes(bands, frame) / np.float32(level)) ** 2
+    energy = np.abs(ndimage.uniform_filter(power, _SOCIAL_NEIGHBOURS, axes=frame.position_axes))
+    return np.asarray((energy + _SOCIAL_FLOOR) ** -_SOCIAL_POWER)

@@ -28,6 +28,9 @@ class Model(ABC):
 
     # By number of axes, the ways to do without sparsity. The solver starts from them; the last is smoothest.
     baselines: ClassVar[dict[int, tuple[str, ...]]] = {1: ("zero-filled",), 2: ("zero-filled",)}
+    # The weights of split Bregman that the search tries, and the number of rounds that it starts with.
+    weights: ClassVar[tuple[str, ...]] = ("none", "local", "spectrum")
+    rounds: ClassVar[int] = 5
     predictor_orders: ClassVar[tuple[int, ...]] = ()  # to try in an autoregressive last pass over a series
     # Why the error on held-out measurements is not that of the signal, or None if it is.
     why_no_estimate: ClassVar[str | None] = "held-out coefficients can rank methods, but give no SNR"
@@ -42,7 +45,12 @@ class Model(ABC):
         """The model for those keys of a spec."""
         return cls(block, seed)
 
-    def calibrated(self, reader: SignalReader) -> list[Self]:
+    @property
+    def damage(self) -> str:
+        """What happened to the measurements that are not known, in a report's words."""
+        return "missing"
+
+    def calibrated(self, reader: SignalReader) -> Sequence["Model"]:
         """The model of each channel, with whatever must be learned from the data."""
         return [self] * reader.shape[-1]
 
@@ -87,14 +95,15 @@ class Model(ABC):
 
     def projection(self, measured: "Measurements", scale: float) -> Callable[[Array], None]:
         """Moves x = (signal − trend)/scale, in place and in single precision, to the nearest that fits."""
-        b, known = (measured.detrended / scale).astype(np.float32), measured.known.astype(np.float32)
+        A, known = measured.operator, measured.known.astype(np.float32).ravel()
+        b = (measured.detrended / scale).astype(np.float32).ravel()
         radius = _DISCREPANCY * measured.noise / scale * np.sqrt(np.count_nonzero(known))
 
         def project(x: Array) -> None:
-            residual = (b - measured.forward(x)) * known
+            residual = (b - A.forward(x.ravel())) * known
             if radius:
                 residual *= 1 - radius / max(float(np.linalg.norm(residual)), radius)
-            x += measured.backward(residual)
+            x += A.backward(residual).reshape(x.shape)
 
         return project
 

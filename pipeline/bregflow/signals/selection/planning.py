@@ -83,13 +83,14 @@ def _with_choice(plan: Plan, sampler: FoldSampler, preferences: Preferences, noi
     if noise is None:
         return _with_choice(plan, sampler, preferences, estimates.noise_deviation(folds, blend))
 
-    folds = sampler.folds(*_ESTIMATE_FOLDS)
+    baseline_may_win, no_estimate = not (preferences or noise), sampler.model.why_no_estimate
+    folds = sampler.folds(*_ESTIMATE_FOLDS) if baseline_may_win or not no_estimate else []
     scores = list(sampler.mapper(lambda fold: estimates.score(fold, blend, plan.mean), folds))
     total = sum(scores, Score())
-    if scores and total.of_baseline.error <= total.error and not (preferences or noise):
+    if scores and total.of_baseline.error <= total.error and baseline_may_win:
         blend = Blend.of(Baseline(total.baseline))
         scores = [replace(one, error=one.plain[total.baseline]) for one in scores]
     plan = replace(plan, blend=blend, noise=noise)
-    if sampler.model.why_no_estimate or not scores:
+    if no_estimate or not scores:
         return plan
     return replace(plan, held_out=sum(scores, Score()), snr_interval=estimates.snr_interval(scores))

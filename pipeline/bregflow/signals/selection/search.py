@@ -12,20 +12,20 @@ from scipy.optimize import nnls
 from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.signals.evidence.folds import Mapper
-from bregflow.signals.methods.blends import ROUNDS, Baseline, Blend, FillMethod, NamedSolver, Sparse
+from bregflow.signals.methods.blends import Baseline, Blend, FillMethod, NamedSolver, Sparse
 from bregflow.signals.methods.dictionaries import DICTIONARIES
 from bregflow.signals.methods.split_bregman import WEIGHTS
-from bregflow.signals.models.base import Fold
+from bregflow.signals.models.base import Fold, Measurements
 
-# Where the search starts, by number of axes: far enough apart that doubling and halving reach the rest.
+# The dictionary, weights and window to start from, by number of axes. Doubling and halving reach the rest.
 _FIRST_CANDIDATES = {
     1: (
-        Sparse("fourier", "spectrum", 32),
-        *(Sparse("fourier", "local", window) for window in (128, 512, 2048)),
-        Sparse("wavelet", "spectrum"),
-        Sparse("tv", "local"),
+        ("fourier", "spectrum", 32),
+        *(("fourier", "local", window) for window in (128, 512, 2048)),
+        ("wavelet", "spectrum", 0),
+        ("tv", "local", 0),
     ),
-    2: (Sparse("fourier", "local", 16), Sparse("wavelet", "spectrum"), Sparse("tv", "local")),
+    2: (("fourier", "local", 16), ("wavelet", "spectrum", 0), ("tv", "local", 0)),
 }
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 8, {1: 4096, 2: 64}
 # The fraction to which the squared error must fall to be worth three times the rounds (1 dB), a second solve
@@ -87,7 +87,7 @@ def select(folds: list[Fold], preferences: Preferences, mapper: Mapper = map) ->
     validation, example = _CrossValidation(folds, mapper), folds[0].whole
     if not (preferences or example.noise) and all(example.model.is_aliased(fold.whole) for fold in folds):
         return Blend.of(min(map(Baseline, example.baselines), key=validation.loss))
-    best = _best_solve(validation, preferences, example.values.shape)
+    best = _best_solve(validation, preferences, example)
     if preferences.options:
         return Blend.of(NamedSolver(best.dictionary, best.window, preferences.options))
     if preferences:
@@ -99,21 +99,28 @@ def select(folds: list[Fold], preferences: Preferences, mapper: Mapper = map) ->
     return _best_blend(validation)
 
 
-def _best_solve(validation: _CrossValidation, preferences: Preferences, shape: tuple[int, ...]) -> Sparse:
+def _best_solve(validation: _CrossValidation, preferences: Preferences, example: Measurements) -> Sparse:
     """Coordinate descent: the dictionary, then the atom length, the weights and the number of rounds."""
+    shape, model = example.values.shape, example.model
 
     def best_of(candidates: list[Sparse]) -> Sparse:
         return min((preferences.applied_to(method, shape) for method in candidates), key=validation.loss)
 
     dictionary = preferences.dictionary or ("fourier" if preferences.window or preferences.options else None)
-    best = best_of([one for one in _FIRST_CANDIDATES[len(shape)] if dictionary in (None, one.dictionary)])
+    best = best_of(
+        [
+            Sparse(name, weights if weights in model.weights else model.weights[0], window, model.rounds)
+            for name, weights, window in _FIRST_CANDIDATES[len(shape)]
+            if dictionary in (None, name)
+        ]
+    )
     while best.window:
         windows = (best.window, best.window // 2, best.window * 2)
         if (nearest := best_of([replace(best, window=window) for window in windows])) == best:
             break
         best = nearest
-    best = best_of([best, *(replace(best, weights=name) for name in WEIGHTS)])
-    longer = replace(best, rounds=3 * ROUNDS)
+    best = best_of([best, *(replace(best, weights=name) for name in model.weights)])
+    longer = replace(best, rounds=3 * best.rounds)
     if validation.loss(longer) < _WORTH_MORE_ROUNDS * validation.loss(best):
         return longer
     del validation.errors[longer]
