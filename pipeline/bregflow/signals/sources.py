@@ -19,9 +19,6 @@ class SignalReader(Protocol):
         """A fresh slice along the first axis."""
 
 
-Source = SignalReader
-
-
 @dataclass(frozen=True)
 class InMemory:
     """Rows `offset` onward of a signal. An excerpt stands in for the whole on a worker."""
