@@ -128,10 +128,10 @@ class _Explicit(Operator):
         self.matrix = matrix
 
     def forward(self, x: Array) -> Array:
-        return _multiply(self.matrix, x)
+        return multiply(self.matrix, x)
 
     def backward(self, y: Array) -> Array:
-        return _multiply(self.matrix.T, y.conj()).conj()
+        return multiply(self.matrix.T, y.conj()).conj()
 
 
 class Foreign(Operator):
@@ -235,10 +235,11 @@ def _inexact(x: Array) -> Array:
     return x if x.dtype.kind in "fc" else x.astype(np.float64)
 
 
-def _multiply(matrix: Any, x: Array) -> Array:
+def multiply(matrix: Any, x: Array) -> Array:
+    """A dense or sparse matrix times each vector along the last axis of x."""
     if x.dtype.kind == "c" and matrix.dtype.kind != "c":
         # NumPy would make a complex copy of the matrix at every call.
-        both: Array = _multiply(matrix, x.real.copy()) + 1j * _multiply(matrix, x.imag.copy())
+        both: Array = multiply(matrix, x.real.copy()) + 1j * multiply(matrix, x.imag.copy())
         return both
     if x.ndim == 1:
         return np.asarray(matrix @ x)

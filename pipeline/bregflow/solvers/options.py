@@ -12,6 +12,9 @@ from bregflow.solvers.core.method import Method
 from bregflow.solvers.core.validation import check_options, checked_number
 from bregflow.solvers.registry import METHODS
 
+# Both of these ask for what every method does without them.
+_NEUTRAL = {"smoothing": 0, "refine": True}
+
 
 class SolverOptions:
     """The arguments of `solve` of the same names. A wrong value or combination raises `InputError`.
@@ -33,12 +36,10 @@ class SolverOptions:
             raise InputError(f"tol is {tol}; it is relative, so it must be below 1")
         if noise_std is not None and not (isinstance(noise_std, str) and noise_std == "auto"):
             checked_number(noise_std, 'noise_std, unless "auto",', zero=True)
-        # Both of these ask for what every method does without them.
-        neutral = {"smoothing": 0, "refine": True}
         given = {
             name: tuple(np.ravel(value).tolist()) if np.ndim(value) else value
             for name, value in own.items()
-            if value is not None and not (name in neutral and np.array_equal(value, neutral[name]))
+            if value is not None and not (np.isscalar(value) and _NEUTRAL.get(name) == value)
         }
         self.method = _method(method, given)
         if method == "auto" and "alpha" in given and noise_std:

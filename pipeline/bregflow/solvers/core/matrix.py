@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from scipy import linalg, sparse
@@ -10,7 +10,7 @@ from scipy.sparse import linalg as sparse_linalg
 
 from bregflow.arrays import Array
 from bregflow.operators import Operator, as_operator, operator_norm
-from bregflow.operators.base import in_single_precision
+from bregflow.operators.base import in_single_precision, multiply
 
 if TYPE_CHECKING:
     from bregflow.solvers.core.single_precision import SingleCopy
@@ -65,7 +65,8 @@ class Matrix(Operator):
         """`compute()`, which must depend on the matrix alone, the first time; the same value after."""
         if name not in self._memory:
             self._memory[name] = compute()
-        return cast(Value, self._memory[name])
+        value: Value = self._memory[name]
+        return value
 
     def derived(self, name: str, compute: Callable[[], Any]) -> "Matrix":
         """A remembered matrix made from this one, whose products count here."""
@@ -86,7 +87,7 @@ class Matrix(Operator):
         if x.ndim == 1 and np.count_nonzero(x) < _GATHER_BELOW * len(x):
             support = x.nonzero()[0]
             return np.asarray(self.columns(support) @ x[support])
-        return _piecewise_product(self.raw, x) if self._stays_narrow(x) else self._operator.forward(x)
+        return _piecewise_product(self.raw, x) if self._stays_narrow(x) else multiply(self._wide, x)
 
     def backward(self, y: Array) -> Array:
         self.count(y.size // self.shape[0])
@@ -94,9 +95,10 @@ class Matrix(Operator):
             return self._apply(self._for(y).backward, y)
         if y.dtype.char in "fF":
             return self.single_copy.backward(y)
-        if self._stays_narrow(y):
-            return _piecewise_product(self.raw.T, y.conj()).conj()
-        return self._operator.backward(y)
+        narrow = self._stays_narrow(y)
+        return (
+            _piecewise_product(self.raw.T, y.conj()) if narrow else multiply(self._wide.T, y.conj())
+        ).conj()
 
     def columns(self, indices: Array) -> Array:
         """A[:, indices], dense and in double precision. An operator pays one product for each."""
@@ -165,17 +167,23 @@ class Matrix(Operator):
     @property
     def single_copy(self) -> "SingleCopy":
         """A dense matrix in single precision."""
-        if (copy := self._memory.get("single")) is None:
-            from bregflow.solvers.core.single_precision import SingleCopy  # Imports Numba.
+        copy: SingleCopy | None = self._memory.get("single")
+        if copy is None:
+            from bregflow.solvers.core import single_precision  # Imports Numba.
 
-            copy = self._memory["single"] = SingleCopy(self.raw)
-        return cast("SingleCopy", copy)
+            copy = self._memory["single"] = single_precision.SingleCopy(self.raw)
+        return copy
+
+    @property
+    def _wide(self) -> Any:
+        """A stored matrix in double precision."""
+        return self.raw if self.raw.dtype.char in "dD" else self.remember("double", lambda: double(self.raw))
 
     @property
     def _operator(self) -> Operator:
         if isinstance(self.raw, Operator):
             return self.raw
-        return self.remember("double", lambda: as_operator(double(self.raw)))
+        return self.remember("operator", lambda: as_operator(self._wide))
 
     def _for(self, vector: Array) -> Operator:
         """The operator for a vector of this precision."""
