@@ -127,3 +127,9 @@ def test_another_processor_does_not_load_this_ones_code(kernels, tmp_path):
     }
     assert subprocess.check_output(command, cwd=tmp_path, env=environment, text=True) == "42 0\n"
     assert len(list(tmp_path.rglob("caller.*.nbc"))) == 2
+
+
+def test_other_libraries_still_compile_functions_that_have_no_module():
+    code = "import bregflow.compiler, numba; print(numba.njit(eval('lambda x: x + 1', {}))(1))"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("2\n", "")

@@ -147,7 +147,9 @@ class _Notice(event.Listener):
     given = False
 
     def on_start(self, event: Any) -> None:
-        if not self.given and event.data["dispatcher"].py_func.__module__.startswith("bregflow."):
+        # Every library's compiling is heard here, and generated functions have no module.
+        module = getattr(event.data["dispatcher"].py_func, "__module__", None) or ""
+        if not self.given and module.startswith("bregflow."):
             self.given = True
             print("bregflow is compiling its kernels; later runs reuse them.", file=sys.stderr, flush=True)
 
