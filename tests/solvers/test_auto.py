@@ -75,3 +75,11 @@ def test_a_splitting_that_runs_away_hands_on_whether_or_not_it_is_watched(seed):
     plain, watched = (bpdn(DCT, b, radius, history=keep) for keep in (False, True))
     assert watched.certified
     np.testing.assert_array_equal(plain.x, watched.x)
+
+
+@pytest.mark.parametrize("shape", [(150, 150), (400, 150), (200_000, 5)])
+def test_a_sparse_solution_of_a_square_or_tall_system_needs_no_factorization(shape):
+    A, x = np.random.default_rng(1).standard_normal(shape), sparse_signal(shape[1], 3)
+    result = solve(A, A @ x)
+    assert (result.certified, result.algorithm) == (True, "greedy start")
+    np.testing.assert_allclose(result.x, x, atol=1e-12)

@@ -21,7 +21,7 @@ def standing_out(c: Array, m: int, nonnegative: bool) -> Array:
     deviation, largest = np.sqrt(dot(c, c) / c.size), 0.0
     for j in range(c.size):
         largest = max(largest, c[j] if nonnegative else abs(c[j]))
-    by_chance = deviation * np.sqrt(2 * np.log(c.size / m) + _STANDS_OUT)
+    by_chance = deviation * np.sqrt(2 * np.log(max(c.size / m, 1.0)) + _STANDS_OUT)
     threshold = min(_NEAR_LARGEST * largest, by_chance) if deviation < np.inf else np.inf
     indices, count = np.empty(c.size, np.int64), 0
     for j in range(c.size):

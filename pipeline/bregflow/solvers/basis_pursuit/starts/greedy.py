@@ -29,11 +29,9 @@ _VIOLATED, _CLOSE, _CLAMPED = 0.9999, 0.93, 0.92
 
 
 def suits(problem: Problem) -> bool:
-    """Basis pursuit on a real, wide and contiguous array."""
-    A, (m, n) = problem.A, problem.A.shape
-    return bool(
-        problem.is_basis_pursuit and A.dense and A.raw.flags.forc and problem.b.dtype.kind == "f" and m < n
-    )
+    """Basis pursuit on a real and contiguous array."""
+    A = problem.A
+    return bool(problem.is_basis_pursuit and A.dense and A.raw.flags.forc and problem.b.dtype.kind == "f")
 
 
 def solve(problem: Problem, monitor: Monitor) -> Solution | None:
@@ -55,7 +53,7 @@ class _Chosen:
 
     def __init__(self, problem: Problem, monitor: Monitor) -> None:
         self.problem, self.monitor, self.k, m = problem, monitor, 0, problem.A.shape[0]
-        most = int(_CLAMPING_FRACTION * m)
+        most = min(int(_CLAMPING_FRACTION * m), problem.A.shape[1])
         self.indices, self.values, self.places = np.empty(most, np.int64), np.empty(most), np.arange(most)
         self.columns, self.inverse = np.empty((most, m)), np.empty((most, most), np.float32)
         self.single = np.empty((most, m), np.float32)
