@@ -13,6 +13,7 @@ from bregflow.solvers.convex import dual_ascent, primal_dual, smoothing_newton
 from bregflow.solvers.registry import METHODS
 
 CERTIFYING = [name for name, method in METHODS.items() if method.certifies]
+BY_AUTO = ("auto", "lasso", "bpdn")
 
 M, N, SHAPE = 14, 24, (4, 6)
 RANDOM = np.random.default_rng(5)
@@ -140,12 +141,12 @@ def test_the_solvers_for_large_operators_reach_the_same_optimum(name, form, monk
     check(FORMS[form](operators.as_operator(A), b, REGULARIZERS[name][0]), name, form, "real")
 
 
-@pytest.mark.parametrize("method", [method for method in CERTIFYING if method != "auto"])
+@pytest.mark.parametrize("method", [method for method in CERTIFYING if method not in BY_AUTO])
 @pytest.mark.parametrize(
     "name", ["weighted", "nonnegative", "groups", "basis", "tv", "tv 2-D", "nuclear", "own"]
 )
 def test_a_method_reaches_the_optimum_or_names_those_that_can(name, method):
-    able = {"tv 2-D": "auto, bregman, linearized, nesterov"}.get(name, ", ".join(CERTIFYING))
+    able = {"tv 2-D": "auto, bregman, linearized, nesterov, lasso, bpdn"}.get(name, ", ".join(CERTIFYING))
     if name not in ("weighted", "nonnegative"):
         able = able.replace("kicking, ", "")
     options = {"method": method, "regularizer": REGULARIZERS[name][0], "tol": 1e-5}

@@ -25,6 +25,10 @@ REGULARIZERS = [
 ]
 
 
+def by_name(method, k):
+    return {"method": method, "sparsity": k if METHODS[method].needs_sparsity else None}
+
+
 @pytest.mark.parametrize("J", REGULARIZERS)
 @pytest.mark.parametrize("call", CALLS.values())
 def test_no_start_however_bad_changes_the_optimum_or_is_changed(planted, call, J):
@@ -46,7 +50,8 @@ def test_a_good_start_saves_products(planted, call):
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_takes_a_start(planted, method):
     A, x, b = planted(seed=3)
-    np.testing.assert_allclose(bregflow.solve(A, b, method=method, start=0.9 * x).x, x, atol=1e-6)
+    result = bregflow.solve(A, b, start=0.9 * x, **by_name(method, 5))
+    np.testing.assert_allclose(result.x, x, atol=1e-6)
 
 
 def test_many_right_hand_sides_take_a_start_each_or_one_for_all(planted):
@@ -73,7 +78,7 @@ def test_a_bad_start_or_limit_is_named(planted, options, message):
 @pytest.mark.parametrize(
     ("call", "options"),
     [
-        *(("solve", {"method": method}) for method in METHODS),
+        *(("solve", by_name(method, 20)) for method in METHODS),
         *((call, {"regularizer": J}) for call in CALLS for J in REGULARIZERS[2:]),
         ("solve", {"noise_std": "auto"}),
     ],

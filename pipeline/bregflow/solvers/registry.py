@@ -7,8 +7,10 @@ from bregflow.solvers.core.monitor import Monitor
 from bregflow.solvers.core.problem import Problem
 from bregflow.solvers.core.result import Solution
 from bregflow.solvers.core.validation import check_options
+from bregflow.solvers.methods import denoising, reweighted, sparsest
 from bregflow.solvers.methods.bregman import bb, cg, iteration, kicking, lbfgs, linearized, nesterov
-from bregflow.solvers.methods.greedy import omp
+from bregflow.solvers.methods.greedy import cosamp, htp, niht, omp
+from bregflow.solvers.methods.message_passing import amp, vamp
 
 
 @dataclass(frozen=True)
@@ -40,4 +42,13 @@ METHODS: dict[str, type[Method]] = {
     "nesterov": nesterov.Nesterov,
     "cg": cg.ConjugateGradients,
     "omp": omp.Omp,
+    "cosamp": cosamp.Cosamp,
+    "niht": niht.Niht,
+    "htp": htp.Htp,
+    "amp": amp.Amp,
+    "vamp": vamp.Vamp,
+    "reweighted": reweighted.Reweighted,
+    "sparsest": sparsest.Sparsest,
+    "lasso": denoising.Lasso,
+    "bpdn": denoising.Bpdn,
 }

@@ -109,7 +109,8 @@ def test_an_inconsistent_system_says_so_and_points_to_noise_std(planted, method,
 
 @pytest.mark.parametrize("method", [method for method in METHODS if method != "auto"])
 def test_running_out_of_iterations_warns_at_the_callers_line(planted, method):
-    A, _, b = planted()
+    # An iteration of reweighting is a whole solve, which is enough for an easy problem.
+    A, _, b = planted(k=20 if method == "reweighted" else 5)
     with pytest.warns(ConvergenceWarning, match="max_iterations") as caught:
         result = solve(A, b, method, max_iterations=1)
     assert (result.status, result.iterations, result.certified) == ("max_iterations", 1, False)

@@ -7,6 +7,9 @@ import bregflow
 from bregflow import L1, operators
 from bregflow.solvers.registry import METHODS
 
+# These solve a problem that the noise level sets, where the others stop an iteration by it.
+POSED_BY_THE_NOISE = ("auto", "reweighted", "sparsest", "lasso", "bpdn")
+
 
 def noisy(clean, snr_db, seed):
     random = np.random.default_rng([seed, 1])
@@ -15,6 +18,12 @@ def noisy(clean, snr_db, seed):
     if np.iscomplexobj(clean):
         noise = (noise + 1j * random.standard_normal(len(clean))) / 2**0.5
     return clean + deviation * noise, deviation
+
+
+def by_name(A, b, method, k, **options):
+    return bregflow.solve(
+        A, b, method=method, sparsity=k if METHODS[method].needs_sparsity else None, **options
+    )
 
 
 def error(estimate, x):
@@ -105,11 +114,11 @@ def test_the_estimate_follows_the_scale_of_the_data(planted, scale_A, scale_b):
     )
 
 
-@pytest.mark.parametrize("method", [method for method in METHODS if method != "auto"])
+@pytest.mark.parametrize("method", [method for method in METHODS if method not in POSED_BY_THE_NOISE])
 def test_a_method_stops_at_the_first_iterate_within_the_noise(planted, method):
     A, x, clean = planted(70, 200, 7)
     b, deviation = noisy(clean, 25, 0)
-    result = bregflow.solve(A, b, method=method, noise_std=deviation, history=True)
+    result = by_name(A, b, method, 7, noise_std=deviation, history=True)
     residuals = result.history.residual * np.linalg.norm(b)
     assert result.status == "noise_level"
     assert residuals[-1] <= deviation * 70**0.5 < residuals[:-1].min()
@@ -121,15 +130,19 @@ def test_noise_std_resolves_a_tall_inconsistent_system(planted, method):
     A, x, clean = planted(120, 40, 5)
     # Where a line search crosses the noise level depends on rounding, so one draw's error does too.
     draws = [noisy(clean, 25, seed) for seed in range(7)]
-    results = [bregflow.solve(A, b, method=method, noise_std=deviation) for b, deviation in draws]
-    assert all(result.status == "noise_level" for result in results)
-    assert np.mean([error(result.x, x) for result in results]) < 0.035
+    results = [by_name(A, b, method, 5, noise_std=deviation) for b, deviation in draws]
+    assert {result.status for result in results} == {
+        "converged" if method in ("lasso", "bpdn") else "noise_level"
+    }
+    # The papers of these fix a shrinkage that is not the best here. They still err by less than the noise.
+    bound = 10 ** (-25 / 20) if method in ("amp", "reweighted", "lasso") else 0.035
+    assert np.mean([error(result.x, x) for result in results]) < bound
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_noise_above_the_signal_gives_almost_nothing(planted, method):
     A, x, b = planted()
-    assert np.linalg.norm(bregflow.solve(A, b, method=method, noise_std=50).x) < 0.01 * np.linalg.norm(x)
+    assert np.linalg.norm(by_name(A, b, method, 5, noise_std=50).x) < 0.01 * np.linalg.norm(x)
 
 
 def test_a_noise_level_far_too_low_for_a_tall_system_is_reported(planted):

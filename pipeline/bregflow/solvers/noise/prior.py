@@ -19,6 +19,10 @@ _MAX_COMPONENTS = 16
 # Imagined extra zeros, as a fraction of the entries, which settle close calls in favour of sparsity.
 _ZERO_BIAS = 0.01
 _EM_STEPS = 25
+# A mixture with free means starts with this fraction of non-zeros, and takes this many steps in each call.
+_FIRST_DENSITY, _MIXTURE_STEPS = 0.2, 5
+# Keeps a component that has no members defined.
+_LEAST_WEIGHT = 1e-100
 
 
 class Posterior(NamedTuple):
@@ -67,3 +71,44 @@ def _memberships(likelihoods: Array) -> Array:
         weights *= likelihoods @ (1 / (weights @ likelihoods))
         weights[0] += _ZERO_BIAS * n
     return np.asarray(weights[:, None] * likelihoods / (weights @ likelihoods))
+
+
+class GaussianMixture:
+    """A point mass at zero, and a few Gaussians whose weights, means and variances are all learned.
+
+    Vila and Schniter (2013), "Expectation-maximization Gaussian-mixture approximate message passing". Each
+    call of `denoise` goes on from the last one's fit.
+    """
+
+    def __init__(self) -> None:
+        self._fit: tuple[Array, Array, Array] | None = None
+
+    def denoise(self, observed: Array, noise: float, nonnegative: bool) -> Posterior:
+        """Estimate x from x plus Gaussian noise of variance `noise`."""
+        weights, means, variances = self._fit or _first_mixture(observed, noise, nonnegative)
+        half_dimension = 1.0 if observed.dtype.kind == "c" else 0.5
+        for _ in range(_MIXTURE_STEPS):
+            offsets, spreads = observed - means, variances + noise
+            scores = np.log(weights) - half_dimension * (np.abs(offsets) ** 2 / spreads + np.log(spreads))
+            memberships = np.exp(scores - scores.max(axis=0))
+            memberships /= memberships.sum(axis=0)
+            # Each entry's posterior mean and variance, were it known to belong to a component.
+            centres, widths = means + variances / spreads * offsets, variances / spreads * noise
+            weights = memberships.sum(axis=1, keepdims=True) + _LEAST_WEIGHT
+            means = (memberships * centres).sum(axis=1, keepdims=True) / weights
+            scatter = (memberships * np.abs(centres - means) ** 2).sum(axis=1, keepdims=True)
+            variances = widths + scatter / weights
+        self._fit = weights, means, variances
+        mean = (memberships * centres).sum(axis=0)
+        variance = float((memberships * (widths + np.abs(centres - mean) ** 2)).sum() / len(mean))
+        return Posterior(np.maximum(mean, 0) if nonnegative else mean, variance)
+
+
+def _first_mixture(observed: Array, noise: float, nonnegative: bool) -> tuple[Array, Array, Array]:
+    """Weights, means and variances as columns, with about the power that the observations show."""
+    directions = [1, 2] if nonnegative else [1, -1, 1j, -1j] if observed.dtype.kind == "c" else [1, -1]
+    count, total = len(directions), float(np.mean(np.abs(observed) ** 2))
+    power = max(total - noise, total / 10) / _FIRST_DENSITY
+    weights = np.array([1 - _FIRST_DENSITY, *[_FIRST_DENSITY / count] * count])
+    means, variances = np.sqrt(power / 2) * np.array([0, *directions]), power / 2 * np.r_[0, np.ones(count)]
+    return weights[:, None], means[:, None], variances[:, None]

@@ -5,7 +5,7 @@ added, so that the other sees x plus noise that is nearly white. That holds for 
 others the estimate can fit b and still be far off, so the caller is told when it needs a second opinion.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -63,7 +63,7 @@ class VampEstimate(NamedTuple):
 
 def posterior_mean(problem: Problem, monitor: Monitor) -> VampEstimate | None:
     """The estimate, or None if A does not suit the method."""
-    A, scales = _with_unit_columns(problem.A)
+    A, scales = with_unit_columns(problem.A)
     (m, n), spectrum = A.shape, gram(A)
     if spectrum is None:
         return None
@@ -73,7 +73,7 @@ def posterior_mean(problem: Problem, monitor: Monitor) -> VampEstimate | None:
         return None
     is_random = bool((largest <= (np.sqrt(2 * np.log(n)) + _RANDOM_EXCESS) * typical + 1e-9).all())
     late_sum, late_count, last = problem.zero(), 0, None
-    for count, last in enumerate(islice(_passes(problem, A, spectrum), _STEPS)):
+    for count, last in enumerate(islice(passes(problem, A, spectrum), _STEPS)):
         x = last.posterior.mean
         if monitor.step(x / scales) is Status.MAX_ITERATIONS:
             return VampEstimate(x / scales, 1.0, Status.MAX_ITERATIONS)
@@ -99,7 +99,7 @@ def posterior_mean(problem: Problem, monitor: Monitor) -> VampEstimate | None:
     )
 
 
-class _Pass(NamedTuple):
+class Pass(NamedTuple):
     posterior: Posterior
     onsager: float
     """The denoiser's mean derivative: the fraction of the entries that it treats as unknowns."""
@@ -107,7 +107,17 @@ class _Pass(NamedTuple):
     """The squared step against the expected squared error."""
 
 
-def _passes(problem: Problem, A: Matrix, spectrum: Gram) -> Iterator[_Pass]:
+def passes(
+    problem: Problem,
+    A: Matrix,
+    spectrum: Gram,
+    denoiser: Callable[[Array, float, bool], Posterior] = denoise,
+    steady: bool = False,
+) -> Iterator[Pass]:
+    """The iteration, on a matrix with even columns and its decomposition. It ends only if it breaks down.
+
+    With `steady` the damping never tightens, which is three times as quick where the error falls to zero.
+    """
     noise, n = (problem.noise_std or 0.0) ** 2, A.shape[1]
     guess, guess_variance = problem.zero(), problem.size**2 / spectrum.values.sum()
     x, change, damping = guess, np.inf, _DAMPING
@@ -117,11 +127,13 @@ def _passes(problem: Problem, A: Matrix, spectrum: Gram) -> Iterator[_Pass]:
         )
         if not 0 < observed_variance < np.inf or not np.isfinite(length(observed)):
             return
-        posterior = denoise(observed, observed_variance, problem.traits.nonnegative)
+        posterior = denoiser(observed, observed_variance, problem.traits.nonnegative)
         before, change = change, length(posterior.mean - x) ** 2 / (n * posterior.variance or np.inf)
         x, onsager = posterior.mean, float(np.clip(posterior.variance / observed_variance, *_ONSAGER_RANGE))
-        yield _Pass(posterior, onsager, change / damping**2)
-        damping = max(_DAMPING * damping, _MOST_DAMPING) if before < min(change, 1) else damping
+        yield Pass(posterior, onsager, change / damping**2)
+        damping = (
+            max(_DAMPING * damping, _MOST_DAMPING) if before < min(change, 1) and not steady else damping
+        )
         guess = damping * (x - onsager * observed) / (1 - onsager) + (1 - damping) * guess
         guess_variance = (
             damping * np.sqrt(observed_variance * onsager / (1 - onsager))
@@ -157,7 +169,7 @@ def _leaks(A: Matrix, spectrum: Gram, relative_noise: float) -> Array:
     return np.asarray(responses / np.maximum(own, 1e-100)[:, None])
 
 
-def _with_unit_columns(A: Matrix) -> tuple[Matrix, Array | float]:
+def with_unit_columns(A: Matrix) -> tuple[Matrix, Array | float]:
     """The method gives all entries one variance, which fits only columns of one length."""
     if A.orthonormal_rows or not (A := A.explicit()).dense:
         return A, 1.0

@@ -1,1 +1,1 @@
-"""Methods that build a support column by column, and minimize no norm."""
+"""Methods that choose a support by the size of correlations, and minimize no norm."""

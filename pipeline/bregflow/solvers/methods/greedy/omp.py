@@ -6,18 +6,18 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from bregflow.solvers.core.matrix import length
-from bregflow.solvers.core.method import Method
 from bregflow.solvers.core.monitor import Monitor
 from bregflow.solvers.core.problem import Problem
-from bregflow.solvers.core.result import Solution, Status
+from bregflow.solvers.core.result import Solution
 from bregflow.solvers.core.validation import check_options
+from bregflow.solvers.methods.search import Search, found
 
 # A column with less than this fraction of its length outside the span of the chosen ones adds only rounding.
 _DEPENDENT = 1e-12
 
 
 @dataclass(frozen=True)
-class Omp(Method):
+class Omp(Search):
     """Add the column that is most correlated with the residual, fit b by least squares, and repeat.
 
     It stops when b is fitted, or at `sparsity` columns. As in the papers, correlations are not divided by the
@@ -25,18 +25,10 @@ class Omp(Method):
     """
 
     title = "orthogonal matching pursuit"
-    certifies = False
     sparsity: int | None = None
 
     def __post_init__(self) -> None:
         check_options(self, whole=["sparsity"])
-
-    @classmethod
-    def can_solve(cls, problem: Problem) -> bool:
-        traits = problem.traits
-        return (
-            traits.is_l1 and traits.weights is None and not traits.nonnegative and problem.data_term is None
-        )
 
     def run(self, problem: Problem, monitor: Monitor) -> Solution:
         A, x, residual = problem.A, problem.zero(), problem.b
@@ -62,4 +54,4 @@ class Omp(Method):
             x[chosen] = solve_triangular(R[: k + 1, : k + 1], coordinates[: k + 1], check_finite=False)
             limit = monitor.step(x, length(residual) / problem.size)
         cut_short = limit is not None and len(chosen) < most and not problem.is_fitted(residual)
-        return Solution(x, np.zeros_like(residual), limit if limit and cut_short else Status.NOT_SPARSE)
+        return found(problem, x, limit if cut_short else None)
