@@ -31,7 +31,7 @@ from bregflow.solvers.options import SolverOptions
         ({"method": "htp"}, "'htp' needs sparsity"),
         ({"method": "niht", "sparsity": 2.5}, "whole number"),
         ({"method": "amp", "threshold": -1}, "threshold is -1"),
-        ({"method": "vamp", "prior": "flat"}, "use one of centred, mixture"),
+        ({"method": "vamp", "prior": "flat"}, "use one of centred, mixture, signs"),
         ({"method": "reweighted", "reweightings": 0}, "whole number"),
         ({"method": "lasso", "penalty": 0}, "penalty is 0"),
         ({"method": "bpdn", "radius": -1}, "radius is -1"),

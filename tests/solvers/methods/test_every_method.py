@@ -59,6 +59,15 @@ def test_every_method_recovers_and_certifies_with_no_tuning(planted, method, for
     np.testing.assert_allclose(result.x, x, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("form", ["array", "scipy"])
+@pytest.mark.parametrize("method", [method for method in METHODS if method not in CERTIFYING])
+def test_a_real_matrix_may_measure_a_complex_signal(planted, method, form):
+    A, x, _ = planted(40, 80, 5, seed=3)
+    x = x * np.exp(1j * np.arange(80))
+    np.testing.assert_allclose(solve(FORMS[form](A), A @ x, method).x, x, atol=1e-6)
+
+
 @pytest.mark.parametrize("method", CERTIFYING)
 def test_every_method_matches_highs_past_the_transition(planted, method):
     A, _, b = planted(10, 25, 12)

@@ -45,17 +45,18 @@ def test_the_iterates_of_amp_are_those_of_the_paper(planted):
     assert len(seen) == 10
 
 
+@pytest.mark.slow
 def test_the_error_of_amp_follows_its_state_evolution(planted):
     errors, predicted = [], []
-    for seed in range(4):
+    for seed in range(40):
         (A, x, b), seen = planted(1000, 2000, 250, seed), []
         bregflow.solve(A, b, method="amp", max_iterations=8, callback=seen.append)
         errors.append([np.mean((progress.x - x) ** 2) for progress in seen])
-        noise, error = np.random.default_rng(0).standard_normal((50, 2000)), np.mean(x**2)
+        noise, error = np.random.default_rng([seed, 1]).standard_normal((50, 2000)), np.mean(x**2)
         for _ in seen:
             tau = np.sqrt(error / 0.5)
             predicted.append(error := np.mean((soft(x + tau * noise, 0.877 * tau) - x) ** 2))
-    np.testing.assert_allclose(np.mean(errors, 0), np.reshape(predicted, (4, 8)).mean(0), rtol=0.15)
+    np.testing.assert_allclose(np.mean(errors, 0), np.reshape(predicted, (40, 8)).mean(0), rtol=0.1)
 
 
 @pytest.mark.parametrize("domain", ["signed", "nonnegative", "complex"])
@@ -80,6 +81,13 @@ def test_vamp_recovers_on_an_ill_conditioned_matrix_where_amp_says_that_it_faile
     A = np.geomspace(1, 1e-2, 100)[:, None] * np.linalg.svd(A, full_matrices=False)[2]
     assert recovers(A, x, method="vamp")
     assert not recovers(A, x, method="amp")
+
+
+@pytest.mark.parametrize(("nonnegative", "k"), [(False, 8), (False, 42), (True, 70)])
+def test_the_prior_of_signs_learns_their_size_and_number(planted, nonnegative, k):
+    A, x, _ = planted(100, 200, k)
+    x = 1e5 * np.sign(abs(x) if nonnegative else x)
+    assert recovers(A, x, method="vamp", prior="signs", regularizer=L1(nonnegative=nonnegative))
 
 
 def test_a_mixture_learns_values_that_cluster_and_knows_its_error():

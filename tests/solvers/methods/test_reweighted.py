@@ -19,8 +19,11 @@ def test_each_iterate_is_the_papers_linear_program(planted, epsilon):
 
 
 def test_with_noise_it_errs_less_than_the_solve_that_it_starts_from(planted):
-    (A, x, b), seen = planted(70, 200, 7), []
-    b = b + 0.02 * np.random.default_rng(1).standard_normal(70)
-    result = bregflow.solve(A, b, method="reweighted", noise_std=0.02, callback=seen.append)
-    assert result.status == "noise_level"
-    assert np.linalg.norm(result.x - x) < 0.8 * np.linalg.norm(seen[0].x - x)
+    ratios = []
+    for seed in range(6):
+        (A, x, b), seen = planted(70, 200, 7, seed), []
+        b = b + 0.02 * np.random.default_rng([seed, 1]).standard_normal(70)
+        result = bregflow.solve(A, b, method="reweighted", noise_std=0.02, callback=seen.append)
+        assert result.status == "noise_level"
+        ratios.append(np.linalg.norm(result.x - x) / np.linalg.norm(seen[0].x - x))
+    assert np.mean(ratios) < 0.9

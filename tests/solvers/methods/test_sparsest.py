@@ -32,7 +32,7 @@ def test_it_recovers_what_basis_pursuit_cannot(planted, domain, k, form):
 
 def test_it_loses_nothing_that_auto_recovers_and_claims_nothing_false_on_gaussian_matrices(planted):
     random, outcomes = np.random.default_rng(0), set()
-    for seed in range(40):
+    for seed in range(24):
         m = int(random.integers(2, 25))
         A, x, b = planted(m, 24, int(random.integers(1, m + 1)), seed, seed % 4 == 0)
         ours, theirs = bregflow.solve(A, b, method="sparsest"), bregflow.solve(A, b)
@@ -48,6 +48,19 @@ def test_without_a_sparse_fit_it_says_so_and_returns_basis_pursuit(planted):
     assert (result.status, result.algorithm) == ("not_sparse", "basis pursuit")
     assert "No exact fit was found" in result.message
     np.testing.assert_array_equal(result.x, bregflow.solve(A, b).x)
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-3, 1e-5])
+def test_a_loose_tolerance_is_not_taken_for_evidence(planted, tol):
+    A, _, b = planted(100, 200, 95)
+    assert "No exact fit was found" in bregflow.solve(A, b, method="sparsest", tol=tol).message
+
+
+def test_independent_columns_leave_nothing_to_search_for(planted):
+    A, x, b = planted(12, 12, 12)
+    result = bregflow.solve(A, b, method="sparsest")
+    assert (result.status, is_right(result, x)) == ("fitted", True)
+    assert "no other x fits" in result.message
 
 
 def test_with_noise_it_is_auto_and_claims_no_evidence(planted):

@@ -5,23 +5,29 @@ import numpy as np
 from bregflow.arrays import Array
 from bregflow.operators import Operator
 from bregflow.solvers.core.matrix import Matrix, length
-from bregflow.solvers.noise.vamp import with_unit_columns
 
-# Random signs of this many entries in all measure an operator's columns to about 1%.
-_PROBE_ENTRIES = 8192
+# An operator with up to this many rows is measured exactly, by a product for each. Random columns that are
+# longer differ little, and a few products with random signs give their common length to about 1%.
+_FEW_ROWS, _PROBE_ENTRIES = 256, 8192
+
+
+def column_lengths(A: Matrix) -> Array:
+    """The length of each column. Those of a large operator or a fast transform count as equal."""
+    return A.remember("lengths or their mean", lambda: _measured(A))
 
 
 def column_length(A: Matrix) -> float:
-    """The root mean square of the columns' lengths, or 1 if A is zero."""
-    (m, n), count = A.shape, -(-_PROBE_ENTRIES // A.shape[0])
+    """Their root mean square, or 1 if A is zero."""
+    return length(column_lengths(A)) / A.shape[1] ** 0.5 or 1.0
+
+
+def _measured(A: Matrix) -> Array:
+    m, n = A.shape
     if not isinstance(A.raw, Operator):
-        return length(A.column_lengths) / n**0.5 or 1.0
+        return A.column_lengths
     if A.orthonormal_rows:
-        return float(np.sqrt(m / n))
-    probes = np.eye(m) if m <= count else np.random.default_rng(0).choice([-1, 1], (count, m)) / count**0.5
-    return A.remember("column length", lambda: length(A.backward(probes)) / n**0.5 or 1.0)
-
-
-def with_even_columns(A: Matrix) -> tuple[Matrix, Array | float]:
-    """A stored matrix with its columns divided by their lengths, and those. An operator stays as it is."""
-    return (A, 1.0) if isinstance(A.raw, Operator) else with_unit_columns(A)
+        return np.full(n, np.sqrt(m / n))
+    if m <= _FEW_ROWS:
+        return np.asarray(np.sqrt(sum(np.abs(A.backward(row)) ** 2 for row in np.eye(m))))
+    probes = np.random.default_rng(0).choice([-1.0, 1.0], (1 + _PROBE_ENTRIES // m, m))
+    return np.full(n, length(A.backward(probes)) / np.sqrt(len(probes) * n))

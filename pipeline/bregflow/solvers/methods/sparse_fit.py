@@ -1,19 +1,29 @@
 """Telling an x that fits b because it is the signal from one that fits because it has entries enough."""
 
+from math import lgamma, log
+
 import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.solvers.basis_pursuit.optimality import EXACT_RESIDUAL
-from bregflow.solvers.basis_pursuit.support import support_of
+from bregflow.solvers.basis_pursuit.support import FactoredSupport, IterativeSupport, Support
 from bregflow.solvers.core.matrix import length
 from bregflow.solvers.core.problem import Problem
 
 # Entries are negligible below the first of these fractions of tol·‖x‖ at which b is fitted without them.
 _NEGLIGIBLE = (1.0, 0.1, 1e-3)
-# Of m entries a few are that small by chance, so dropping them counts only if it leaves at most this many m.
-_CLEARLY_SPARSE = 0.9
+# A relative residual that is only rounding.
+_EXACT = 1e-11
 # Columns that fit a random measurement to this relative residual span all measurements.
 _SPANNED = 1e-6
+
+
+def support_on(problem: Problem, indices: Array) -> Support:
+    """These columns, ready for least squares. A real A may have to fit a complex b."""
+    A, dtype = problem.A, problem.b.dtype
+    if A.dense:
+        return FactoredSupport(indices, A.columns(indices).T.astype(dtype, copy=False))
+    return IterativeSupport(indices, A.for_vectors(dtype))
 
 
 def without_negligible_entries(problem: Problem, x: Array) -> tuple[Array, Array] | None:
@@ -24,9 +34,9 @@ def without_negligible_entries(problem: Problem, x: Array) -> tuple[Array, Array
     A, b = problem.A, problem.b
     for fraction in () if problem.noise_std else _NEGLIGIBLE:
         indices = np.flatnonzero(np.abs(x) > fraction * problem.tol * length(x))
-        if len(indices) == np.count_nonzero(x) or not 0 < len(indices) <= _CLEARLY_SPARSE * len(b):
+        if len(indices) == np.count_nonzero(x) or not _is_beyond_chance(problem, len(indices), problem.tol):
             break
-        support, sparse = support_of(A, indices), problem.zero()
+        support, sparse = support_on(problem, indices), problem.zero()
         sparse[support.indices] = x[support.indices]
         if (residual := b - A.forward(sparse)).any():
             sparse[support.indices] += support.fit(residual, EXACT_RESIDUAL * problem.size)[0]
@@ -43,8 +53,20 @@ def sparse_fit(problem: Problem, x: Array) -> Array | None:
     """
     A = problem.A
     x, residual = without_negligible_entries(problem, x) or (x, problem.b - A.forward(x))
-    if not problem.is_fitted(residual) or not 0 < np.count_nonzero(x) < len(residual):
+    k, misfit = int(np.count_nonzero(x)), length(residual) / problem.size
+    if misfit > problem.tol or not (
+        k < len(residual) if misfit <= _EXACT else _is_beyond_chance(problem, k, misfit)
+    ):
         return None
     other = A.forward(np.random.default_rng(0).standard_normal(len(x)).astype(x.dtype))
     floor = _SPANNED * length(other)
-    return x if length(support_of(A, x.nonzero()[0]).fit(other, floor)[1]) > floor else None
+    return x if length(support_on(problem, x.nonzero()[0]).fit(other, floor)[1]) > floor else None
+
+
+def _is_beyond_chance(problem: Problem, k: int, misfit: float) -> bool:
+    """Whether no k columns should fit an unrelated b this closely.
+
+    There are C(n, k) choices, and each does so with a probability of about misfit^(m − k).
+    """
+    m, n = problem.A.shape
+    return 0 < k < m and lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1) + (m - k) * log(misfit) < 0

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bregflow.arrays import Array
+from bregflow.solvers.core.gram import gram
 from bregflow.solvers.core.monitor import Monitor
 from bregflow.solvers.core.problem import Problem
 from bregflow.solvers.core.result import Solution, Status
-from bregflow.solvers.methods.message_passing.vamp import PRIORS, Vamp
+from bregflow.solvers.methods.message_passing.vamp import Vamp, priors_for
 from bregflow.solvers.methods.reweighted import Reweighted
 from bregflow.solvers.methods.search import Search, found
 from bregflow.solvers.methods.sparse_fit import sparse_fit
@@ -23,6 +24,7 @@ _NO_EVIDENCE = (
     "No exact fit was found with fewer non-zeros than there are independent measurements, though one may "
     "exist. x is the answer of basis pursuit."
 )
+_UNIQUE = "The columns of A are independent, so no other x fits b."
 _NOISY = "With noise no fit is exact, so there is no evidence of that kind. x is the estimate of 'auto'."
 
 
@@ -44,10 +46,14 @@ class Sparsest(Search):
             return first._replace(note=_NOISY)
         if first.status is Status.INCONSISTENT or not first.x.any():
             return first
+        m, n = problem.A.shape
+        if m >= n and (spectrum := gram(problem.A)) is not None and len(spectrum.values) == n:
+            status = None if first.status is Status.CONVERGED else first.status
+            return found(problem, first.x, status, _UNIQUE)._replace(algorithm="basis pursuit")
         monitor.settled = False  # Basis pursuit may have given up its last digits; the others need not.
         for algorithm, candidate in _candidates(problem, monitor, first.x):
             if (x := sparse_fit(problem, candidate)) is not None:
-                note = _EVIDENCE.format(k=np.count_nonzero(x), m=len(problem.b))
+                note = _EVIDENCE.format(k=np.count_nonzero(x), m=m)
                 return found(problem, x, note=note)._replace(algorithm=algorithm)
             if monitor.spent:
                 break
@@ -58,6 +64,6 @@ class Sparsest(Search):
 def _candidates(problem: Problem, monitor: Monitor, x: Array) -> Iterator[tuple[str, Array]]:
     """Each method's name and answer, beginning with x, that of basis pursuit."""
     yield "basis pursuit", x
-    for prior in PRIORS if Vamp.can_decompose(problem) else ():
+    for prior in priors_for(problem):
         yield f"{Vamp.title} ({prior} prior)", Vamp(prior=prior).run(problem, monitor).x
     yield Reweighted.title, Reweighted().go_on(problem, monitor, x).x

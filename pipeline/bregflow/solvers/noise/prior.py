@@ -23,6 +23,9 @@ _EM_STEPS = 25
 _FIRST_DENSITY, _MIXTURE_STEPS = 0.2, 5
 # Keeps a component that has no members defined.
 _LEAST_WEIGHT = 1e-100
+# The part of the last beliefs that is kept grows by this much a call. Of 0.0005 to 0.01 it recovered the most
+# signs at n = 500 and m = 250. A belief is a logarithm of odds, and is capped so that it can be overturned.
+_REINFORCEMENT, _FIRMEST_BELIEF = 0.003, 30.0
 
 
 class Posterior(NamedTuple):
@@ -107,8 +110,42 @@ class GaussianMixture:
 def _first_mixture(observed: Array, noise: float, nonnegative: bool) -> tuple[Array, Array, Array]:
     """Weights, means and variances as columns, with about the power that the observations show."""
     directions = [1, 2] if nonnegative else [1, -1, 1j, -1j] if observed.dtype.kind == "c" else [1, -1]
-    count, total = len(directions), float(np.mean(np.abs(observed) ** 2))
-    power = max(total - noise, total / 10) / _FIRST_DENSITY
+    count, power = len(directions), _power(observed, noise) / _FIRST_DENSITY
     weights = np.array([1 - _FIRST_DENSITY, *[_FIRST_DENSITY / count] * count])
     means, variances = np.sqrt(power / 2) * np.array([0, *directions]), power / 2 * np.r_[0, np.ones(count)]
     return weights[:, None], means[:, None], variances[:, None]
+
+
+class OneMagnitude:
+    """Real entries that are 0 or ±μ, where μ and the fraction of zeros are learned, starting from `density`.
+
+    A growing part of each call's beliefs is added to the next one's, which leads some iterations out of a
+    fixed point: the reinforcement of Braunstein and Zecchina (2006), "Learning by message passing in networks
+    of discrete synapses".
+    """
+
+    def __init__(self, density: float) -> None:
+        self._density, self._magnitude, self._calls = density, 0.0, 0
+        self._beliefs: Array | float = 0.0
+
+    def denoise(self, observed: Array, noise: float, nonnegative: bool) -> Posterior:
+        """Estimate x from x plus Gaussian noise of variance `noise`."""
+        signs, density = np.array([0, 1] if nonnegative else [0, 1, -1])[:, None], self._density
+        levels = signs * (self._magnitude or np.sqrt(_power(observed, noise) / density))
+        weights = np.where(signs, density / (len(signs) - 1), 1 - density) + _LEAST_WEIGHT
+        scores = np.log(weights) - (observed - levels) ** 2 / (2 * noise)
+        scores += min(_REINFORCEMENT * self._calls, 1) * self._beliefs
+        scores -= scores.max(axis=0)
+        memberships = np.exp(scores) / np.exp(scores).sum(axis=0)
+        self._beliefs, self._calls = np.maximum(scores, -_FIRMEST_BELIEF), self._calls + 1
+        if members := memberships[1:].sum():
+            self._density = min(members / len(observed), 1.0)
+            self._magnitude = signs[:, 0] @ memberships @ observed / members
+        mean = levels[:, 0] @ memberships
+        return Posterior(mean, float((memberships * (levels - mean) ** 2).sum() / len(mean)))
+
+
+def _power(observed: Array, noise: float) -> float:
+    """The mean square of x, kept above zero."""
+    total = float(np.mean(np.abs(observed) ** 2))
+    return max(total - noise, total / 10)

@@ -46,6 +46,9 @@ _DOUBTFUL_WEIGHT = 0.25
 # A message divides by the Onsager coefficient and by one minus it.
 _ONSAGER_RANGE = (1e-9, 1 - 1e-3)
 
+Denoiser = Callable[[Array, float, bool], Posterior]
+"""It takes x plus noise, the variance of that noise, and whether x ≥ 0."""
+
 
 class VampEstimate(NamedTuple):
     """An estimate, and the weight that it deserves beside BPDN: 1 if it can be trusted alone."""
@@ -108,13 +111,9 @@ class Pass(NamedTuple):
 
 
 def passes(
-    problem: Problem,
-    A: Matrix,
-    spectrum: Gram,
-    denoiser: Callable[[Array, float, bool], Posterior] = denoise,
-    steady: bool = False,
+    problem: Problem, A: Matrix, spectrum: Gram, denoiser: Denoiser = denoise, steady: bool = False
 ) -> Iterator[Pass]:
-    """The iteration, on a matrix with even columns and its decomposition. It ends only if it breaks down.
+    """The iteration, given the decomposition of AAᴴ. It ends only if it breaks down.
 
     With `steady` the damping never tightens, which is three times as quick where the error falls to zero.
     """

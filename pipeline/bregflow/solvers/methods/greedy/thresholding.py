@@ -6,10 +6,11 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.solvers.basis_pursuit.optimality import EXACT_RESIDUAL
-from bregflow.solvers.basis_pursuit.support import FactoredSupport, support_of
+from bregflow.solvers.basis_pursuit.support import FactoredSupport
 from bregflow.solvers.core.problem import Problem
 from bregflow.solvers.core.validation import check_options
 from bregflow.solvers.methods.search import IterativeSearch
+from bregflow.solvers.methods.sparse_fit import support_on
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,9 @@ def least_squares(problem: Problem, indices: Array) -> Array:
     """The x on these columns that fits b best. With more columns than rows, the shortest such x."""
     A, b, x = problem.A, problem.b, problem.zero()
     if A.dense and len(indices) > len(b):
-        rows = FactoredSupport(np.arange(len(b)), A.columns(indices).conj())
+        rows = FactoredSupport(np.arange(len(b)), A.columns(indices).conj().astype(b.dtype))
         x[indices] = rows.least_norm(b[rows.indices], 0.0)
     else:
-        support = support_of(A, indices)
+        support = support_on(problem, indices)
         x[support.indices] = support.fit(b, EXACT_RESIDUAL * problem.size)[0]
     return x

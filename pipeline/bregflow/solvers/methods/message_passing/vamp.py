@@ -7,25 +7,42 @@ Rangan, Schniter and Fletcher (2019), "Vector approximate message passing"; Flet
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from bregflow.arrays import Array
 from bregflow.errors import InputError
+from bregflow.operators import Operator
 from bregflow.solvers.core.gram import gram
+from bregflow.solvers.core.matrix import Matrix
 from bregflow.solvers.core.problem import Problem
-from bregflow.solvers.methods.column_scale import with_even_columns
 from bregflow.solvers.methods.search import Iterate, IterativeSearch
-from bregflow.solvers.noise.prior import GaussianMixture, denoise
-from bregflow.solvers.noise.vamp import passes
+from bregflow.solvers.noise.prior import GaussianMixture, OneMagnitude, denoise
+from bregflow.solvers.noise.vamp import Denoiser, passes, with_unit_columns
+from bregflow.theory.transition import critical_rho
 
-PRIORS = ("centred", "mixture")
+PRIORS = ("centred", "mixture", "signs")
 # Exact data are given noise of this fraction of the tolerance, which keeps every variance above zero.
 _NOISE_FLOOR = 0.01
+# Signs are recovered up to about this multiple of what basis pursuit recovers, so their prior starts there.
+_SIGNS_REACH = 1.15
+
+
+def _with_even_columns(A: Matrix) -> tuple[Matrix, Array | float]:
+    """A stored matrix with its columns divided by their lengths, and those. An operator stays as it is."""
+    return (A, 1.0) if isinstance(A.raw, Operator) else with_unit_columns(A)
+
+
+def priors_for(problem: Problem) -> tuple[str, ...]:
+    """The priors that VAMP can use here: none if the eigenvectors of AAᴴ are out of reach."""
+    if gram(_with_even_columns(problem.A)[0]) is None:
+        return ()
+    return PRIORS[:2] if problem.b.dtype.kind == "c" else PRIORS
 
 
 @dataclass(frozen=True)
 class Vamp(IterativeSearch):
     """A linear estimate and an entrywise posterior mean take turns, and EM fits the prior at each turn.
 
-    The `prior` has a point mass at zero, and Gaussians: "centred" ones of many widths, which suit values of
-    any range, or a "mixture" of a few with free means, which suits values that cluster.
+    The `prior` is a point mass at zero, and "centred" Gaussians of many widths, which suit values of any
+    range; or a "mixture" of a few with free means, for values that cluster; or "signs", for real values ±μ.
     """
 
     title = "vector approximate message passing"
@@ -37,13 +54,9 @@ class Vamp(IterativeSearch):
         if self.prior not in PRIORS:
             raise InputError(f"prior is {self.prior!r}; use one of {', '.join(PRIORS)}")
 
-    @staticmethod
-    def can_decompose(problem: Problem) -> bool:
-        """Whether the eigenvectors of AAᴴ, which the linear estimate needs, are within reach."""
-        return gram(with_even_columns(problem.A)[0]) is not None
-
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        A, lengths = with_even_columns(problem.A)
+        # Scaling the columns would scatter values that cluster.
+        A, lengths = _with_even_columns(problem.A) if self.prior == "centred" else (problem.A, 1.0)
         if (spectrum := gram(A)) is None:
             if not problem.first_descent.any():
                 return
@@ -53,7 +66,14 @@ class Vamp(IterativeSearch):
             )
         floor = _NOISE_FLOOR * problem.tol * problem.size / A.shape[0] ** 0.5
         noisy = replace(problem, noise_std=problem.noise_std or floor)
-        denoiser = denoise if self.prior == "centred" else GaussianMixture().denoise
-        for each in passes(noisy, A, spectrum, denoiser, steady=True):
+        for each in passes(noisy, A, spectrum, self._denoiser(problem), steady=True):
             x, variance = each.posterior
             yield Iterate(x / lengths, problem.b - A.forward(x), variance**0.5)
+
+    def _denoiser(self, problem: Problem) -> Denoiser:
+        if self.prior != "signs":
+            return denoise if self.prior == "centred" else GaussianMixture().denoise
+        if problem.b.dtype.kind == "c":
+            raise InputError("the prior 'signs' is for real x; use 'centred' or 'mixture'")
+        delta = min(problem.A.shape[0] / problem.A.shape[1], 1.0)
+        return OneMagnitude(min(_SIGNS_REACH * delta * critical_rho(delta), 0.5)).denoise
