@@ -263,7 +263,7 @@ def test_a_data_term_of_ones_own_is_minimized_first_and_j_second(planted, method
 
 def test_line_search_methods_refuse_a_data_term(planted):
     A, _, b = planted()
-    with pytest.raises(bregflow.InputError, match=r"use one of auto, bregman, linearized$"):
+    with pytest.raises(bregflow.InputError, match=r"use one of auto, bregman, linearized, lasso$"):
         bregflow.solve(A, b, method="lbfgs", data_term=Huber())
 
 
