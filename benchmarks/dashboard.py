@@ -20,7 +20,7 @@ import pandas as pd
 from scipy.special import expit
 
 import bregflow
-from bregflow.experiments.specs import kind_of, load_spec
+from bregflow.experiments.spec.loading import kind_of, load_spec
 from bregflow.store.blocks import write_block
 from bregflow.store.ledger import Ledger
 

@@ -18,7 +18,7 @@ import psutil
 import bregflow
 from bregflow.execution.cluster.clients import local_client
 from bregflow.execution.cluster.connection import Connection
-from bregflow.execution.runner import Job
+from bregflow.execution.runs.runner import Job
 from bregflow.store.blocks import Block, read_rows, split_rows, write_block
 from bregflow.store.ledger import Ledger
 

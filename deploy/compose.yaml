@@ -87,7 +87,8 @@ services:
         - python
         - -c
         - >-
-          import ssl, urllib.request;
+          import os, ssl, urllib.request;
+          os.environ['no_proxy'] = '*';
           context = ssl.create_default_context(cafile='/run/secrets/ca.pem');
           urllib.request.urlopen('https://127.0.0.1:4200/api/health', context=context)
       interval: 10s

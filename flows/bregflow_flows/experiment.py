@@ -15,7 +15,7 @@ from prefect.cache_policies import NO_CACHE
 
 from bregflow.dashboard.static import write_figure
 from bregflow.dashboard.text import summary
-from bregflow.execution.runner import Job
+from bregflow.execution.runs.runner import Job
 from bregflow.experiments.run import Run
 from bregflow_flows import crashes
 

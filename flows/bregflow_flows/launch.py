@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from bregflow.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from bregflow.execution.runner import Job
+    from bregflow.execution.runs.runner import Job
     from bregflow.experiments.run import Run
 
 # The shell's status for a command ended by Ctrl-C.

@@ -24,9 +24,9 @@ _HOMES = {
     "TotalVariation": "regularizers",
     "NuclearNorm": "regularizers",
     "Regularizer": "regularizers",
-    "run": "execution.runner",
+    "run": "execution.runs.runner",
     "open_run": "experiments.run",
-    "recover": "execution.recovery",
+    "recover": "execution.recovery.api",
     "Recovery": "signals.report",
 }
 _SUBPACKAGES = ("operators", "theory")

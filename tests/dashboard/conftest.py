@@ -14,8 +14,8 @@ from PIL import Image
 import bregflow
 from benchmarks.dashboard import OFFLINE
 from bregflow.dashboard.app import application
-from bregflow.execution.worker import compute_block
-from bregflow.experiments.specs import kind_of, load_spec
+from bregflow.execution.runs.worker import compute_block
+from bregflow.experiments.spec.loading import kind_of, load_spec
 from bregflow.store import nodes
 from bregflow.store.blocks import Block
 from bregflow.store.ledger import Ledger

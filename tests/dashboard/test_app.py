@@ -12,7 +12,7 @@ from starlette.testclient import TestClient
 
 import bregflow
 from bregflow.dashboard import app
-from bregflow.experiments.specs import load_spec
+from bregflow.experiments.spec.loading import load_spec
 from bregflow_flows.cli import main
 
 SMALL = {"trials": 2, "problem": {"n": 20, "delta": 0.5, "rho": [0.1, 0.9]}}

@@ -15,7 +15,7 @@ from bregflow.dashboard.pages import narrow, query_of
 from bregflow.dashboard.render.payload import payload
 from bregflow.dashboard.views import plane, recordings
 from bregflow.errors import InputError
-from bregflow.experiments.specs import load_spec
+from bregflow.experiments.spec.loading import load_spec
 from bregflow.store.ledger import Ledger
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import bregflow
 from bregflow.experiments import papers
-from bregflow.experiments.specs import load_spec
+from bregflow.experiments.spec.loading import load_spec
 
 
 @pytest.fixture(scope="module")

@@ -202,7 +202,7 @@ def test_a_mask_is_true_where_samples_are_known(saved, table, tmp_path, form):
     if form == "words":
         path = table("known\n" + "\n".join(str(mark).upper() for mark in known))
     elif form == "in an archive":
-        scipy.io.savemat(path := tmp_path / "mask.mat", {"x": np.ones(12), "Mask": known})
+        scipy.io.savemat(path := tmp_path / "mask.mat", {"x": np.ones(12), "MaskReader": known})
     else:
         marks = {"booleans": known, "row": 255.0 * known[None], "per channel": np.c_[known, known]}
         path = saved(marks[form], "mask.npy")

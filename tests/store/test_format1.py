@@ -10,9 +10,9 @@ import pytest
 import xarray
 
 import bregflow
-from bregflow.execution.merging import merge
-from bregflow.execution.verification import verify
-from bregflow.experiments.specs import KINDS
+from bregflow.execution.runs.merging import merge
+from bregflow.execution.runs.verification import verify
+from bregflow.experiments.spec.loading import KINDS
 from tests.released.probes import command
 from tests.store.format1.make import ESTIMATED, larger, outcomes
 

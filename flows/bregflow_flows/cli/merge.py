@@ -17,7 +17,7 @@ def command(
 
     A trial that several of them have is taken once, from the first.
     """
-    from bregflow.execution.merging import merge
+    from bregflow.execution.runs.merging import merge
 
     run, added = merge(stores, output)
     ledger = run.ledger

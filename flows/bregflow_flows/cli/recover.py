@@ -64,11 +64,11 @@ def command(
     if output is None and keep is None:
         raise InputError("name the file to write with -o OUT, or try the recovery out with --keep 0.5")
     if report is not None:
-        check_target(report, [path for path in (signal, mask) if path])
+        check_target(report, [Path(path) for path in (signal, mask, scheduler) if path])
         if output is not None and report.resolve() == output.resolve():
             raise InputError(f"the report and the output are both {output}; give each its own name")
 
-    from bregflow.execution.recovery import recover
+    from bregflow.execution.recovery.api import recover
 
     result = recover(
         signal,

@@ -12,7 +12,7 @@ from bregflow_flows.cli.run_options import Scheduler, Untracked, Workers
 from bregflow_flows.launch import launch_all
 
 if TYPE_CHECKING:
-    from bregflow.execution.runner import Job
+    from bregflow.execution.runs.runner import Job
     from bregflow.experiments.run import Run
 
 
@@ -23,7 +23,7 @@ def _jobs(
     from dask.system import CPU_COUNT
 
     from bregflow.execution.cluster.clients import local_client
-    from bregflow.execution.runner import Job
+    from bregflow.execution.runs.runner import Job
 
     with ExitStack() as stack:
         for place, (store, spec) in enumerate(specs.items(), 1):
@@ -72,7 +72,7 @@ def command(
 
     Without NAME all are run, which takes some minutes. The same command resumes.
     """
-    from bregflow.execution.runner import Job
+    from bregflow.execution.runs.runner import Job
     from bregflow.experiments import papers
 
     names = papers.select(name)

@@ -9,14 +9,14 @@ from bregflow_flows.cli.run_options import Scheduler, Untracked, Workers
 from bregflow_flows.launch import launch
 
 if TYPE_CHECKING:
-    from bregflow.execution.runner import Job
+    from bregflow.execution.runs.runner import Job
 
 
 def _print_estimate(job: "Job") -> None:
     from dask.utils import format_bytes, format_time
 
-    from bregflow.execution.estimate import estimate
-    from bregflow.execution.preflight import IDLE_WORKER_BYTES
+    from bregflow.execution.runs.estimate import estimate
+    from bregflow.execution.runs.preflight import IDLE_WORKER_BYTES
 
     found, unit, size = estimate(job), job.kind.unit, job.pool.size
     print(f"To compute: {found.rows:,} {unit} ({job.ledger.rows_done:,} are in {job.ledger.store.name})")
@@ -49,7 +49,7 @@ def command(
     """Run an experiment as a Prefect flow on Dask. The same command resumes or extends it."""
 
     def make_job() -> "Job":
-        from bregflow.execution.runner import Job
+        from bregflow.execution.runs.runner import Job
 
         return Job(spec, store, workers, scheduler, progress=True, redo=redo)
 

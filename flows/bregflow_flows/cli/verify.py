@@ -21,7 +21,7 @@ def command(
 
     Exits with 1 if anything is damaged, and notes it in the store, so that the run's own command repairs it.
     """
-    from bregflow.execution.verification import verify
+    from bregflow.execution.runs.verification import verify
     from bregflow.store.damage import leave_note
 
     run = bregflow.open_run(store)

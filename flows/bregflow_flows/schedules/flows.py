@@ -12,7 +12,7 @@ from pydantic import Field
 
 from bregflow.dashboard.report import leave_report
 from bregflow.errors import RunError
-from bregflow.execution.runner import Job
+from bregflow.execution.runs.runner import Job
 from bregflow.experiments.kind import Spec
 from bregflow.experiments.run import Run
 from bregflow_flows import crashes

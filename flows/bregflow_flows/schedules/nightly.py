@@ -8,8 +8,8 @@ import pandas as pd
 
 from bregflow.errors import InputError
 from bregflow.experiments.run import Run
-from bregflow.experiments.specs import SpecSource
-from bregflow.experiments.sweep_spec import SweepSpec
+from bregflow.experiments.spec.loading import SpecSource
+from bregflow.experiments.spec.sweep import SweepSpec
 from bregflow.store.lease import Lease
 from bregflow.store.nodes import Json
 from bregflow.store.objects import Objects

@@ -12,7 +12,7 @@ from bregflow.errors import InputError
 from bregflow.experiments.kind import Spec
 from bregflow.experiments.run import Run
 from bregflow.experiments.spec.changes import continuing
-from bregflow.experiments.specs import SpecSource, load_spec
+from bregflow.experiments.spec.loading import SpecSource, load_spec
 from bregflow.files.output import check_apart
 from bregflow.stats import drift
 from bregflow.store.lease import Lease

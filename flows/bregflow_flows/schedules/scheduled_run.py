@@ -10,12 +10,12 @@ from typing import Any
 
 from bregflow.dashboard.text import summary
 from bregflow.errors import InputError, RunError
-from bregflow.execution.runner import Job
+from bregflow.execution.runs.runner import Job
 from bregflow.experiments.kind import Spec
 from bregflow.experiments.places import beside
 from bregflow.experiments.run import Run
-from bregflow.experiments.specs import SpecSource, load_spec
-from bregflow.experiments.sweep_spec import SweepSpec
+from bregflow.experiments.spec.loading import SpecSource, load_spec
+from bregflow.experiments.spec.sweep import SweepSpec
 from bregflow.store import nodes
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import METADATA, Json

@@ -13,10 +13,10 @@ from pydantic import ValidationError, create_model
 
 from bregflow.errors import InputError
 from bregflow.execution.cluster.settings import read_cluster
-from bregflow.execution.runner import Job
+from bregflow.execution.runs.runner import Job
 from bregflow.experiments.run import open_run
 from bregflow.experiments.spec.toml import read_toml
-from bregflow.experiments.validation import KeyProblem, Table, explain, known_keys
+from bregflow.experiments.spec.validation import KeyProblem, Section, explain, known_keys
 from bregflow.store.nodes import Json
 from bregflow.store.secrets import refuse_credentials
 from bregflow_flows.schedules import flows
@@ -72,12 +72,12 @@ class Deployment:
         return f"{self.served.flow.name}/{self.name}: {when}, into {self.parameters[self.served.place]}"
 
 
-def _keys(kind: str, timezone: str) -> type[Table]:
+def _keys(kind: str, timezone: str) -> type[Section]:
     """The keys of an entry are its flow's parameters, so the two cannot disagree."""
     parameters = inspect.signature(FLOWS[kind].flow.fn).parameters.values()
     fields: Json = {"name": (str, kind), "cron": (str, FLOWS[kind].cron), "timezone": (str, timezone)}
     fields |= {parameter.name: (parameter.annotation, parameter.default) for parameter in parameters}
-    return create_model(kind, __base__=Table, **fields)
+    return create_model(kind, __base__=Section, **fields)
 
 
 def _schedule(cron: str, timezone: str) -> Schedule:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from bregflow.errors import InputError, RunError
 from bregflow.experiments.kind import Spec
-from bregflow.experiments.specs import SpecSource, load_spec
+from bregflow.experiments.spec.loading import SpecSource, load_spec
 from bregflow.files import RECORDING_SUFFIXES
 from bregflow.files.chosen_names import unused_name
 from bregflow.files.output import atomic_output, check_apart, is_run

@@ -183,7 +183,7 @@ class Tiles:
 
 
 @dataclass(frozen=True)
-class Picture:
+class Raster:
     """8-bit RGB pixels, of which the first lies at `left` and `top`, and each stands for `step` squared."""
 
     pixels: Array
@@ -192,7 +192,7 @@ class Picture:
     step: int = 1
 
 
-Layer = Series | Boxes | Tiles | Picture
+Layer = Series | Boxes | Tiles | Raster
 
 
 @dataclass(frozen=True)

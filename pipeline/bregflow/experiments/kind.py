@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 import pandas as pd
 
 from bregflow.errors import InputError
-from bregflow.experiments.validation import Table
+from bregflow.experiments.spec.validation import Section
 from bregflow.store.blocks import Block, Row
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import Json
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import xarray
 
 
-class Spec(Table):
+class Spec(Section):
     """The keys of one kind. Validating a spec reads no file and imports no user's code: see `Kind.check`."""
 
     kind: str

@@ -9,8 +9,8 @@ import pandas as pd
 
 from bregflow.errors import InputError
 from bregflow.experiments.spec.changes import continuing
-from bregflow.experiments.specs import kind_of, load_spec
-from bregflow.experiments.validation import suggest
+from bregflow.experiments.spec.loading import kind_of, load_spec
+from bregflow.experiments.spec.validation import suggest
 from bregflow.store.blocks import Row
 from bregflow.store.ledger import Ledger
 from bregflow.store.objects import Location

@@ -2,14 +2,14 @@
 
 from bregflow.files.formats import SUFFIXES as RECORDING_SUFFIXES
 from bregflow.files.formats import lossless_name
-from bregflow.files.mask import Mask, read_mask
+from bregflow.files.mask import MaskReader, read_mask
 from bregflow.files.options import ReadOptions
 from bregflow.files.recording import Recording, open_recording
 from bregflow.files.writing import check_array_output, check_output, write_array, write_filled
 
 __all__ = [
     "RECORDING_SUFFIXES",
-    "Mask",
+    "MaskReader",
     "ReadOptions",
     "Recording",
     "check_array_output",

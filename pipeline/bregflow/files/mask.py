@@ -15,7 +15,7 @@ from bregflow.files.source import Source, Variable
 
 
 @dataclass(frozen=True)
-class Mask:
+class MaskReader:
     """True, or any number but zero, marks a known sample.
 
     Attributes:
@@ -41,7 +41,7 @@ class Mask:
         return known
 
 
-def read_mask(path: str | os.PathLike[str], recording: Recording, variable: str | None = None) -> Mask:
+def read_mask(path: str | os.PathLike[str], recording: Recording, variable: str | None = None) -> MaskReader:
     """Open a mask that has the recording's shape, or one channel that serves for all."""
     timing = {name: getattr(recording.options, name) for name in ("date_order", "time_zone", "max_gap")}
     source = open_source(Path(path), ReadOptions(variable, missing=("none",), **timing))
@@ -58,7 +58,7 @@ def read_mask(path: str | os.PathLike[str], recording: Recording, variable: str 
             f"the mask {path} has shape {marks.shape} but {recording.path} has {recording.shape}; "
             "it needs one entry for each sample, in one channel or in all"
         )
-    return Mask(marks, recording.shape, places if by_file_row else None)
+    return MaskReader(marks, recording.shape, places if by_file_row else None)
 
 
 def _choose(source: Source, recording: Recording) -> Variable:

@@ -14,7 +14,7 @@ import scipy.sparse
 from numpy.random import Generator
 
 from bregflow.arrays import Array
-from bregflow.operators import PartialDCT, PartialFourier, PartialHadamard
+from bregflow.operators import BlockHartley, PartialDCT, PartialFourier, PartialHadamard
 from bregflow.operators.sampling import RowSelection
 
 Drawn = tuple[Any, Array]
@@ -78,20 +78,15 @@ def _sparse(generator: Generator, m: int, n: int, is_complex: bool) -> Drawn:
     return A, np.hstack([rows, signs > 0])
 
 
-class _PartialHartley(RowSelection):
-    """Rows of the real form of the Fourier transform, cos + sin, which is its own inverse."""
-
-    def _transform(self, x: Array) -> Array:
-        if x.dtype.kind == "c":
-            return self._transform(x.real) + 1j * self._transform(x.imag)
-        spectrum: Array = scipy.fft.fft(x, norm="ortho")
-        return np.asarray(spectrum.real - spectrum.imag)
-
-    def _inverse(self, coefficients: Array) -> Array:
-        return self._transform(coefficients)
+def _hartley(n: int, rows: Array) -> RowSelection:
+    """Rows of the real form of the Fourier transform, cos + sin."""
+    return BlockHartley(n, n, rows)
 
 
-def _rows_of(real: type[RowSelection], complex_: type[RowSelection], power_of_two: bool = False) -> Ensemble:
+_Rows = Callable[[int, Array], RowSelection]
+
+
+def _rows_of(real: _Rows, complex_: _Rows, power_of_two: bool = False) -> Ensemble:
     """Random rows of a fast transform, which may differ between real and complex signals."""
 
     def draw(generator: Generator, m: int, n: int, is_complex: bool) -> Drawn:
@@ -109,6 +104,6 @@ MATRICES = {
     "sparse": Ensemble(_sparse, dense=False),
     "dct": _rows_of(PartialDCT, PartialDCT),
     # With the complex transform, m rows would be up to 2m equations in a real signal.
-    "fourier": _rows_of(_PartialHartley, PartialFourier),
+    "fourier": _rows_of(_hartley, PartialFourier),
     "hadamard": _rows_of(PartialHadamard, PartialHadamard, power_of_two=True),
 }

@@ -107,7 +107,9 @@ class Regularizer(ABC):
     def __mul__(self, factor: float) -> "Regularizer":
         from bregflow.regularizers.sums import WeightedSum
 
-        return WeightedSum([(factor, self)]) if isinstance(factor, Real) else NotImplemented
+        if not isinstance(factor, Real):
+            return NotImplemented
+        return WeightedSum([(factor, self)])
 
     __rmul__ = __mul__
 

@@ -68,7 +68,7 @@ def test_a_job_that_ends_is_replaced_though_the_queue_does_not_answer(run_on, tm
     monkeypatch.setattr(queues, "_ASK_SECONDS", 0)
     # The first job ends, with all of its processes, as it is about to store a block.
     (tmp_path / "end_job.py").write_text(
-        "import os, bregflow.execution.worker as worker\n"
+        "import os, bregflow.execution.runs.worker as worker\n"
         "if os.environ['FIRST']: worker.write_block = lambda *_, **__: os.killpg(0, 9)"
     )
     start = 'cp "$1" job$$.sh; FIRST=$(mkdir once 2>&- && echo 1) setsid sh job$$.sh >job.log 2>&1 &'

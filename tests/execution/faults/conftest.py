@@ -20,8 +20,8 @@ from distributed import Client, Security
 from moto.server import ThreadedMotoServer
 
 import bregflow
-from bregflow.execution.verification import verify
-from bregflow.experiments import segments
+from bregflow.execution.runs.verification import verify
+from bregflow.experiments.search import segments
 
 SECRET = "dummy-secret-for-tests"
 

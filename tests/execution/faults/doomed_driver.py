@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 import bregflow
-from bregflow.experiments import segments
+from bregflow.experiments.search import segments
 from bregflow.store.folder import Folder
 
 

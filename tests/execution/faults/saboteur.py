@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 def dask_setup(worker):
-    from bregflow.experiments.phase import Phase
+    from bregflow.experiments.kinds.phase import Phase
 
     folder, work = Path(os.environ["SABOTEUR"]), Phase.work
 

@@ -11,8 +11,8 @@ import pytest
 import xarray
 
 import bregflow
-from bregflow.execution.merging import merge
-from bregflow.execution.runner import Job
+from bregflow.execution.runs.merging import merge
+from bregflow.execution.runs.runner import Job
 from bregflow.store import bucket
 
 pytestmark = pytest.mark.xdist_group("faulty-cluster")

@@ -14,8 +14,8 @@ import pytest
 import xarray
 
 import bregflow
-from bregflow.execution.runner import Job
-from bregflow.experiments.phase import Phase
+from bregflow.execution.runs.runner import Job
+from bregflow.experiments.kinds.phase import Phase
 from bregflow.store import lease
 from bregflow.store.ledger import Ledger
 

@@ -4,7 +4,7 @@ import pytest
 import xarray
 
 import bregflow
-from bregflow.execution.runner import Job
+from bregflow.execution.runs.runner import Job
 from bregflow.instances.noises import NOISES
 from bregflow.theory import noise_sensitivity
 

@@ -8,10 +8,10 @@ import xarray
 import bregflow
 from bregflow.dashboard.text import summary
 from bregflow.errors import InputError
-from bregflow.execution.runner import Job
+from bregflow.execution.runs.runner import Job
 from bregflow.experiments.kinds.table.families import FAMILIES, draw_instance
 from bregflow.experiments.run import Run
-from bregflow.experiments.specs import load_spec
+from bregflow.experiments.spec.loading import load_spec
 from bregflow.instances.instance import Instance
 
 SIZE = {"n": 64, "m": 32, "k": 3}

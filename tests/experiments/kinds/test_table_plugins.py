@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bregflow
-from bregflow.experiments.specs import load_spec
+from bregflow.experiments.spec.loading import load_spec
 
 MODULE = """
 import numpy as np

@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 import bregflow
-from bregflow.execution.verification import verify
-from bregflow.experiments.specs import load_spec
+from bregflow.execution.runs.verification import verify
+from bregflow.experiments.spec.loading import load_spec
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 PROBLEM = {"n": 12, "delta": 1.0, "rho": 0.25}

@@ -3,7 +3,7 @@ import pytest
 import xarray
 
 import bregflow
-from bregflow.execution.runner import Job
+from bregflow.execution.runs.runner import Job
 
 PROBLEM = {"n": 64, "delta": [0.3, 0.6]}
 SPEC = {"judge": "proof", "search": "adaptive", "target_width": 0.08, "problem": PROBLEM}

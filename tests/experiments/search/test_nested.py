@@ -3,7 +3,7 @@ import pytest
 import xarray
 
 import bregflow
-from bregflow.execution.verification import verify
+from bregflow.execution.runs.verification import verify
 from bregflow.experiments.search import nested
 from bregflow.experiments.trials import rows
 

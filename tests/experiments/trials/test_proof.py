@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bregflow
-from bregflow.execution.verification import verify
+from bregflow.execution.runs.verification import verify
 from bregflow.experiments.trials import certificates, proof
 from bregflow.instances.matrices import MATRICES
 from bregflow.store.blocks import read_rows

@@ -7,7 +7,7 @@ import pytest
 
 import bregflow
 from bregflow.errors import InputError, RunError
-from bregflow.execution.runner import Job
+from bregflow.execution.runs.runner import Job
 from bregflow.store.objects import Objects
 from bregflow_flows.schedules import nightly
 from bregflow_flows.schedules.nightly import add_trials

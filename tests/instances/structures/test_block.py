@@ -6,7 +6,7 @@ import pytest
 import bregflow
 from bregflow.dashboard.views import plane
 from bregflow.experiments.spec.changes import differences
-from bregflow.experiments.specs import load_spec
+from bregflow.experiments.spec.loading import load_spec
 from bregflow.instances.structures.block import BlockSparse
 from bregflow.theory import critical_rho
 

@@ -10,7 +10,7 @@ import imagecodecs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bregflow.dashboard.charts import GREY, Axis, Boxes, Chart, Picture, Series, Tiles, log_ticks
+from bregflow.dashboard.charts import GREY, Axis, Boxes, Chart, Raster, Series, Tiles, log_ticks
 from bregflow.store.nodes import Json
 
 # Plotly reads tags in any text, and %{...} in some.
@@ -131,7 +131,7 @@ def _colour_axis(tiles: Tiles) -> Json:
     return {"colorscale": stops, "cmin": low, "cmax": high, "colorbar": bar | {"outlinewidth": 0, "ypad": 0}}
 
 
-def _picture(picture: Picture) -> Json:
+def _picture(picture: Raster) -> Json:
     encoded = base64.b64encode(imagecodecs.png_encode(np.ascontiguousarray(picture.pixels))).decode()
     return {
         "type": "image",
@@ -190,7 +190,7 @@ def figure(chart: Chart) -> Json:
             data += _series(layer, chart)
         elif isinstance(layer, Boxes):
             data += [_boxes(layer)] if len(layer.corners) else []
-        elif isinstance(layer, Picture):
+        elif isinstance(layer, Raster):
             data.append(_picture(layer))
         else:
             data += _tiles(layer)

@@ -18,7 +18,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from bregflow.arrays import Array
-from bregflow.dashboard.charts import GREY, Axis, Boxes, Chart, Picture, Series, Tiles
+from bregflow.dashboard.charts import GREY, Axis, Boxes, Chart, Raster, Series, Tiles
 
 FORMATS = {"png": "image/png", "svg": "image/svg+xml", "pdf": "application/pdf"}
 
@@ -110,7 +110,7 @@ def _tiles(axes: Axes, tiles: Tiles) -> None:
         bar.set_ticks(list(ticks), labels=[_text(label, 14) for label in ticks.values()])
 
 
-def _picture(axes: Axes, picture: Picture) -> None:
+def _picture(axes: Axes, picture: Raster) -> None:
     height, width = (size * picture.step for size in picture.pixels.shape[:2])
     left, top = picture.left - picture.step / 2, picture.top - picture.step / 2
     axes.imshow(picture.pixels, extent=(left, left + width, top + height, top), interpolation="none")
@@ -139,7 +139,7 @@ def _draw(axes: Axes, chart: Chart) -> None:
             keys += [(handle, layer.name)] if layer.legend else []
         elif isinstance(layer, Boxes):
             keys += [(_boxes(axes, layer), layer.name)] if len(layer.corners) else []
-        elif isinstance(layer, Picture):
+        elif isinstance(layer, Raster):
             _picture(axes, layer)
         else:
             _tiles(axes, layer)

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bregflow.arrays import Array
-from bregflow.dashboard.charts import BLUE, GREY, VERMILION, Axis, Boxes, Chart, Layer, Picture, Series
+from bregflow.dashboard.charts import BLUE, GREY, VERMILION, Axis, Boxes, Chart, Layer, Raster, Series
 from bregflow.dashboard.pages import Query
 from bregflow.errors import InputError
 
 if TYPE_CHECKING:
-    from bregflow.experiments.signal.views import View
+    from bregflow.experiments.kinds.signal.views import View
 
 # About one for each pixel across a wide chart. Each gives its lowest and highest sample.
 _BUCKETS = 1500
@@ -179,7 +179,7 @@ def image_charts(view: "View", query: Query, has_gaps: bool) -> list[Chart]:
         levels = np.clip(np.nan_to_num((values - low) / span), 0, 1) * np.full(3, 255)
         missing = np.isnan(values).any(axis=2)
         levels[missing] = _MISSING_PIXEL
-        picture = Picture(levels.round().astype(np.uint8), left, top, step)
+        picture = Raster(levels.round().astype(np.uint8), left, top, step)
         note = "Missing pixels are orange." if missing.any() else "Drag to zoom, and double-click to go back."
         charts.append(Chart(title, across, down, [picture], note, "third" if len(panels) == 3 else "half"))
     return charts

@@ -26,7 +26,7 @@ from bregflow.store.blocks import read_frame
 
 # Its module loads the solvers for recordings, which would add a second to the report of a sweep.
 if TYPE_CHECKING:
-    from bregflow.experiments.signal.views import View
+    from bregflow.experiments.kinds.signal.views import View
     from bregflow.signals.models.base import Model
 
 _RECOVERY = {
@@ -87,7 +87,7 @@ def finding(run: Run) -> str:
 
 
 def _chunks(run: Run, recovery: str, channel: int, start: int, stop: int) -> pd.DataFrame:
-    from bregflow.experiments.signal.case import case_id
+    from bregflow.experiments.kinds.signal.case import case_id
 
     frames = []
     for identity, written in run.ledger.whole.items():
@@ -172,7 +172,7 @@ def _stretches(stored: "View") -> pd.DataFrame:
 
 
 def recovery_page(visit: Visit) -> Page:
-    from bregflow.experiments.signal.views import view
+    from bregflow.experiments.kinds.signal.views import view
 
     run = visit.run
     cells, chosen, menus = visit.menus(run.cells, _labels(run))

@@ -17,7 +17,7 @@ from bregflow.errors import InputError, RunError
 from bregflow.experiments.plugins.calls import ERROR, TIMEOUT
 from bregflow.experiments.plugins.names import is_plugin
 from bregflow.experiments.run import Run
-from bregflow.experiments.specs import load_spec
+from bregflow.experiments.spec.loading import load_spec
 from bregflow.experiments.trials import solving
 from bregflow.experiments.trials.rows import PROVED, UNDECIDED, in_own_domain
 from bregflow.instances.instance import scatter

@@ -10,14 +10,14 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from bregflow.errors import InputError
 from bregflow.experiments.spec.toml import read_toml
-from bregflow.experiments.validation import Table, explain
+from bregflow.experiments.spec.validation import Section, explain
 from bregflow.store.secrets import redact, refuse_credentials
 
 # How long to go on with no worker. Workers restart in seconds, but a job can sit in a queue overnight.
 WAIT_SECONDS, _QUEUE_WAIT_SECONDS = 600.0, 86_400.0
 
 
-class Tls(Table):
+class Tls(Section):
     """Paths of PEM files. `cert` may hold the key too."""
 
     ca_file: str
@@ -41,7 +41,7 @@ class Queue(BaseModel):
         return text
 
 
-class ClusterFile(Table):
+class ClusterFile(Section):
     scheduler: str | None = None
     slurm: Queue | None = None
     pbs: Queue | None = None

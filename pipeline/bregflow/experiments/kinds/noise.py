@@ -8,12 +8,12 @@ import pandas as pd
 from pydantic import Field
 
 from bregflow.arrays import Array
-from bregflow.experiments.curve_spec import Axes, CurveSpec
 from bregflow.experiments.kinds import noise_measures
+from bregflow.experiments.kinds.sweep import Sweep
+from bregflow.experiments.spec.curves import Axes, CurveSpec
+from bregflow.experiments.spec.sweep import SolverEntry
+from bregflow.experiments.spec.validation import AXIS, one_of
 from bregflow.experiments.summary import curves
-from bregflow.experiments.sweep import Sweep
-from bregflow.experiments.sweep_spec import SolverEntry
-from bregflow.experiments.validation import AXIS, one_of
 from bregflow.instances.instance import Instance
 from bregflow.instances.noises import NOISES, add_noise
 from bregflow.instances.recipe import Recipe

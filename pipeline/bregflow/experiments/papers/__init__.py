@@ -4,7 +4,7 @@ import tomllib
 from importlib.resources import files
 
 from bregflow.errors import InputError
-from bregflow.experiments.validation import suggest
+from bregflow.experiments.spec.validation import suggest
 from bregflow.store.nodes import Json
 
 # In the order of the papers, and of the sections in each.

@@ -12,7 +12,7 @@ from bregflow.experiments.plugins import calls
 from bregflow.experiments.plugins.calls import Answer
 from bregflow.experiments.plugins.host import SET_UP_SECONDS, CallFailed, host_for, release_host
 from bregflow.experiments.plugins.names import is_plugin, redo_flags
-from bregflow.experiments.sweep_spec import SolverEntry, SweepSpec
+from bregflow.experiments.spec.sweep import SolverEntry, SweepSpec
 from bregflow.instances import instance as built_in
 from bregflow.instances.instance import Instance
 from bregflow.instances.recipe import Recipe

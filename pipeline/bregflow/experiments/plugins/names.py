@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 
 from pydantic import BeforeValidator
 
-from bregflow.experiments.validation import choose
+from bregflow.experiments.spec.validation import choose
 
 
 def is_plugin(name: object) -> bool:

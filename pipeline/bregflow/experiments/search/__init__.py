@@ -1,7 +1,7 @@
 """Where a sweep puts its trials, and how it makes curves of them."""
 
 from bregflow.experiments.search import adaptive, grid, nested
-from bregflow.experiments.sweep_spec import SweepSpec
+from bregflow.experiments.spec.sweep import SweepSpec
 
 SEARCHES = {"grid": grid.Grid(), "nested": nested.Nested(), "adaptive": adaptive.Adaptive()}
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bregflow.experiments.curve_spec import CurveSpec
 from bregflow.experiments.search.grid import Grid
-from bregflow.experiments.segments import Coverage
+from bregflow.experiments.search.segments import Coverage
+from bregflow.experiments.spec.curves import CurveSpec
 from bregflow.experiments.summary import tally
 from bregflow.instances.structures import structure_of
 from bregflow.stats.design import FEWEST_TRIALS, Goal, next_round

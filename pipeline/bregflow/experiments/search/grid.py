@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
-from bregflow.experiments import segments
 from bregflow.experiments.plugins.host import CallFailed
+from bregflow.experiments.search import segments
+from bregflow.experiments.spec.sweep import SolverEntry
 from bregflow.experiments.summary import tally, transitions
-from bregflow.experiments.sweep_spec import SolverEntry
 from bregflow.experiments.trials import rows
 from bregflow.store.blocks import Row
 from bregflow.store.ledger import Ledger
@@ -16,7 +16,7 @@ from bregflow.store.nodes import Json
 from bregflow.store.summary import Tables
 
 if TYPE_CHECKING:
-    from bregflow.experiments.sweep import Sweep
+    from bregflow.experiments.kinds.sweep import Sweep
 
 # What draws and judges an instance.
 Steps: TypeAlias = "Sweep[Any]"

@@ -13,8 +13,8 @@ from bregflow.experiments.plugins import bridge
 from bregflow.experiments.plugins.calls import ERROR, TIMEOUT
 from bregflow.experiments.plugins.host import CallFailed
 from bregflow.experiments.search.grid import Grid, Steps
+from bregflow.experiments.spec.sweep import SolverEntry
 from bregflow.experiments.summary import tally, transitions
-from bregflow.experiments.sweep_spec import SolverEntry
 from bregflow.experiments.trials import proof, rows
 from bregflow.instances.instance import Instance, measure
 from bregflow.instances.recipe import Recipe

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from bregflow.experiments.kind import Spec
 from bregflow.experiments.plugins.names import redo_flags
-from bregflow.experiments.sweep_spec import SolverEntry, SolversSpec, SweepSpec
+from bregflow.experiments.spec.sweep import SolverEntry, SolversSpec, SweepSpec
 from bregflow.instances.structures import DEFAULT
 from bregflow.store.nodes import Json
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bregflow.experiments.curve_spec import Axes, CurveSpec
 from bregflow.experiments.search import search_of
+from bregflow.experiments.spec.curves import Axes, CurveSpec
 from bregflow.experiments.summary import comparison, transitions
 from bregflow.store.ledger import Ledger
 from bregflow.store.summary import Tables

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from bregflow.experiments.curve_spec import CurveSpec, measurements
+from bregflow.experiments.spec.curves import CurveSpec, measurements
 from bregflow.experiments.summary.tally import unknown
 from bregflow.instances.structures import structure_of
 from bregflow.stats import power_law

@@ -10,7 +10,7 @@ from bregflow.experiments.plugins import bridge
 from bregflow.experiments.plugins.calls import Answer, solve_built_in
 from bregflow.experiments.plugins.host import SET_UP_SECONDS, CallFailed, TimedOut, host_for
 from bregflow.experiments.plugins.names import is_plugin
-from bregflow.experiments.sweep_spec import SolverEntry, SweepSpec
+from bregflow.experiments.spec.sweep import SolverEntry, SweepSpec
 from bregflow.instances.instance import Instance, draw
 from bregflow.instances.recipe import Recipe
 from bregflow.instances.structures import structure_of

@@ -22,9 +22,9 @@ class Matlab(Source):
         with self.path.open("rb") as file:
             head = file.read(128)
         if head.endswith(_V73_VERSION) or head.startswith(b"\x89HDF"):
-            from bregflow.files.formats.matlab_hdf5 import Hdf5
+            from bregflow.files.formats.matlab_hdf5 import Version73
 
-            self._version: Version = Hdf5(self.path)
+            self._version: Version = Version73(self.path)
         elif head.startswith(b"# Created by Octave"):
             raise self.damaged("it is Octave's text format; save it with -v7")
         else:

@@ -16,7 +16,7 @@ from bregflow.files.source import Variable
 
 
 @dataclass(frozen=True)
-class Hdf5:
+class Version73:
     path: Path
 
     def scan(self) -> Iterator[Variable]:

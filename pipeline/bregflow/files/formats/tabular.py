@@ -13,7 +13,7 @@ from bregflow.files.limits import LOADED_VALUES, check_size
 from bregflow.files.no_data import far_markers, is_sure, spelt
 from bregflow.files.options import ReadOptions
 from bregflow.files.source import Pieces, Source, Variable, assemble, counted, listing
-from bregflow.files.tables.cells import NUMERIC, Kind
+from bregflow.files.tables.cells import NUMERIC, CellKind
 from bregflow.files.tables.editor import Editor, Value
 from bregflow.files.tables.numbers import Numbers
 from bregflow.files.tables.roles import bookkeeping, find_timeline
@@ -78,10 +78,10 @@ class Tabular(Source):
             column for column, kind in enumerate(table.kinds) if kind in NUMERIC and column not in times
         ]
         kept = bookkeeping(table, self._numbers, self._timeline) if table.width > 1 else []
-        logical = [column for column, kind in enumerate(table.kinds) if kind is Kind.BOOLEAN]
+        logical = [column for column, kind in enumerate(table.kinds) if kind is CellKind.BOOLEAN]
         if not table.heading.places and not times:  # In a bare matrix, a column can be missing as a whole.
-            gaps = [column for column in range(table.width - 1) if table.kinds[column] is Kind.MISSING]
-            if Kind.TEXT not in table.kinds and (len(numeric) > len(gaps) + 1 or len(table.rows) == 1):
+            gaps = [column for column in range(table.width - 1) if table.kinds[column] is CellKind.MISSING]
+            if CellKind.TEXT not in table.kinds and (len(numeric) > len(gaps) + 1 or len(table.rows) == 1):
                 numeric = sorted(numeric + gaps)
         if chosen := [column for column in numeric if column not in kept] or logical or numeric:
             return chosen
@@ -103,7 +103,9 @@ class Tabular(Source):
         else:
             yield "no column is taken as the time, so the rows are evenly spaced (--time-column names one)"
         others = [column for column in range(table.width) if column not in (*times, *self._columns)]
-        shown = [one for one in others if table.heading.names[one] or table.kinds[one] is not Kind.MISSING]
+        shown = [
+            one for one in others if table.heading.names[one] or table.kinds[one] is not CellKind.MISSING
+        ]
         if shown and not self.options.column:
             yield f"columns without measurements are kept as they are: {listing([*map(table.name, shown)])}"
 

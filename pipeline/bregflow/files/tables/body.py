@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from bregflow.errors import InputError
-from bregflow.files.tables.cells import STARTS_AS_NUMBER, Kind, is_value, kind_of, unquote
+from bregflow.files.tables.cells import STARTS_AS_NUMBER, CellKind, is_value, kind_of, unquote
 from bregflow.files.tables.dialect import SPACES, Dialect, is_comment, is_declaration, sample_places
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average)\b.*", re.IGNORECASE)
@@ -34,17 +34,19 @@ class Body:
         # An oscilloscope writes its settings beside the first rows, as pairs of a name and a value.
         for column in range(1, self.width):
             if (
-                self.kinds[column - 1] is Kind.TEXT
-                and all(kinds[column] is Kind.MISSING or kinds[column - 1] is Kind.TEXT for kinds in full)
-                and full[0][column - 1] is Kind.MISSING
+                self.kinds[column - 1] is CellKind.TEXT
+                and all(
+                    kinds[column] is CellKind.MISSING or kinds[column - 1] is CellKind.TEXT for kinds in full
+                )
+                and full[0][column - 1] is CellKind.MISSING
                 and sum(map(is_value, self.kinds[column + 1 :]))
             ):
-                self.kinds[column] = Kind.TEXT
+                self.kinds[column] = CellKind.TEXT
         # The first column of values is the time, where there is one.
         self.key = next((column for column, kind in enumerate(self.kinds) if is_value(kind)), 0)
-        self.dated = self.kinds[self.key] is Kind.DATE
+        self.dated = self.kinds[self.key] is CellKind.DATE
 
-    def kinds_at(self, place: int) -> list[Kind]:
+    def kinds_at(self, place: int) -> list[CellKind]:
         line = self.lines[place]
         if not line.strip() or is_comment(line, self.dialect) or is_declaration(line):
             return []
@@ -54,12 +56,12 @@ class Body:
         """How many of a line's cells are values of their column's kind, and how many are something else."""
         pairs = [pair for pair in zip(self.kinds_at(place), self.kinds, strict=False) if is_value(pair[1])]
         same = sum(own is usual for own, usual in pairs)
-        other = sum(own is not Kind.MISSING for own, _ in pairs) - same
+        other = sum(own is not CellKind.MISSING for own, _ in pairs) - same
         if same and other and pairs[0][0] is not pairs[0][1]:
             numbers = {
                 unquote(cell)
                 for cell in self.dialect.split(self.lines[place])
-                if kind_of(cell) is Kind.NUMBER
+                if kind_of(cell) is CellKind.NUMBER
             }
             if numbers == {"1"}:  # The unit of a ratio, in a row of units.
                 return 0, same + other
@@ -97,7 +99,7 @@ class Body:
                 yield place
                 continue
             kinds, (same, other) = self.kinds_at(place), self.agreement(place)
-            words = kinds.count(Kind.TEXT)
+            words = kinds.count(CellKind.TEXT)
             if words > 1 and not same and line not in above and self._heads_another(place):
                 return
             if len(kinds) != self.width:
@@ -112,7 +114,7 @@ class Body:
         """Whether a line of words follows a blank line or a title, and is as wide as the next."""
         before = self.lines[place - 1]
         apart = not before.strip(" \t,;") or (
-            Kind.TEXT in self.kinds_at(place - 1) and not self.agreement(place - 1)[0]
+            CellKind.TEXT in self.kinds_at(place - 1) and not self.agreement(place - 1)[0]
         )
         return (
             apart
@@ -126,14 +128,14 @@ class Body:
         if self.width == 1:
             # One word right below a number is a faulty sample.
             faulty = " " not in line.strip() and any(map(is_value, self.kinds_at(place - 1)))
-            return bool(kinds) and (kinds[0] is not Kind.TEXT or faulty)
+            return bool(kinds) and (kinds[0] is not CellKind.TEXT or faulty)
         cells = [*map(unquote, self.dialect.split(line))]
         same, other = self.agreement(place)
         if not same:
             return not other and any(
-                cell and kind is not Kind.TEXT for cell, kind in zip(cells, kinds, strict=False)
+                cell and kind is not CellKind.TEXT for cell, kind in zip(cells, kinds, strict=False)
             )
-        key = cells[self.key] if kinds[self.key] is Kind.TEXT else ""
+        key = cells[self.key] if kinds[self.key] is CellKind.TEXT else ""
         labelled = sum(map(str.isalpha, key)) > sum(map(str.isdigit, key))
         models = map(unquote, self.dialect.split(self.lines[self.first_row()]))
         summary = any(
@@ -155,6 +157,6 @@ class Body:
         raise InputError(f"{self.path} has no rows of numbers; if it has, set --delimiter")
 
 
-def _usual(kinds: Sequence[Kind]) -> Kind:
-    present = Counter(kind for kind in kinds if kind is not Kind.MISSING)
-    return max(present, key=lambda kind: (present[kind], is_value(kind)), default=Kind.MISSING)
+def _usual(kinds: Sequence[CellKind]) -> CellKind:
+    present = Counter(kind for kind in kinds if kind is not CellKind.MISSING)
+    return max(present, key=lambda kind: (present[kind], is_value(kind)), default=CellKind.MISSING)

@@ -8,7 +8,7 @@ from functools import lru_cache
 from bregflow.files.tables.dates import lacks_year, looks_like_date
 
 
-class Kind(Enum):
+class CellKind(Enum):
     MISSING = auto()
     NUMBER = auto()
     QUANTITY = auto()  # A number with its unit.
@@ -17,7 +17,7 @@ class Kind(Enum):
     TEXT = auto()
 
 
-NUMERIC = (Kind.NUMBER, Kind.QUANTITY)
+NUMERIC = (CellKind.NUMBER, CellKind.QUANTITY)
 # What R, pandas, SAS, databases, Windows' C library and spreadsheets in several languages write.
 MISSING_MARKS = frozenset(
     {
@@ -58,22 +58,22 @@ def plain(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def kind_of(cell: str, missing: tuple[str, ...] = ()) -> Kind:
+def kind_of(cell: str, missing: tuple[str, ...] = ()) -> CellKind:
     text = unquote(cell)
     number = CURRENCY.sub(r"\1", plain(text))
     if number.lower() in MISSING_MARKS:
-        return Kind.MISSING
+        return CellKind.MISSING
     if _NUMBER.fullmatch(number):
         # 31.01.2024 has the look of a number with its thousands marked.
-        return Kind.DATE if number.count(".") == 2 and looks_like_date(text) else Kind.NUMBER
+        return CellKind.DATE if number.count(".") == 2 and looks_like_date(text) else CellKind.NUMBER
     if text in missing:
-        return Kind.MISSING
+        return CellKind.MISSING
     if looks_like_date(text) or lacks_year(text):
-        return Kind.DATE
+        return CellKind.DATE
     if QUANTITY.fullmatch(number):
-        return Kind.QUANTITY
-    return Kind.BOOLEAN if text.lower() in BOOLEANS else Kind.TEXT
+        return CellKind.QUANTITY
+    return CellKind.BOOLEAN if text.lower() in BOOLEANS else CellKind.TEXT
 
 
-def is_value(kind: Kind) -> bool:
-    return kind not in (Kind.MISSING, Kind.TEXT)
+def is_value(kind: CellKind) -> bool:
+    return kind not in (CellKind.MISSING, CellKind.TEXT)

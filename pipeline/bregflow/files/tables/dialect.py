@@ -9,7 +9,7 @@ from pathlib import Path
 
 from bregflow.errors import InputError
 from bregflow.files.options import ReadOptions
-from bregflow.files.tables.cells import Kind, is_value, kind_of, unquote
+from bregflow.files.tables.cells import CellKind, is_value, kind_of, unquote
 
 # Stands for any run of spaces and tabs.
 SPACES = " \t"
@@ -74,7 +74,7 @@ def is_comment(line: str, dialect: Dialect | None = None) -> bool:
     if not _COMMENT.match(line) or re.match(r'#[,;]"?\w', line):
         return False
     first = dialect.split(line)[0] if dialect else re.split(r"[,;|\s]", line.strip())[0]
-    return kind_of(first) is not Kind.MISSING
+    return kind_of(first) is not CellKind.MISSING
 
 
 def uncomment(line: str) -> str:
@@ -97,7 +97,7 @@ def sample_places(lines: Sequence[str], top: int = 0) -> list[int]:
         line = lines[place].lstrip(" \t,;|")[:_SEARCHED_CHARACTERS]
         if not line or is_comment(lines[place]):
             continue
-        if not _NUMBER_WORD.search(line) and _word_kinds(line) == {Kind.TEXT}:
+        if not _NUMBER_WORD.search(line) and _word_kinds(line) == {CellKind.TEXT}:
             runs.append([])
             weights.append(0.0)
         else:
@@ -133,8 +133,8 @@ def find_dialect(path: Path, lines: Sequence[str], options: ReadOptions) -> Dial
     return best
 
 
-def _word_kinds(line: str) -> set[Kind]:
-    return {kind_of(word) for word in re.split(r'[,;|"\s]+', line)} - {Kind.MISSING}
+def _word_kinds(line: str) -> set[CellKind]:
+    return {kind_of(word) for word in re.split(r'[,;|"\s]+', line)} - {CellKind.MISSING}
 
 
 def _score(dialect: Dialect, lines: Sequence[str]) -> int:
@@ -173,7 +173,7 @@ def _has_header(dialect: Dialect, lines: Sequence[str], sample: Sequence[str]) -
         if len(cells) == width and any(is_value(kind_of(cell)) for cell in cells):
             break
         above = line if line.strip() else above
-    return len(dialect.split(above)) == width and Kind.TEXT in _word_kinds(above)
+    return len(dialect.split(above)) == width and CellKind.TEXT in _word_kinds(above)
 
 
 def _comma_or_decimal(path: Path, lines: Sequence[str], options: ReadOptions) -> Dialect:
@@ -181,7 +181,7 @@ def _comma_or_decimal(path: Path, lines: Sequence[str], options: ReadOptions) ->
     if options.decimal is not None:
         return Dialect(None if options.decimal == "," else ",")
     filled = [line for line in lines if line.strip() and not is_comment(line)]
-    first = next((place for place, line in enumerate(filled) if kind_of(line) is Kind.NUMBER), 0)
+    first = next((place for place, line in enumerate(filled) if kind_of(line) is CellKind.NUMBER), 0)
     rows = filled[first:]
     counts = {line.count(",") for line in rows}
     if counts <= {0, 1} and any(re.search(r",0\d+\s*$", line) for line in rows):

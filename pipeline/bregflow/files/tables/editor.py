@@ -11,7 +11,7 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.errors import InputError
-from bregflow.files.tables.cells import Kind, unquote
+from bregflow.files.tables.cells import CellKind, unquote
 from bregflow.files.tables.dialect import SPACES, Dialect, is_declaration
 from bregflow.files.tables.numbers import Numbers, decimals_to_fill
 from bregflow.files.tables.table import Table
@@ -82,7 +82,9 @@ class Editor:
         """The columns of text that is the same in every row, which inserted rows have too."""
         columns = enumerate(zip(self.table.columns, self.table.kinds, strict=True))
         return [
-            one for one, (cells, kind) in columns if kind is Kind.TEXT and len(set(map(unquote, cells))) == 1
+            one
+            for one, (cells, kind) in columns
+            if kind is CellKind.TEXT and len(set(map(unquote, cells))) == 1
         ]
 
     def text(self, delimiter: str | None = None) -> str:
@@ -141,7 +143,7 @@ class Editor:
         for column, kind in enumerate(self.table.kinds):
             digits = (text for text in map(unquote, self.table.columns[column]) if text.isdecimal())
             codes = (len(text) > _MOST_DIGITS or (len(text) > 1 and text[0] == "0") for text in digits)
-            if column in self._columns or (kind is Kind.NUMBER and not any(codes)):
+            if column in self._columns or (kind is CellKind.NUMBER and not any(codes)):
                 with suppress(InputError):
                     found[column] = self._numbers.read(column).tolist()
         return found

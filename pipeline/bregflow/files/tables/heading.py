@@ -8,7 +8,7 @@ from pathlib import Path
 from bregflow.errors import InputError
 from bregflow.files.options import ReadOptions
 from bregflow.files.tables.body import Body
-from bregflow.files.tables.cells import Kind, is_value, unquote
+from bregflow.files.tables.cells import CellKind, is_value, unquote
 from bregflow.files.tables.dialect import (
     SPACES,
     Dialect,
@@ -96,7 +96,7 @@ class _Top(Body):
             labels = bare if any(bare) else labels
         while len(labels) > self.width and not labels[-1]:
             labels.pop()
-        while len(labels) < self.width and self.kinds[len(labels)] is Kind.MISSING:
+        while len(labels) < self.width and self.kinds[len(labels)] is CellKind.MISSING:
             labels.append("")
         # R names its columns but not its row labels.
         if len(labels) == self.width - 1 and line.startswith('"') and self.lines[place + 1].startswith('"'):
@@ -135,7 +135,7 @@ class _Top(Body):
             higher = self._above(above)
             named = higher is not None and self._names_columns(higher)
             faulty = _STRAY_NUMBER.search(self.labels(above)[0])
-            if not named and not faulty and self.kinds_at(above)[0] is Kind.TEXT:
+            if not named and not faulty and self.kinds_at(above)[0] is CellKind.TEXT:
                 return start, [above]
             start = self.extend_upward(start, partial=True)
         elif self.width == 1 and above and self._above(above) == above - 1:

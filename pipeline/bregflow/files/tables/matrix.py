@@ -5,7 +5,7 @@ import numpy as np
 from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.files.source import listing
-from bregflow.files.tables.cells import NUMERIC, Kind, kind_of, unquote
+from bregflow.files.tables.cells import NUMERIC, CellKind, kind_of, unquote
 from bregflow.files.tables.numbers import Numbers
 from bregflow.files.tables.roles import bookkeeping, counters
 from bregflow.files.tables.table import Table
@@ -26,7 +26,7 @@ class TableMatrix:
     def notes(self) -> list[str]:
         table, measured = self.table, set(self.measured)
         left = [column for column in range(table.width) if column not in measured]
-        names = [table.name(column) for column in left if table.kinds[column] is not Kind.MISSING]
+        names = [table.name(column) for column in left if table.kinds[column] is not CellKind.MISSING]
         notes = [f"columns of labels, times or row numbers are left out: {listing(names)}"] if names else []
         if table.other_sheets:
             notes.append(f"the sheet {table.sheet} is read (--variable A=NAME or b=NAME picks another)")
@@ -36,12 +36,12 @@ class TableMatrix:
 
     def _is_measured(self, column: int) -> bool:
         table = self.table
-        if all(kind_of(table.columns[column][row]) is Kind.NUMBER for row in (0, -1)):
+        if all(kind_of(table.columns[column][row]) is CellKind.NUMBER for row in (0, -1)):
             return True  # This spares a closer look at each of thousands of columns.
         kind = table.kinds[column]
         # An empty column at the edge is a stray delimiter. One that has a name or neighbours is a fault.
         stray = column in (0, table.width - 1) and not table.heading.names[column]
-        return kind in (*NUMERIC, Kind.BOOLEAN) or (kind is Kind.MISSING and not stray)
+        return kind in (*NUMERIC, CellKind.BOOLEAN) or (kind is CellKind.MISSING and not stray)
 
     def drop_column_number(self, m: int) -> None:
         """pandas heads a column without a name with 0, which only the length tells from a value."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.errors import InputError
-from bregflow.files.tables.cells import BOOLEANS, CURRENCY, MISSING_MARKS, QUANTITY, Kind, plain, unquote
+from bregflow.files.tables.cells import BOOLEANS, CURRENCY, MISSING_MARKS, QUANTITY, CellKind, plain, unquote
 from bregflow.files.tables.table import Table
 
 
@@ -90,7 +90,7 @@ class Numbers:
         return table.dialect.delimiter != ";" and not any(sign in table.lines[place] for place in table.rows)
 
     def _unit(self, column: int) -> str:
-        if self._table.kinds[column] is not Kind.QUANTITY:
+        if self._table.kinds[column] is not CellKind.QUANTITY:
             return ""
         matches = (QUANTITY.fullmatch(plain(unquote(cell))) for cell in self._table.columns[column])
         return next(match[2] for match in matches if match)
@@ -136,7 +136,9 @@ class Numbers:
     @cached_property
     def _shared_mark(self) -> str | None:
         numeric = [
-            column for column, kind in enumerate(self._table.kinds) if kind in (Kind.NUMBER, Kind.QUANTITY)
+            column
+            for column, kind in enumerate(self._table.kinds)
+            if kind in (CellKind.NUMBER, CellKind.QUANTITY)
         ]
         return next(filter(None, (_evidence(self._texts(column)) for column in numeric)), None)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.errors import InputError
-from bregflow.files.tables.cells import NUMERIC, Kind, unquote
+from bregflow.files.tables.cells import NUMERIC, CellKind, unquote
 from bregflow.files.tables.dates import ZONE_NAME
 from bregflow.files.tables.numbers import Numbers, decimals_of
 from bregflow.files.tables.table import Table
@@ -108,7 +108,7 @@ def _read(table: Table, numbers: Numbers, columns: tuple[int, ...], dated: bool 
         order = "ordinal" if set(columns[:2]) & set(_parts(table, f"{_DAY}|{_DAY_OF_YEAR}")) else None
     elif len(columns) > 1 and columns[0] in _parts(table, _YEAR):
         order = "ymd"
-    if dated and (beside := max(columns) + 1) < table.width and table.kinds[beside] is Kind.TEXT:
+    if dated and (beside := max(columns) + 1) < table.width and table.kinds[beside] is CellKind.TEXT:
         words = set(map(unquote, set(table.columns[beside])))
         columns += (beside,) if len(words) == 2 and all(map(re.compile(ZONE_NAME).fullmatch, words)) else ()
     others = {*columns, *counters(table, numbers)}
@@ -166,7 +166,7 @@ def _repeats(table: Table, columns: tuple[int, ...]) -> bool:
 
 
 def _time_columns(table: Table, numbers: Numbers) -> tuple[int, ...]:
-    dated = [column for column, kind in enumerate(table.kinds) if kind is Kind.DATE]
+    dated = [column for column, kind in enumerate(table.kinds) if kind is CellKind.DATE]
     clocks = [
         column for column in dated if re.match(r"\d{1,3}(:| ?[AP]M)", unquote(table.columns[column][0]))
     ]
@@ -208,8 +208,12 @@ def _calendar(table: Table) -> tuple[int, ...]:
 def _named(table: Table, numbers: Numbers) -> tuple[int, ...]:
     # A column called date or time that cannot be read is an error, since absent rows would go unseen.
     plainly = _labelled(table, rf"date|time|date[\W_]?time|timestamp|{_PACKED_CLOCK}")
-    named = _rising(table, numbers, _TIME) + [one for one in plainly if table.kinds[one] is not Kind.MISSING]
-    others = [one for one, kind in enumerate(table.kinds) if kind is not Kind.TEXT and one not in named[:1]]
+    named = _rising(table, numbers, _TIME) + [
+        one for one in plainly if table.kinds[one] is not CellKind.MISSING
+    ]
+    others = [
+        one for one, kind in enumerate(table.kinds) if kind is not CellKind.TEXT and one not in named[:1]
+    ]
     return tuple(named[:1]) if others else ()
 
 
@@ -280,7 +284,7 @@ def _is_clock(table: Table, numbers: Numbers, column: int) -> bool:
 
 def _ramp(table: Table, numbers: Numbers) -> Timeline | None:
     """A counter, or a first column that goes in equal steps, whatever its name."""
-    measured = [column for column, kind in enumerate(table.kinds) if kind in (*NUMERIC, Kind.BOOLEAN)]
+    measured = [column for column, kind in enumerate(table.kinds) if kind in (*NUMERIC, CellKind.BOOLEAN)]
     if len(measured) < 2 or len(table.rows) < max(_RAMP_ROWS, 0 if table.heading.places else 2 * table.width):
         return None
     column = next(iter(counters(table, numbers)), measured[0])

@@ -12,7 +12,7 @@ from pathlib import Path
 from bregflow.errors import InputError
 from bregflow.files.options import ReadOptions
 from bregflow.files.source import listing
-from bregflow.files.tables.cells import Kind, is_value, kind_of, unquote
+from bregflow.files.tables.cells import CellKind, is_value, kind_of, unquote
 from bregflow.files.tables.dialect import SPACES, find_dialect, is_comment
 from bregflow.files.tables.heading import Heading, find_heading
 from bregflow.files.text import CODE_PAGES, Text
@@ -105,15 +105,15 @@ class Table:
         self.columns = [[column[row] for row in kept] for column in self.columns]
 
     @cached_property
-    def kinds(self) -> list[Kind]:
+    def kinds(self) -> list[CellKind]:
         kinds = [self._kind(column) for column in self.columns]
         for column in range(1, self.width):
             if (
-                kinds[column - 1] is Kind.TEXT
+                kinds[column - 1] is CellKind.TEXT
                 and not self.heading.names[column]
                 and self._are_settings(column)
             ):
-                kinds[column] = Kind.TEXT
+                kinds[column] = CellKind.TEXT
         return kinds
 
     def _are_settings(self, column: int) -> bool:
@@ -177,17 +177,17 @@ class Table:
     def _is_empty(self, line: str) -> bool:
         return not line.strip(f' \t"{self.dialect.delimiter or ""}')
 
-    def _kind(self, column: Sequence[str]) -> Kind:
+    def _kind(self, column: Sequence[str]) -> CellKind:
         """What most cells hold. Numbers among a word or two are numbers with an unknown mark for missing."""
         missing = self.options.missing
         cells = set(column[:: -(-len(column) // _SAMPLE_CELLS)])
         counts = Counter(kind_of(cell, missing) for cell in cells)
-        if set(counts) <= {Kind.MISSING}:
+        if set(counts) <= {CellKind.MISSING}:
             counts = Counter(kind_of(cell, missing) for cell in set(column))
         values = [kind for kind, _ in counts.most_common() if is_value(kind)]
-        if values and counts[Kind.TEXT] <= sum(counts[kind] for kind in values):
+        if values and counts[CellKind.TEXT] <= sum(counts[kind] for kind in values):
             return values[0]
-        return Kind.TEXT if counts[Kind.TEXT] else Kind.MISSING
+        return CellKind.TEXT if counts[CellKind.TEXT] else CellKind.MISSING
 
 
 def _quoted(cell: str) -> str:

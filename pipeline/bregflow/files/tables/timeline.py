@@ -13,7 +13,7 @@ from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.files.limits import TABLE_ROWS, check_size
 from bregflow.files.source import counted
-from bregflow.files.tables.cells import STARTS_AS_NUMBER, Kind, kind_of, unquote
+from bregflow.files.tables.cells import STARTS_AS_NUMBER, CellKind, kind_of, unquote
 from bregflow.files.tables.date_writer import DateWriter
 from bregflow.files.tables.dates import (
     DAY,
@@ -105,7 +105,9 @@ def _unmeasured(table: Table, times: tuple[int, ...], measured: list[int]) -> di
     for column in set(range(table.width) if found else ()) - set(times):
         cells = table.columns[column]
         words = {
-            cell for cell in {cells[row] for row in rows} if kind_of(cell, table.options.missing) is Kind.TEXT
+            cell
+            for cell in {cells[row] for row in rows}
+            if kind_of(cell, table.options.missing) is CellKind.TEXT
         }
         words -= {cell for row, cell in enumerate(cells) if row not in found} if words else set()
         found.update((row, True) for row in rows if cells[row] in words)
@@ -137,7 +139,7 @@ def time_texts(table: Table, columns: tuple[int, ...]) -> list[str]:
     parts = [[*map(unquote, table.columns[column])] for column in columns]
     if len(parts) > 1:
         parts = [
-            [text.removesuffix(".0") for text in part] if table.kinds[column] is Kind.NUMBER else part
+            [text.removesuffix(".0") for text in part] if table.kinds[column] is CellKind.NUMBER else part
             for column, part in zip(columns, parts, strict=True)
         ]
     return list(map(JOINT.join, zip(*parts, strict=True)))

@@ -131,7 +131,7 @@ class Matrix(Operator):
     def column_energy(self) -> float:
         """The mean of ‖aⱼ‖². For an operator it is estimated from one product."""
         if self.dense:
-            return self.single_copy.column_energy
+            return float(self.single_copy.column_energy)
         m, n = self.shape
         if self.orthonormal_rows:
             return m / n

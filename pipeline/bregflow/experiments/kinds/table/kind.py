@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from bregflow.experiments.kinds.sweep import Sweep
 from bregflow.experiments.kinds.table import aggregates, families, printing
 from bregflow.experiments.kinds.table.convergence import Trace
 from bregflow.experiments.kinds.table.families import FAMILIES
 from bregflow.experiments.kinds.table.spec import METHOD_MEASURES, TableSpec, with_options
 from bregflow.experiments.plugins.names import is_plugin
 from bregflow.experiments.spec.changes import continuing
-from bregflow.experiments.sweep import Sweep
-from bregflow.experiments.sweep_spec import SolverEntry
+from bregflow.experiments.spec.sweep import SolverEntry
 from bregflow.experiments.trials.rows import Redraw
 from bregflow.instances.instance import Instance, draw_matrix, scatter
 from bregflow.store.blocks import Row

@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from bregflow.experiments.kinds.table.families import FAMILIES
 from bregflow.experiments.plugins.names import is_plugin
-from bregflow.experiments.sweep_spec import DomainName, SolverEntry, SweepSpec, check_size
-from bregflow.experiments.validation import KeyProblem, Table, explain, one_of, suggest
+from bregflow.experiments.spec.sweep import DomainName, SolverEntry, SweepSpec, check_size
+from bregflow.experiments.spec.validation import KeyProblem, Section, explain, one_of, suggest
 from bregflow.instances.amplitudes import SIGNALS
 from bregflow.instances.matrices import MATRICES
 from bregflow.store.nodes import Json
@@ -39,7 +39,7 @@ Count = Annotated[int, Field(ge=1, strict=True)]
 Decibels = Annotated[float, Field(ge=-_MOST_DECIBELS, le=_MOST_DECIBELS, strict=True)]
 
 
-class Published(Table):
+class Published(Section):
     """What a source gives for one measure. `below` and `above` are claims about the mean."""
 
     mean: float | None = None
@@ -53,7 +53,7 @@ def _number_is_mean(value: Any) -> Any:
     return {"mean": value} if isinstance(value, int | float) else value
 
 
-class Shared(Table):
+class Shared(Section):
     """The `[problem]` of a table: what holds for every size that does not say otherwise."""
 
     family: Annotated[str, one_of(FAMILIES)] | None = None

@@ -1,0 +1,1 @@
+"""Recovering one recording or image, without a store."""

@@ -1,0 +1,66 @@
+"""`kind = "phase"`: the probability of exact recovery over the plane of δ = m/n and ρ = k/m."""
+
+from typing import Annotated, ClassVar, Self
+
+from pydantic import model_validator
+
+from bregflow.experiments.kinds.sweep import Sweep
+from bregflow.experiments.search import SEARCHES
+from bregflow.experiments.spec.curves import CurveSpec
+from bregflow.experiments.spec.sweep import SolverEntry
+from bregflow.experiments.spec.validation import KeyProblem, one_of
+from bregflow.experiments.summary import curves
+from bregflow.experiments.trials import proof, rows
+from bregflow.instances.instance import Instance
+from bregflow.store.blocks import Row
+
+
+class PhaseSpec(CurveSpec):
+    kind: str = "phase"
+    judge: Annotated[str, one_of(["solver", "proof"])] = "solver"
+    search: Annotated[str, one_of(SEARCHES)] = "grid"
+    store_certificates: bool = False
+
+    free: ClassVar[frozenset[str]] = CurveSpec.free | {"store_certificates"}
+
+    @property
+    def cost(self) -> float:
+        return proof.COST if self.judge == "proof" else 1.0
+
+    @model_validator(mode="after")
+    def _check_judge(self) -> Self:
+        if self.judge == "solver":
+            if self.store_certificates:
+                raise KeyProblem("store_certificates", 'needs judge = "proof"')
+            return self
+        entry, *others = self.solver
+        if others or entry.options != {"method": "auto"}:
+            raise KeyProblem("solver", 'judge = "proof" runs no solver; drop these, or use judge = "solver"')
+        if self.time_limit and not self.plugins:
+            raise KeyProblem("time_limit", 'is for solvers and plug-ins, and judge = "proof" runs none here')
+        if not all(
+            proof.l1_norm(self.problem.structure_keys | {"domain": each}) for each in self.problem.domain
+        ):
+            raise KeyProblem("judge", 'proofs are for the ℓ1 norm; judge this structure by "solver"')
+        label = proof.LABEL if entry.label == entry.method else entry.label
+        return self.model_copy(update={"solver": [entry.model_copy(update={"label": label})]})
+
+
+class Phase(Sweep[PhaseSpec]):
+    spec_type = PhaseSpec
+    tables = staticmethod(curves.tables)
+    dataset = staticmethod(curves.dataset)
+    printed = staticmethod(curves.printed)
+
+    def judge(self, spec: PhaseSpec, row: Row, instance: Instance, entry: SolverEntry) -> Row:
+        if spec.judge == "proof":
+            return proof.decide(row, instance, spec.store_certificates)
+        return super().judge(spec, row, instance, entry)
+
+    def recheck(self, spec: PhaseSpec, row: Row) -> bool | None:
+        if not spec.store_certificates or row["status"] not in (rows.PROVED, rows.UNDECIDED):
+            return None
+        return proof.recheck(row, self.instance(spec, row).A)
+
+
+KIND = Phase()

@@ -1,0 +1,132 @@
+"""The kinds that run trials on random instances: spec → blocks → (instance → solve → score) → tables.
+
+The spec lists the cells, its search places the trials, and its structure says what a signal is. A kind adds
+its tables, and may change how an instance is drawn or judged.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any, ClassVar, TypeVar
+
+import pandas as pd
+
+from bregflow.errors import RunError
+from bregflow.experiments.kind import Kind, Part
+from bregflow.experiments.plugins import bridge
+from bregflow.experiments.plugins.host import release_host
+from bregflow.experiments.plugins.names import is_plugin, redo_flags
+from bregflow.experiments.search import search_of, segments
+from bregflow.experiments.spec.sweep import SolverEntry, SweepSpec
+from bregflow.experiments.summary import tally
+from bregflow.experiments.trials import rows, solving
+from bregflow.instances.instance import Instance, draw_matrix, measure
+from bregflow.instances.recipe import Recipe
+from bregflow.instances.structures import structure_of
+from bregflow.store.blocks import Block, Row
+from bregflow.store.ledger import Ledger
+from bregflow.store.nodes import Json, digest
+from bregflow.store.objects import Objects
+
+SweepT = TypeVar("SweepT", bound=SweepSpec)
+
+# The specs whose solvers this process has warmed up.
+_warm: set[str] = set()
+
+
+class Sweep(Kind[SweepT]):
+    """A task is {"segments": [...]}, as `segments` describes."""
+
+    joinable = frozenset({"seed"})
+    # The kind's own columns, as they are in a trial without an answer.
+    unmeasured: ClassVar[Row] = {}
+
+    def draw(self, spec: SweepT, row: Row) -> Instance:
+        """The instance of a trial. `row` has the cell, the seed and the trial number."""
+        recipe = Recipe.of(row)
+        return measure(*bridge.draw_matrix(spec, recipe), *bridge.draw_signal(spec, recipe))
+
+    def judge(self, spec: SweepT, row: Row, instance: Instance, entry: SolverEntry) -> Row:
+        """The outcome of one solver on that instance."""
+        return rows.score(instance, solving.answer(spec, row, instance, entry), spec.success_error)
+
+    def instance(self, spec: SweepT, row: Row, redraw: rows.Redraw = draw_matrix) -> Instance:
+        return rows.restore(row, redraw)
+
+    def check(self, spec: SweepT) -> None:
+        for cell in {cell["domain"]: cell for cell, _ in spec.cells()}.values():
+            solving.refuse_unfit(spec.solver, cell)
+
+    def memory(self, spec: SweepT) -> int:
+        return max(segments.trial_bytes(cell, spec.store_matrices) for cell, _ in spec.cells())
+
+    def plan(self, spec: SweepT, ledger: Ledger) -> Sequence[Block]:
+        search = search_of(spec)
+        return segments.pack(search.next_round(spec, ledger), spec.cost * search.cost, spec.store_matrices)
+
+    def expected_rows(self, spec: SweepT, first_round: int) -> int:
+        return search_of(spec).expected_rows(spec, first_round)
+
+    def warm_up(self, spec: SweepT) -> None:
+        entries = [solving.briefly(entry) for entry in spec.solver if not is_plugin(entry.method)]
+        unlimited = spec.model_copy(update={"time_limit": None})
+        for cell in {(cell["matrix"], cell["domain"]): cell for cell, _ in spec.cells()}.values():
+            for small in solving.small_cells(cell):
+                self._trials(unlimited, small, range(1), entries)
+
+    def work(self, spec: SweepT, task: Json, store: Objects) -> Sequence[Row]:
+        # Late imports would be charged to a worker's first trial, and so to one cell and one solver.
+        if (key := digest(spec.as_json())) not in _warm:
+            self.warm_up(spec)
+            _warm.add(key)
+        found: list[Row] = []
+        for segment in task["segments"]:
+            entries = [spec.entry(label) for label in segment["solvers"]]
+            found += self._trials(spec, segment["cell"], range(segment["start"], segment["stop"]), entries)
+        return found
+
+    def _trials(self, spec: SweepT, cell: Json, numbers: range, entries: Sequence[SolverEntry]) -> list[Row]:
+        # Stored JSON keeps no promise about the order of keys, and the columns should have one.
+        place = {key: cell[key] for key in spec.cell_keys if key in cell} | cell
+        place |= {"delta": cell["m"] / cell["n"], "rho": structure_of(cell).rho(cell["k"], cell["m"])}
+        search = search_of(spec)
+        return [
+            row | {"solver": entry.label} | outcome
+            for row in (place | {"trial": number} for number in numbers)
+            for entry, outcome in zip(entries, search.trial(self, spec, row, entries), strict=True)
+        ]
+
+    def partial(self, spec: SweepT, frame: pd.DataFrame) -> Any:
+        return search_of(spec).partial(frame, spec.cell_keys)
+
+    def problems(self, ledger: Ledger) -> dict[str, int]:
+        return tally.problems(ledger)
+
+    def finish(self, spec: SweepT, ledger: Ledger) -> None:
+        release_host()
+        totals, message = tally.outcomes(ledger)
+        if 0 < totals["errors"] == totals.total():
+            raise RunError(
+                f"none of the {totals['errors']:,} trials gave an answer (the first: {message}); they are "
+                f"kept in {ledger.store.name}, so once that is mended, run with {redo_flags(spec.labels)}"
+            )
+
+    def replay(self, spec: SweepT, row: Row) -> Row:
+        # A store may come from anyone, so it is not allowed to say where code is loaded from.
+        here = spec.model_copy(update={"plugin_path": []})
+        try:
+            instance = self.instance(here, row, partial(bridge.draw_matrix, here))
+            return row | search_of(spec).replay(self, here, row, instance)
+        except RunError as error:
+            if not spec.plugins:
+                raise
+            hint = "replay looks for plug-ins in the working directory and on PYTHONPATH"
+            raise RunError(f"{error}; {hint}, and the run looked in {', '.join(spec.plugin_path)}") from None
+        finally:
+            release_host()
+
+    def sample(self, task: Json, place: float) -> Json:
+        return task | {"segments": [segments.trial_at(task["segments"], place)]}
+
+    def unplanned(self, blocks: Sequence[Block], ledger: Ledger) -> Iterator[Part | None]:
+        covered = segments.Coverage(ledger)
+        return (segments.part_of(block, covered.lacks) for block in blocks)

@@ -1,6 +1,0 @@
-"""`kind = "signal"`: recover one recording or a folder, or sweep simulated measurements of them."""
-
-from bregflow.experiments.signal.kind import KIND
-from bregflow.experiments.signal.views import View, view
-
-__all__ = ["KIND", "View", "view"]
