@@ -90,3 +90,11 @@ def test_a_radius_that_no_x_reaches_is_inconsistent(planted, J):
     A, _, b = planted(30, 10, 3)
     with pytest.warns(ConvergenceWarning, match="larger radius"):
         assert bregflow.bpdn(A, b + 1, 0.1, regularizer=J).status == "inconsistent"
+
+
+@pytest.mark.parametrize("scale", [1e-170, 1e160])
+def test_noisy_data_whose_squares_are_out_of_range_are_refused(scale):
+    A, b = np.eye(3), np.full(3, scale)
+    for call in (bregflow.lasso, bregflow.bpdn, lambda A, b, level: bregflow.solve(A, b, noise_std=level)):
+        with pytest.raises(bregflow.InputError, match="change its units"):
+            call(A, b, scale / 10)

@@ -327,3 +327,20 @@ def test_joint_sparsity_can_be_non_negative(planted):
     result = bregflow.solve(A, A @ X, regularizer=GroupL1(joint=True, nonnegative=True))
     assert (result.certified, result.x.min()) == (True, 0)
     np.testing.assert_allclose(result.x, X, atol=1e-6)
+
+
+@pytest.mark.parametrize("factor", [1e-6, 1e-3, 1])
+@pytest.mark.parametrize("decades", [0, 5])
+def test_a_light_sign_constraint_on_total_variation_is_certified_quickly(factor, decades):
+    random = np.random.default_rng(0)
+    A = random.standard_normal((24, 48)) * 10 ** random.uniform(0, decades, 48)
+    b = A @ np.repeat([0, 2, 0, 0, 1, 0], 8)
+    penalty, x = 0.02 * np.linalg.norm(b), cp.Variable(48, nonneg=True)
+    b = b + penalty * random.standard_normal(24) / 5
+    objective = penalty * (cp.tv(x) + factor * cp.sum(x)) + cp.sum_squares(A @ x - b) / 2
+    least = cp.Problem(cp.Minimize(objective)).solve(cp.CLARABEL)
+    result = bregflow.lasso(A, b, penalty, regularizer=TotalVariation() + factor * L1(nonnegative=True))
+    x.value = result.x
+    assert result.certified
+    assert result.iterations < 1000
+    assert objective.value == pytest.approx(least, rel=1e-6)

@@ -38,6 +38,8 @@ class Analysis(Regularizer):
     """An upper bound on ‖Φ‖."""
     ignores_constants: bool = False
     """Whether Φx is zero for a constant x."""
+    one_sided: Array | bool = False
+    """Which entries of Φx may not be negative."""
     _in_a_solve: bool = False
     _last: Array | None = None
 

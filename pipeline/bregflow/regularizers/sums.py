@@ -130,7 +130,7 @@ class _Blocks(Regularizer):
         labels, weights, count = [], [], 0
         for J, part in self.parts:
             traits = J.traits
-            if not traits.separable or traits.nonnegative:
+            if not traits.separable or (traits.nonnegative and traits.labels is not None):
                 return Traits()
             labels.append(
                 count + (np.arange(part.stop - part.start) if traits.labels is None else traits.labels)
@@ -139,7 +139,8 @@ class _Blocks(Regularizer):
                 np.ones(labels[-1].max() + 1 - count) if traits.weights is None else traits.weights
             )
             count += len(weights[-1])
-        return Traits(True, True, np.concatenate(weights), np.concatenate(labels))
+        signed = any(J.traits.nonnegative for J, _ in self.parts)
+        return Traits(True, True, np.concatenate(weights), np.concatenate(labels), signed)
 
 
 class _Stacked(Analysis):
@@ -147,10 +148,22 @@ class _Stacked(Analysis):
 
     def __init__(self, terms: list[Term], n: int) -> None:
         self._terms = [(factor, J.traits.analysis or _Identity(J, n)) for factor, J in terms]
-        blocks = [Multiple(J.transform, factor) for factor, J in self._terms]
+        # A sign constraint pushes as hard as the heaviest term, however small its own factor. So its
+        # transform is scaled like that term's, and its norm makes up the difference.
+        heaviest = max(factor * J.norm for factor, J in self._terms)
+        self._scales = [heaviest / J.norm if J.outer.traits.nonnegative else c for c, J in self._terms]
+        scaled = list(zip(self._scales, self._terms, strict=True))
+        blocks = [Multiple(J.transform, scale) for scale, (_, J) in scaled]
+        norms = [
+            J.outer if scale == factor else _combined([(factor / scale, J.outer)], J.transform.shape[0])
+            for scale, (factor, J) in scaled
+        ]
         self.transform: Operator = blocks[0] if len(blocks) == 1 else vstack(blocks)
-        self.outer: _Blocks = _Blocks([J.outer for _, J in self._terms], [block.shape[0] for block in blocks])
-        self.norm = math.hypot(*(factor * J.norm for factor, J in self._terms))
+        self.outer: _Blocks = _Blocks(norms, [block.shape[0] for block in blocks])
+        self.norm = math.hypot(*(scale * J.norm for scale, (_, J) in scaled))
+        self.one_sided = np.repeat(
+            [J.traits.nonnegative for J in norms], [block.shape[0] for block in blocks]
+        )
         self.ignores_constants = all(J.ignores_constants for _, J in self._terms)
         self._nonnegative = any(J.traits.nonnegative for _, J in terms)
 
@@ -172,16 +185,17 @@ class _Stacked(Analysis):
         return own and own._replace(weights=factor * own.weights)
 
     def lift(self, v: Array) -> Array | None:
-        """Through the heaviest term that can, and by choice one that ignores nothing."""
-        terms = zip(self._terms, self.outer.parts, strict=True)
-        for (factor, J), (_, part) in sorted(
-            terms, key=lambda t: (t[0][1].ignores_constants, -t[0][0] * t[0][1].norm)
-        ):
-            if (own := J.lift(v / factor)) is not None:
-                p = np.zeros(self.transform.shape[0], own.dtype)
+        """Through the heaviest term that can. What that ignores of v goes through the next."""
+        terms = zip(self._terms, self._scales, self.outer.parts, strict=True)
+        p = None
+        for (_, J), scale, (_, part) in sorted(terms, key=lambda t: -t[0][0] * t[0][1].norm):
+            if (own := J.lift(v / scale)) is not None:
+                p = np.zeros(self.transform.shape[0], own.dtype) if p is None else p
                 p[part] = own
-                return p
-        return None
+                if not J.ignores_constants:
+                    break
+                v = v - scale * J.transform.backward(own)
+        return p
 
     def unpenalized(self, x: Array) -> float:
         sizes = [factor * J.unpenalized(x) for factor, J in self._terms]

@@ -45,6 +45,8 @@ class Request:
 
 
 _PLAIN_AUTO = Auto()
+# Beyond this, or its inverse, sums of squares overflow or vanish. Basis pursuit rescales b first.
+_EXTREME = 1e150
 
 
 def answer(A: Any, b: Any, request: Request, penalties: Sequence[float] = ()) -> Result:
@@ -66,6 +68,11 @@ def answer(A: Any, b: Any, request: Request, penalties: Sequence[float] = ()) ->
         data = data._replace(A=lifting.real_rows(data.A), b=np.concatenate([data.b.real, data.b.imag]))
         level /= 2**0.5
     options = request.options
+    expects_noise = request.penalty or request.radius or noise_std or len(penalties)
+    if expects_noise and (largest := float(np.abs(data.b).max())) and not 1 / _EXTREME < largest < _EXTREME:
+        raise InputError(
+            f"the largest entry of b is {largest:.1e}, whose square is out of range; change its units"
+        )
     # It holds all the columns of b, and a regularizer that is not yet sized.
     whole = Problem(
         Matrix(data.A),

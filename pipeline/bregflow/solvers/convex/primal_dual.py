@@ -50,22 +50,29 @@ def solve(problem: Problem, monitor: Monitor) -> Solution:
     J, words = problem.traits.analysis, "primal-dual splitting"
     assert J is not None
     monitor.allow(SPLITTING_LIMIT)
+    best, least = None, np.inf  # Newton's, in case that stops short and splitting does no better
     for count, state in enumerate(_iterate(problem, J), start=1):
         is_far = count > _CHECK_EVERY and monitor.gap > _FAR * problem.tol
         check = count % (_CHECK_EVERY * (4 if is_far else 1)) == 0
         status = stopping_test(problem, monitor, state.x, state.y, state.p, check=check)
         if status is None and count == _PATIENCE and is_affordable(problem, J):
+            least = monitor.gap
             for x, p, y in newton_steps(problem, J, *(part.astype(problem.b.dtype) for part in state)):
                 status = stopping_test(problem, monitor, x, y, p, check=True)
-                if status is Status.CONVERGED:
-                    return Solution(x, y, status, p, algorithm=f"{words}, smoothed Newton steps")
+                if monitor.gap < least or status is Status.CONVERGED:
+                    best, least = (
+                        Solution(x, y, p=p, algorithm=f"{words}, smoothed Newton steps"),
+                        monitor.gap,
+                    )
                 if status is not None:
                     status = None if status is Status.DIVERGED else status
                     break
         if status is not None:
             break
-    x, p, y = (part.astype(problem.b.dtype) for part in state)
-    return Solution(x, y, status or Status.STALLED, p, algorithm=words)
+    if best is None or monitor.gap < least:
+        x, p, y = (part.astype(problem.b.dtype) for part in state)
+        best = Solution(x, y, p=p, algorithm=words)
+    return best._replace(status=status or Status.STALLED)
 
 
 def _iterate(problem: Problem, J: Analysis) -> Iterator[_State]:

@@ -31,12 +31,17 @@ _NARROWING = 0.1
 _CENTRED = 0.1
 # Keeps the matrix positive definite where the solution is not unique.
 _RIDGE = 1e-14
+# The penalty on a wrong sign, against the largest multiplier so far. It grows where it proves too weak.
+_STEEP = 3
 
 
 def is_affordable(problem: Problem, J: Analysis) -> bool:
-    """Whether the Newton matrix is small or sparse enough to factorize."""
+    """Whether J is a sum of lengths, and the Newton matrix small or sparse enough to factorize."""
     (m, n), parts = problem.A.shape, 2 if problem.b.dtype.kind == "c" else 1
-    if not isinstance(J.transform, Differences) and J.transform.shape[0] * n > _DENSE_TRANSFORM_ENTRIES:
+    is_large = (
+        not isinstance(J.transform, Differences) and J.transform.shape[0] * n > _DENSE_TRANSFORM_ENTRIES
+    )
+    if is_large or not J.outer.traits.separable:
         return False
     if _sparse_form(problem) is not None:
         return bool(parts * n <= _SPARSE_UNKNOWNS)
@@ -49,7 +54,11 @@ def newton_steps(problem: Problem, J: Analysis, x: Array, p: Array, y: Array) ->
     A, K, weights, members = _real_form(problem, J)
     normal = A.T @ A
     b, x, y = (v.view(np.float64) for v in (problem.b, x, y))
-    p = p.view(np.float64) / np.where(weights > 0, weights, np.inf)
+    # z ≥ 0 by an exact penalty: w·z + 2M·max(−z, 0) is (w − M)·z + M·|z|.
+    one_sided = J.one_sided if problem.traits.nonnegative else False
+    steep = _STEEP * max(np.abs(p).max(), heaviest := weights.max())
+    tilt, weights = (weights - steep) * one_sided, np.where(one_sided, steep, weights)
+    p = (p.view(np.float64) - tilt) / np.where(weights > 0, weights, np.inf)
     typical = float(np.sqrt(members.T @ (K @ x) ** 2).mean())
     if not (typical and y.any()):
         return
@@ -64,14 +73,11 @@ def newton_steps(problem: Problem, J: Analysis, x: Array, p: Array, y: Array) ->
         top = hessian.diagonal().max()
         # Ax = b is imposed by a multiplier method, whose penalty is as stiff as the smoothed norm.
         give = max(penalty, normal.diagonal().max() / top)
-        if (
-            solve := _factorize(
-                hessian + sparse.eye_array(len(x)) * (inverse_alpha + _RIDGE * top), normal / give
-            )
-        ) is None:
+        ridge = _RIDGE * np.maximum(hessian.diagonal(), top * heaviest / weights.max())
+        if (solve := _factorize(hessian + sparse.diags_array(inverse_alpha + ridge), normal / give)) is None:
             return
         slack = b - A @ x - penalty * y
-        dx = solve(A.T @ (y + slack / give) - K.T @ (weights * z / smoothed) - inverse_alpha * x)
+        dx = solve(A.T @ (y + slack / give) - K.T @ (tilt + weights * z / smoothed) - inverse_alpha * x)
         dy = (slack - A @ dx) / give
         if problem.radius:
             # Move λ too, so that the residual λy has the length of the radius.
@@ -83,11 +89,15 @@ def newton_steps(problem: Problem, J: Analysis, x: Array, p: Array, y: Array) ->
             dx, dy, penalty = dx + change * x_slope, dy + change * y_slope, penalty + change
         multipliers = weights * z / smoothed + W @ (K @ dx)
         x, y, p = x + dx, y + dy, multipliers / np.where(weights > 0, weights, np.inf)
-        yield x.view(dtype), multipliers.view(dtype), y.view(dtype)
+        yield x.view(dtype), (total := tilt + multipliers).view(dtype), y.view(dtype)
 
         z = K @ x
         if np.abs((p - z / (members @ np.sqrt(members.T @ z**2 + width**2)))[weights > 0]).max() <= _CENTRED:
-            width = max(_NARROWING * width, _NARROWING * problem.tol * typical)
+            if (extra := _STEEP * weights * one_sided * (z < -width)).any():
+                tilt, weights = tilt - extra, weights + extra
+                p = (total - tilt) / np.where(weights > 0, weights, np.inf)
+            else:
+                width = max(_NARROWING * width, _NARROWING * problem.tol * typical * heaviest / weights.max())
         p = p / (members @ np.maximum(np.sqrt(members.T @ p**2), 1))
 
 

@@ -16,6 +16,7 @@ def stopping_test(
     """Count an iteration and, if `check` is set, spend two products on its certificate."""
     if not check:
         return monitor.step(x)
+    x = x.clip(0) if problem.traits.nonnegative else x  # as it will be returned
     residual = problem.b - problem.A.forward(x)
     monitor.gauge(gap := shortfall(problem, assess(problem, x, y, problem.A.backward(y), residual, p)))
     status = monitor.step(x, length(residual) / problem.size)
