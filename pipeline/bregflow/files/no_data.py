@@ -19,34 +19,30 @@ _UNCUSTOMARY = 20
 _SURE = 9999
 
 
-def far_markers(values: Array) -> list[float]:
-    """The values that lie far outside the rest, and are customary markers or are repeated."""
+def far_markers(values: Array) -> dict[float, bool]:
+    """The values that may be markers, each with whether it is safe to take as missing unasked."""
     levels, counts = np.unique(values[np.isfinite(values)].real, return_counts=True)
-    rest, found = levels.tolist(), []
+    rest, ends = levels.tolist(), []
     for side in (0, -1):
         while rest and _is_customary(rest[side]):
-            found.append(rest.pop(side))
+            ends.append(rest.pop(side))
     if not rest or max(-rest[0], rest[-1]) >= math.sqrt(_HUGE):  # Among such numbers, none is huge.
-        return []
-    low, high = rest[0], rest[-1]
-    floor, ceiling = (
-        min(_FURTHER * low, low - (high - low) / 2),
-        max(_FURTHER * high, high + (high - low) / 2),
-    )
-    found = [mark for mark in found if (mark < floor if mark < 0 else mark > ceiling)]
+        return {}
+    low, high, found = rest[0], rest[-1], {}
+    floor, ceiling = low - (high - low) / 2, high + (high - low) / 2
+    for mark in ends:
+        if mark < min(_FURTHER * low, floor) if mark < 0 else mark > max(_FURTHER * high, ceiling):
+            found[mark] = not 0 <= mark < _SURE
+        elif counts[levels == mark] > 1 and not floor <= mark <= ceiling:
+            found[mark] = False
     for mark, near, far in ((rest[0], rest[1], high), (high, rest[-2], low)) if len(rest) > 3 else ():
         if counts[levels == mark] > 1 and abs(mark - near) > _UNCUSTOMARY * abs(far - near):
-            found.append(mark)
+            found[mark] = False
     return found
 
 
 def _is_customary(mark: float) -> bool:
     return abs(mark) >= _HUGE or bool(_CUSTOMARY.fullmatch(spelt(mark)))
-
-
-def is_sure(mark: float) -> bool:
-    """Whether a far value is safe to take as missing unasked."""
-    return _is_customary(mark) and not 0 <= mark < _SURE
 
 
 def spelt(mark: float) -> str:

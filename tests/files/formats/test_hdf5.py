@@ -71,3 +71,17 @@ def test_data_in_another_file_are_never_written_to(tmp_path):
 def test_classic_netcdf_gets_a_way_to_convert_it(table):
     with pytest.raises(InputError, match="nccopy"):
         open_recording(table(b"CDF\x01" + bytes(28), "in.nc"))
+
+
+def test_bytes_that_are_declared_unsigned_are_read_and_written_so(netcdf, refill):
+    stored = np.array([120, 255, 128, 200], "u1").view("i1")
+    path = netcdf(stored, _FillValue=stored[1], _Unsigned=np.bytes_("true"))
+    assert_array_equal(open_recording(path).read()[:, 0], [120, np.nan, 128, 200])
+    with h5py.File(refill(path, 130)) as file:
+        assert file["level"][()].view("u1").tolist() == [120, 130, 128, 200]
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_the_default_fill_value_of_netcdf_is_missing(netcdf, dtype):
+    path = netcdf(np.array([1, 9.969209968386869e36, 3], dtype))
+    assert_array_equal(open_recording(path).read()[:, 0], [1, np.nan, 3])

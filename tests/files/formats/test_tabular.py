@@ -168,3 +168,17 @@ def test_a_workbook_may_hold_a_problem_or_a_mask(tmp_path):
         save(tmp_path / "mask.xlsx", M=[[True], [False]]), open_recording(save(tmp_path / "b.xlsx", b=b))
     )
     assert_array_equal(mask.read(), [[True], [False]])
+
+
+def test_a_sheet_s_table_links_and_hidden_rows_follow_the_rows_that_move(tmp_path, refill):
+    book = openpyxl.Workbook()
+    sheet = book.active
+    for row in [("time", "level"), *((day, n * n) for n, day in enumerate(DAYS) if n != 2)]:
+        sheet.append(row)
+    sheet.add_table(openpyxl.worksheet.table.Table(displayName="Levels", ref="A1:B8"))
+    sheet["B6"].hyperlink, sheet.row_dimensions[6].hidden = "notes.txt", True
+    book.save(tmp_path / "in.xlsx")
+    sheet = openpyxl.load_workbook(refill(tmp_path / "in.xlsx")).active
+    assert sheet.tables["Levels"].ref == "A1:B9"
+    assert (sheet["B7"].value, sheet["B7"].hyperlink.target, sheet["B6"].hyperlink) == (25, "notes.txt", None)
+    assert [row for row, dimension in sheet.row_dimensions.items() if dimension.hidden] == [7]

@@ -350,3 +350,34 @@ def test_a_table_that_is_not_read_by_columns_says_so(tmp_path, shape, said):
     np.savetxt(tmp_path / "in.txt", np.sin(rows / 9 + 1) * np.cos(columns / 3))
     summary = open_recording(tmp_path / "in.txt").notes[0]
     assert said in summary and "--layout" in summary
+
+
+@pytest.mark.parametrize("gap", ["A,,fault", "A,,ok", "B,NaN,fault"])
+def test_rows_without_their_measurement_are_not_the_header_of_another_table(table, gap):
+    rows = [gap if row in (10, 11, 30) else f"A,{level(row)},ok" for row in range(COUNT)]
+    values = open_recording(table("\n".join(["site,v,status", *rows, ""]))).read()[:, 0]
+    assert np.isnan(values).nonzero()[0].tolist() == [10, 11, 30]
+    assert len(values) == COUNT
+
+
+def test_a_second_table_is_pointed_out_and_can_be_picked(table):
+    rows = timed("%Y-%m-%d %H:%M,{}")
+    path = table("\n".join(["time,v", *rows[:40], "", "Logger restarted", "Time,Value", *rows[40:], ""]))
+    assert any("20 lines with numbers, from line 45," in note for note in open_recording(path).notes)
+    assert open_recording(path, ReadOptions(header=44)).read()[:, 0].tolist() == [*map(level, range(40, 60))]
+
+
+def test_a_minimum_beside_the_hour_is_not_the_minute(table, refill):
+    rows = [
+        f"{START + row * HOUR:%Y-%m-%d,%H},{7 if row in ABSENT else 500 * (row % 11)},{level(row)}"
+        for row in range(COUNT)
+    ]
+    assert check(table, refill, "date,hour,min,max\n", rows).channels == ("min", "max")
+
+
+@pytest.mark.parametrize(("mark", "low", "high"), [(-999, -450, 450), (-99.9, -44, 22)])
+def test_a_repeated_marker_near_the_data_is_kept_and_pointed_out(table, mark, low, high):
+    values = [*np.linspace(low, high, 20)[::-1], mark, 3, mark]
+    recording = open_recording(table("\n".join(["v", *map(str, values), ""])))
+    assert_array_equal(recording.read()[:, 0], values)
+    assert f"give --missing {mark}" in recording.notes[-1]

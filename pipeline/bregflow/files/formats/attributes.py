@@ -19,14 +19,19 @@ def describe(name: str, array: Any, attributes: Mapping[str, Any], fill_value: A
     no_data = [number for key in _NO_DATA_NAMES for number in _numbers(given.get(key))]
     if array.dtype.kind == "c" and isinstance(given.get("_fillvalue"), list | tuple):
         no_data[:2] = [complex(*no_data[:2])]
+    dtype, no_data = array.dtype, [*no_data, *_numbers(fill_value)]
+    # Classic NetCDF has no unsigned types. Readers cast what is stored to the variable's type, and back.
+    if dtype.kind == "i" and "true" in str(given.get("_unsigned")).lower():
+        dtype = np.dtype(dtype.str.replace("i", "u"))
+        no_data = [mark.real % 256**dtype.itemsize for mark in no_data]
     rates = [rate.real for key in RATE_NAMES for rate in _numbers(given.get(key)) if rate.real > 0]
     return Variable(
         name,
         array.shape,
-        array.dtype,
+        dtype,
         scale=next(iter(_numbers(given.get("scale_factor"))), 1.0).real or 1.0,
         offset=next(iter(_numbers(given.get("add_offset"))), 0.0).real,
-        no_data=(*no_data, *_numbers(fill_value)),
+        no_data=tuple(no_data),
         sample_rate=float(rates[0]) if rates else None,
     )
 

@@ -16,6 +16,7 @@ from bregflow.files.formats.attributes import describe
 from bregflow.files.limits import LOADED_VALUES, check_size
 from bregflow.files.source import NUMERIC_KINDS, RATE_NAMES, Index, Pieces, Source, Variable
 
+_NETCDF_FILL = 15.0 * 2.0**119
 _TIME_DIMENSION = re.compile(r"(.*[/_])?(t|time)", re.IGNORECASE)
 
 
@@ -52,7 +53,10 @@ class Hdf5(Source):
         }
         attributes |= {key: dataset.attrs[key] for key in dataset.attrs if not key.endswith("_LIST")}
         # What was never written reads as the dataset's fill value. HDF5's default, zero, marks nothing.
-        variable = describe(name, dataset, attributes, dataset.fillvalue or None)
+        is_netcdf = dataset.dtype.kind == "f" and self.path.suffix.lower().startswith(".nc")
+        variable = describe(
+            name, dataset, attributes, dataset.fillvalue or (_NETCDF_FILL if is_netcdf else None)
+        )
         names = [axis[0].name if len(axis) else axis.label for axis in dataset.dims]
         timed = [place for place, axis in enumerate(names) if _TIME_DIMENSION.fullmatch(axis)]
         if len(names) == 2 and timed and not self.options.layout:
@@ -64,13 +68,13 @@ class Hdf5(Source):
 
     def read(self, name: str, index: Index) -> Array:
         with self.reading(self.path), self._open() as file:
-            return np.asarray(file[name][index])
+            return np.asarray(file[name][index]).astype(self.variables[name].dtype, copy=False)
 
     def rewrite(self, variable: Variable, target: Path, pieces: Pieces) -> None:
         shutil.copyfile(self.path, target)
         with h5py.File(target, "r+", locking=False) as file:
             for index, values in pieces:
-                file[variable.name][index] = values
+                file[variable.name][index] = values.astype(file[variable.name].dtype, copy=False)
 
     @classmethod
     def create(cls, variable: Variable, target: Path, pieces: Pieces) -> None:

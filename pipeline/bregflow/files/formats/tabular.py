@@ -10,7 +10,7 @@ from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.files.formats import format_of, suffix_of
 from bregflow.files.limits import LOADED_VALUES, check_size
-from bregflow.files.no_data import far_markers, is_sure, spelt
+from bregflow.files.no_data import far_markers, spelt
 from bregflow.files.options import ReadOptions
 from bregflow.files.source import Pieces, Source, Variable, assemble, counted, listing
 from bregflow.files.tables.cells import NUMERIC, CellKind
@@ -110,17 +110,17 @@ class Tabular(Source):
             yield f"columns without measurements are kept as they are: {listing([*map(table.name, shown)])}"
 
     def _drop_markers(self) -> Iterator[str]:
-        found: dict[float, list[str]] = {}
+        found: dict[tuple[float, bool], list[str]] = {}
         for column, values in zip(self._columns, self._values.T, strict=True):
-            for mark in far_markers(values):
-                found.setdefault(mark, []).append(self._table.name(column))
-                values[(values == mark) & is_sure(mark)] = np.nan
-        for mark, names in found.items():
+            for mark, is_sure in far_markers(values).items():
+                found.setdefault((mark, is_sure), []).append(self._table.name(column))
+                values[(values == mark) & is_sure] = np.nan
+        for (mark, is_sure), names in found.items():
             where, option = (
                 f"{spelt(mark)} lies far outside the rest of {listing(names)}",
                 f"--missing {spelt(mark)}",
             )
-            if is_sure(mark):
+            if is_sure:
                 yield f"{where}, and is taken as missing, as with {option} (--missing none keeps it)"
             else:
                 yield f"{where}; if it marks a missing sample, give {option}"

@@ -1,5 +1,6 @@
 """Excel's .xlsx, through openpyxl. One sheet is read, and the others are kept."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Sequence
@@ -175,5 +176,24 @@ def _insert_rows(sheet: Any, editor: Editor) -> None:
             for column, model in enumerate(models):
                 cell = _put(sheet.cell(number, column + 1), (values | row.values).get(column))
                 cell._style = copy(model._style)
+    _move_marks(sheet, editor)
+
+
+def _move_marks(sheet: Any, editor: Editor) -> None:
+    """What is attached to rows, and not to their cells, follows them down."""
+
+    def moved(row: int) -> int:
+        return row + sum(len(rows) for line, rows in editor.inserted.items() if line + 1 < row)
+
     for area in sheet.merged_cells.ranges:
-        area.shift(row_shift=sum(len(editor.inserted[line]) for line in lines if line + 1 < area.min_row))
+        area.shift(row_shift=moved(area.min_row) - area.min_row)
+    tables = list(sheet.tables.values())
+    for holder in (sheet.auto_filter, *tables, *(table.autoFilter for table in tables)):
+        if holder is not None and holder.ref:
+            holder.ref = re.sub(r"\d+", lambda row: str(moved(int(row[0]))), holder.ref)
+    for cell in _cells(sheet):
+        if getattr(cell, "hyperlink", None):
+            cell.hyperlink.ref = cell.coordinate
+    for row in sorted(sheet.row_dimensions, reverse=True):
+        dimension = sheet.row_dimensions[moved(row)] = sheet.row_dimensions.pop(row)
+        dimension.index = moved(row)

@@ -40,7 +40,7 @@ class Zarr(Source):
 
     def read(self, name: str, index: Index) -> Array:
         with self.reading(self.path):
-            return np.asarray(self._arrays[name][index])
+            return np.asarray(self._arrays[name][index]).astype(self.variables[name].dtype, copy=False)
 
     def rewrite(self, variable: Variable, target: Path, pieces: Pieces) -> None:
         shutil.copytree(self.path, target, copy_function=shutil.copyfile)
@@ -48,7 +48,7 @@ class Zarr(Source):
             folder.chmod(folder.stat().st_mode | 0o700)  # The input may be read-only.
         array = zarr.open_array(target, path=variable.name if self._is_group else "", mode="r+")
         for index, values in pieces:
-            array[index] = values
+            array[index] = values.astype(array.dtype, copy=False)
 
     @classmethod
     def create(cls, variable: Variable, target: Path, pieces: Pieces) -> None:

@@ -112,7 +112,14 @@ class Body:
 
     def _heads_another(self, place: int) -> bool:
         """Whether a line of words follows a blank line or a title, and is as wide as the next."""
-        before = self.lines[place - 1]
+        before, cells = self.lines[place - 1], self.dialect.split(self.lines[place])
+        # A row without its measurements has words only where rows do, or repeats a label of the one above.
+        labels = (
+            unquote(cell) and cell == over
+            for cell, over in zip(cells, self.dialect.split(before), strict=False)
+        )
+        if len(cells) == self.width and (not self.agreement(place)[1] or any(labels)):
+            return False
         apart = not before.strip(" \t,;") or (
             CellKind.TEXT in self.kinds_at(place - 1) and not self.agreement(place - 1)[0]
         )

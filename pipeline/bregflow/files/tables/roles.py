@@ -190,6 +190,10 @@ def _chain(table: Table, patterns: tuple[str, ...], taken: tuple[int, ...] = ())
         if not (columns := [one for one in _parts(table, pattern + minute) if one not in (*taken, *found)]):
             break
         found.append(columns[0])
+    # Where the hours already tell the rows apart, a varying min is a minimum.
+    if found and table.name(found[-1]).lower() == "min" and len(set(table.columns[found[-1]])) > 2:
+        coarser = [table.columns[column] for column in (*taken, *found[:-1])]
+        found = found[: -1 if len(set(zip(*coarser, strict=True))) == len(table.rows) else None]
     return tuple(found)
 
 

@@ -23,6 +23,8 @@ _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 # A quote that stays open for more lines than this is a stray one.
 _CELL_LINES = 50
 _SAMPLE_CELLS = 100
+# So many lines with numbers below a table are more than its totals.
+_ANOTHER_TABLE = 5
 
 
 class Table:
@@ -70,6 +72,15 @@ class Table:
         yield f"the data are lines {first:,} to {last:,}, with {header} (--header changes that)"
         if remarks := self.remarks(events):
             yield f"lines of text and events are kept, and are no samples: {listing(remarks)}"
+        below = range(self.rows[-1] + 1, len(self.lines))
+        numeric = [
+            place for place in below if CellKind.NUMBER in map(kind_of, self.dialect.split(self.lines[place]))
+        ]
+        if len(numeric) >= _ANOTHER_TABLE:
+            yield (
+                f"{len(numeric):,} lines with numbers, from line {self._line_numbers[numeric[0]]:,}, are not "
+                "read or filled (if they are another table, --header picks it)"
+            )
 
     @contextmanager
     def unchanged_on_error(self) -> Iterator[None]:
