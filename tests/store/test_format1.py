@@ -14,7 +14,7 @@ from bregflow.execution.runs.merging import merge
 from bregflow.execution.runs.verification import verify
 from bregflow.experiments.spec.loading import KINDS
 from tests.released.probes import command
-from tests.store.format1.make import ESTIMATED, larger, outcomes
+from tests.store.format1.make import ESTIMATED, LOGS, larger, outcomes
 
 KEPT = Path(__file__).with_name("format1")
 NAMES = sorted(path.stem for path in KEPT.glob("*.zip"))
@@ -122,3 +122,14 @@ def test_it_is_merged_and_aggregated_afresh(name):
     }
     assert counted
     assert_has(merged.cells, counted)
+
+
+def test_files_that_are_now_read_differently_go_on_as_they_began(tmp_path, monkeypatch):
+    shutil.unpack_archive(KEPT / "logs.tar.gz", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    written = {path: path.read_text() for path in Path("filled").iterdir()}
+    shutil.rmtree("filled")
+    shutil.copy("logs/marker.csv", "logs/new.csv")
+    cells = bregflow.run(LOGS, "run.zarr", workers=0).cells
+    assert dict(cells[["file", "missing"]].to_numpy()) == {"counter.csv": 1, "marker.csv": 1, "new.csv": 2}
+    assert {path: path.read_text() for path in written} == written

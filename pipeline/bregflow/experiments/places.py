@@ -5,7 +5,10 @@ from pathlib import Path
 from bregflow.files.formats import SUFFIXES
 from bregflow.files.output import check_apart, is_zarr
 from bregflow.store.ledger import Ledger
+from bregflow.store.nodes import METADATA, decode_group
 from bregflow.store.objects import Objects
+
+NOTICES = f"notices/{METADATA}"
 
 
 def beside(store: Objects) -> Path:
@@ -21,11 +24,13 @@ def check_store(ledger: Ledger) -> None:
 
 
 def inputs_of(ledger: Ledger) -> list[Path]:
-    """The store, and the recordings and masks that went into it, as seen from the working folder."""
+    """The store, and the recordings and masks that it used or skipped, as seen from the working folder."""
     found = [Path(ledger.store.location)] if ledger.store.is_local else []
     tasks = (planned.block.task for planned in ledger.planned.values())
     # A mask in a folder has the stem of its recording.
     stems = {Path(task["case"]["file"]).stem for task in tasks if "case" in task}
+    notices = decode_group(ledger.store.read([NOTICES])[0]) or {}
+    stems |= {Path(file).stem for file in notices.get("skipped", ())}
     names = {spec[key] for spec in ledger.specs for key in ("input", "mask") if spec.get(key)}
     for path in (Path(name).expanduser() for name in names):
         if path.is_dir() and not is_zarr(path):

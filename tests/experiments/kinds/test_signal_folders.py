@@ -12,6 +12,8 @@ from PIL import Image
 
 import bregflow
 from bregflow.execution.runs.runner import Job
+from bregflow.experiments.places import inputs_of
+from bregflow.files.output import check_target
 
 SPEC = {"kind": "signal", "input": "in", "output": "out", "solver": {"dictionary": "tv", "weights": "none"}}
 GOOD = np.array([1, np.nan, 3])
@@ -127,3 +129,10 @@ def test_a_lossy_file_in_a_folder_is_written_to_a_lossless_one():
     Image.fromarray(np.arange(64, dtype=np.uint8).reshape(8, 8)).save("in/photo.jpg")
     assert not skipped(run())
     np.testing.assert_array_equal(Image.open("out/photo.jpg.png"), Image.open("in/photo.jpg"))
+
+
+def test_a_skipped_file_is_an_input_that_no_export_replaces():
+    Path("in/notes.csv").write_text("From the roof.")
+    run()
+    with pytest.raises(bregflow.InputError, match="is the input"):
+        check_target(Path("in/notes.csv"), inputs_of(bregflow.open_run("run.zarr").ledger))

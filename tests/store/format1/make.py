@@ -122,8 +122,26 @@ def make(name: str, here: Path) -> None:
     )
 
 
+LOGS = {"kind": "signal", "input": "logs", "output": "filled", "solver": [{"dictionary": "tv"}]}
+
+
+def make_logs(here: Path) -> None:
+    """A run on tables whose marker and counter that version took for measurements."""
+    levels = [f"{level:.2f}" if row != 30 else "" for row, level in enumerate(20 + np.sin(np.arange(40) / 5))]
+    Path("logs").mkdir()
+    marked = (f"{row},{-9999 if row == 5 else level}\n" for row, level in enumerate(levels))
+    Path("logs/marker.csv").write_text("time,v\n" + "".join(marked))
+    counted = (f"{row},{100 + row},{level}\n" for row, level in enumerate(levels))
+    Path("logs/counter.csv").write_text("time,RECORD,v\n" + "".join(counted))
+    bregflow.run(LOGS, "run.zarr", workers=0)
+    shutil.make_archive(str(here / "logs"), "gztar", owner="root", group="root")
+
+
 if __name__ == "__main__":
     here = Path(__file__).resolve().parent
+    if not (here / "logs.tar.gz").exists():
+        with tempfile.TemporaryDirectory() as folder, chdir(folder):
+            make_logs(here)
     for name in SPECS:
         with tempfile.TemporaryDirectory() as folder, chdir(folder):
             sys.path.insert(0, folder)

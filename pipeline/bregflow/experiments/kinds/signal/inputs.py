@@ -3,7 +3,8 @@
 import hashlib
 import os
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.experiments.kinds.signal.spec import SignalSpec
-from bregflow.files import RECORDING_SUFFIXES, Recording, open_recording, read_mask
+from bregflow.files import RECORDING_SUFFIXES, ReadOptions, Recording, open_recording, read_mask
 from bregflow.files.chosen_names import is_stamped
 from bregflow.files.output import is_run, is_zarr
 from bregflow.signals.models import MODELS
@@ -72,10 +73,10 @@ class Input:
     source: SignalReader  # with the mask applied
 
     @classmethod
-    def open(cls, spec: SignalSpec, file: Path) -> "Input":
+    def open(cls, spec: SignalSpec, file: Path, options: ReadOptions | None = None) -> "Input":
         if file.name.encode(errors="replace").decode() != file.name:
             raise InputError(f"the name {file.name!a} is not UTF-8; rename the file")
-        recording, mask = open_recording(file, spec.read.options), _mask_path(spec, file)
+        recording, mask = open_recording(file, options or spec.read.options), _mask_path(spec, file)
         for entry in spec.solver:
             entry.preferences.check(axes=len(recording.shape) - 1)
         return cls(recording, mask, masked(recording, read_mask(mask, recording)) if mask else recording)
@@ -111,16 +112,29 @@ def facts_of(store: Objects, file: str) -> Facts:
     return facts
 
 
+def open_as_stored(store: Objects, spec: SignalSpec, file: Path) -> Input:
+    """A file, read so that it is what the store holds of it, if anything."""
+    given, facts = Input.open(spec, file), read_facts(store, file.name)
+    if facts is None or _digest(given.source) == facts.digest:
+        return given
+    # Version 0.1.0 took markers and counters for measurements, and chose the time by other rules.
+    options = replace(spec.read.options, missing=(*spec.read.missing, "none"))
+    named = replace(options, column=tuple(facts.channels))
+    for earlier in options, named, replace(named, time_column="none"):
+        with suppress(InputError):
+            if _digest((given := Input.open(spec, file, earlier)).source) == facts.digest:
+                return given
+    raise ChangedInput(
+        f"{file} or its mask has changed since it went into {store.name}, or this version of bregflow reads "
+        "it differently; rename it, or use a new store"
+    )
+
+
 def store_input(store: Objects, spec: SignalSpec, given: Input) -> None:
     """Copy a file into the store, unless a whole copy is there. The group's attributes are written last."""
     file, recording = given.recording.path.name, given.recording
-    path, facts, digest = input_path(file), read_facts(store, file), _digest(given.source)
-    if facts and facts.digest != digest:
-        raise ChangedInput(
-            f"{recording.path} or its mask has changed since it went into {store.name}; "
-            "rename it, or use a new store"
-        )
-    if facts and _is_whole(store, f"{path}/signal", digest):
+    path, facts = input_path(file), read_facts(store, file)
+    if facts and _is_whole(store, f"{path}/signal", facts.digest):
         _check_measurable(spec, recording.path, facts.missing)
         return
     # Whatever refuses a file comes before its copy, so that it may come back mended.
@@ -138,7 +152,7 @@ def store_input(store: Objects, spec: SignalSpec, given: Input) -> None:
         low, high = recording.value_range
     facts = Facts(
         file,
-        digest,
+        _digest(given.source),
         list(recording.shape),
         list(recording.channels),
         recording.sample_rate,

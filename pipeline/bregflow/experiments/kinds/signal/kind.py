@@ -11,7 +11,14 @@ from bregflow.errors import InputError, RunError
 from bregflow.experiments.kind import Kind
 from bregflow.experiments.kinds.signal import metrics, outputs
 from bregflow.experiments.kinds.signal.case import Case, case_id
-from bregflow.experiments.kinds.signal.inputs import Input, input_paths, read_facts, store_input
+from bregflow.experiments.kinds.signal.inputs import (
+    ChangedInput,
+    Input,
+    input_paths,
+    open_as_stored,
+    read_facts,
+    store_input,
+)
 from bregflow.experiments.kinds.signal.notices import Notices
 from bregflow.experiments.kinds.signal.spec import SignalSpec
 from bregflow.files.output import check_apart, is_zarr
@@ -62,8 +69,8 @@ class Signal(Kind[SignalSpec]):
         ledger.store.write({f"recoveries/{METADATA}": nodes.encode_group({})})
         files, notices = input_paths(spec), Notices()
         for file in files:
-            with notices.skipping(spec, file):
-                outputs.check_targets(spec, given := Input.open(spec, file))
+            with notices.skipping(spec, file, ChangedInput):
+                outputs.check_targets(spec, given := open_as_stored(ledger.store, spec, file))
                 store_input(ledger.store, spec, given)
                 notices.readings[file.name] = "; ".join(given.recording.notes)
         notices.require_some(spec, files)
@@ -140,7 +147,8 @@ class Signal(Kind[SignalSpec]):
                     continue
                 try:
                     with notices.skipping(spec, file):
-                        place = outputs.write_file(spec, ledger, keys, Input.open(spec, file), target, files)
+                        given = open_as_stored(ledger.store, spec, file)
+                        place = outputs.write_file(spec, ledger, keys, given, target, files)
                         if place != target:
                             notices.renamed[str(target)] = str(place)
                 except RunError as fault:

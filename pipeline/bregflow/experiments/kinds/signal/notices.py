@@ -8,13 +8,12 @@ from pathlib import Path
 import pandas as pd
 
 from bregflow.errors import InputError, RunError
-from bregflow.experiments.kinds.signal.inputs import ChangedInput, is_folder
+from bregflow.experiments.kinds.signal.inputs import is_folder
 from bregflow.experiments.kinds.signal.spec import SignalSpec
+from bregflow.experiments.places import NOTICES
 from bregflow.store import nodes
 from bregflow.store.objects import Objects
 from bregflow.store.summary import Tables
-
-_KEY = f"notices/{nodes.METADATA}"
 
 
 @dataclass
@@ -27,21 +26,19 @@ class Notices:
 
     @classmethod
     def read(cls, store: Objects) -> "Notices":
-        return cls(**nodes.decode_group(store.read([_KEY])[0]) or {})
+        return cls(**nodes.decode_group(store.read([NOTICES])[0]) or {})
 
     def write(self, store: Objects) -> None:
         if self != self.read(store):
-            store.write({_KEY: nodes.encode_group(asdict(self))})
+            store.write({NOTICES: nodes.encode_group(asdict(self))})
 
     @contextmanager
-    def skipping(self, spec: SignalSpec, file: Path) -> Iterator[None]:
+    def skipping(self, spec: SignalSpec, file: Path, *fatal: type[Exception]) -> Iterator[None]:
         """In a folder, note what is wrong with a file and go on. A fault of the store still ends the run."""
         try:
             yield
-        except (ChangedInput, RunError, OSError):
-            raise
         except Exception as error:  # Even a fault in a reader concerns this file alone.
-            if not is_folder(spec.input):
+            if isinstance(error, (RunError, OSError, *fatal)) or not is_folder(spec.input):
                 raise
             self.skipped[file.name] = str(error) if isinstance(error, InputError) else repr(error)
 
