@@ -45,6 +45,8 @@ def command(
     sparsity: Annotated[
         int | None, Option(metavar="K", help="The most non-zeros for a greedy method.")
     ] = None,
+    penalty: Annotated[float | None, Option(help="For --method lasso.")] = None,
+    radius: Annotated[float | None, Option(help="For --method bpdn.")] = None,
     refine: Annotated[bool, Option(help="Go on from a named method's last iterate to a certificate.")] = True,
     variable: Annotated[
         list[str] | None,
@@ -76,6 +78,7 @@ def command(
     from bregflow.solvers.options import SolverOptions
 
     own = {"alpha": alpha, "mu": mu, "step": step, "smoothing": smoothing, "sparsity": sparsity}
+    own |= {"penalty": penalty, "radius": radius}
     options = SolverOptions(method, tol, max_iterations, _noise(noise_std), refine=refine, **own)
     check_array_output(out, [file, b_file])
     reading = ReadOptions(
