@@ -144,6 +144,7 @@ def test_an_interrupt_stops_everything_and_keeps_finished_blocks(tmp_path, optio
     assert 0 < bregflow.open_run(tmp_path / "run.zarr").progress.done < 200_000
 
 
+@pytest.mark.slow
 def test_losing_prefects_server_loses_no_result(tmp_path):
     with started(tmp_path, 1000) as driver:
         family, _ = family_once_computing(driver, tmp_path)
