@@ -6,6 +6,7 @@ import re
 import tomllib
 
 import kubernetes_validate
+import pathspec
 import pytest
 import yaml
 from dask_jobqueue.slurm import SLURMJob
@@ -53,6 +54,14 @@ def test_the_image_is_given_what_the_wheel_is_built_from():
     wheel = project["tool"]["hatch"]["build"]["targets"]["wheel"]
     needed = [*wheel["packages"], *wheel["force-include"], project["project"]["readme"], "constraints.txt"]
     assert {f"!{path.partition('/')[0]}" for path in needed} <= set(ignored)
+
+
+def test_no_source_file_is_ignored_since_the_wheel_and_the_linter_would_leave_it_out():
+    root = DEPLOY.parent
+    ignored = pathspec.GitIgnoreSpec.from_lines((root / ".gitignore").read_text().splitlines())
+    sources = [path for folder in ("pipeline", "flows", "tests") for path in (root / folder).rglob("*.py")]
+    assert len(sources) > 100
+    assert [path for path in sources if ignored.match_file(path.relative_to(root))] == []
 
 
 def test_the_compose_file_fits_the_compose_specification():

@@ -13,8 +13,8 @@ from distributed import Client, LocalCluster
 import bregflow
 from bregflow.execution.runs.runner import Job
 from bregflow.execution.runs.worker import Driver, compute_for
-from bregflow.experiments.search import segments
 from bregflow.experiments.kinds.phase import Phase
+from bregflow.experiments.search import segments
 from bregflow.store.objects import Objects
 
 SMALL = {"trials": 2, "problem": {"n": 32, "delta": 0.5, "rho": [0.1, 0.8]}}

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bregflow.execution.runs.runner import Job
-from bregflow.execution.threads import one_blas_thread
 from bregflow.execution.runs.worker import compute_block
+from bregflow.execution.threads import one_blas_thread
 from bregflow.experiments.search import segments
 from bregflow.experiments.trials.clock import CLOCK
 from bregflow.store.blocks import Block, Row, encode_block, split_rows

@@ -4,9 +4,9 @@ import logging
 from collections.abc import Collection, Sequence
 
 from bregflow.errors import InputError
-from bregflow.experiments.search import segments
 from bregflow.experiments.kind import Part, Spec
 from bregflow.experiments.plugins.names import redo_flags
+from bregflow.experiments.search import segments
 from bregflow.experiments.spec.changes import redone
 from bregflow.experiments.spec.loading import kind_of, load_spec
 from bregflow.experiments.spec.sweep import SweepSpec

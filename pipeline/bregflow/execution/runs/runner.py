@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import bregflow
 from bregflow.errors import InputError, RunError
-from bregflow.execution.runs.block_pool import BlockPool
 from bregflow.execution.cluster.pool import Scheduler
 from bregflow.execution.progress import progress_bar
+from bregflow.execution.runs.block_pool import BlockPool
 from bregflow.execution.runs.redo import checked_labels, drop_trials, note_undigested
 from bregflow.execution.runs.worker import Driver
 from bregflow.experiments.kind import Spec
