@@ -83,3 +83,14 @@ def test_three_ways_to_name_groups_agree():
 def test_a_regularizer_that_does_not_fit_is_refused(build, message):
     with pytest.raises(InputError, match=message):
         solve(np.ones((1, 4)), [1], regularizer=build())
+
+
+@pytest.mark.parametrize("shape", [(5, 9), (9, 5), (45, 41)])
+@pytest.mark.parametrize("t", [1e-9, 1e-2, 3.0, 1e3])
+@pytest.mark.parametrize("imaginary", [0, 1j])
+def test_the_nuclear_prox_is_that_of_the_svd(shape, t, imaginary):
+    real, other = np.random.default_rng(0).standard_normal((2, *shape)) * np.geomspace(1, 1e-6, shape[1])
+    V = real + imaginary * other
+    U, values, Vh = np.linalg.svd(V, full_matrices=False)
+    expected = (U * np.maximum(values - t, 0)) @ Vh
+    np.testing.assert_allclose(NuclearNorm(shape).prox(V.ravel(), t), expected.ravel(), atol=1e-11)

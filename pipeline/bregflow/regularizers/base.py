@@ -13,6 +13,8 @@ from bregflow.errors import InputError
 if TYPE_CHECKING:
     from bregflow.regularizers.analysis import Analysis
 
+_TINY = np.finfo(np.float64).tiny
+
 
 class DualNorm(NamedTuple):
     """How far v is from being a subgradient of a seminorm J at zero."""
@@ -149,4 +151,4 @@ def least_weight(weights: Array) -> float:
 
 def shrink_factor(sizes: Array, thresholds: Array | float) -> Array:
     """max(0, 1 − threshold/size), and zero where the size is zero."""
-    return np.asarray(np.maximum(sizes - thresholds, 0) / np.maximum(sizes, np.finfo(np.float64).tiny))
+    return np.asarray(np.maximum(sizes - thresholds, 0) / np.maximum(sizes, _TINY))
