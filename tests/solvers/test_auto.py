@@ -31,7 +31,7 @@ EASY, HARDER, PAST = (A @ sparse_signal(150, k) for k in (4, 18, 50))
 MANY = A @ np.column_stack([sparse_signal(150, 1 + k % 5) * (k + 1) for k in range(30)])
 DCT = PartialDCT(4096, RANDOM.choice(4096, 100, replace=False))
 HALF = PartialDCT(150, RANDOM.choice(150, 75, replace=False))
-TV = bregflow.TotalVariation
+TV, NUCLEAR = bregflow.TotalVariation, bregflow.NuclearNorm((10, 15))
 
 CASES = {
     "greedy start": lambda **watch: solve(A, EASY, **watch),
@@ -48,7 +48,8 @@ CASES = {
     "a fit that J does not charge for": lambda **watch: bpdn(A, EASY, 1e3, **watch),
     "coordinate descent, semismooth Newton": lambda **watch: lasso(A, EASY, 1, **watch),
     "Peaceman–Rachford": lambda **watch: lasso(HALF, HALF @ sparse_signal(150, 4), 0.01, **watch),
-    "L-BFGS": lambda **watch: solve(A, EASY, regularizer=bregflow.NuclearNorm((10, 15)), tol=1e-3, **watch),
+    "Douglas–Rachford": lambda **watch: solve(A, EASY, regularizer=NUCLEAR, **watch),
+    "L-BFGS": lambda **watch: solve(A, EASY, regularizer=NUCLEAR, alpha=5, tol=1e-3, **watch),
     "forward-backward": lambda **watch: lasso(A, EASY, 10, data_term=Squares(), **watch),
     "VAMP": lambda **watch: solve(A, EASY + 0.01 * PAST, noise_std=0.07, **watch),
 }

@@ -9,6 +9,7 @@ from bregflow.solvers.basis_pursuit.linearized_bregman import bregman_then
 from bregflow.solvers.basis_pursuit.scaling import affords_factorizing, balanced_matrix
 from bregflow.solvers.basis_pursuit.starts import batch, given, greedy, orthogonal_amp
 from bregflow.solvers.convex import (
+    douglas_rachford,
     dual_ascent,
     fista,
     forward_backward,
@@ -107,6 +108,7 @@ ALGORITHMS = (
     # The lasso, BPDN, and every other regularizer
     Row(zero_cost.suits, zero_cost.solve, "a fit that J does not charge for"),
     Row(lambda p: p.iterative_prox, primal_dual.solve, ""),
+    Row(douglas_rachford.suits, douglas_rachford.solve, "accelerated Douglas–Rachford splitting"),
     Row(peaceman_rachford.suits, peaceman_rachford.solve, "Peaceman–Rachford splitting"),
     Row(
         lambda p: sparse_descent.suits(p) and not dual_ascent.newton_suits(p),
