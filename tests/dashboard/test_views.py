@@ -71,7 +71,8 @@ def test_a_cell_lists_the_trials_that_it_counts_and_each_leads_back(catalog, nam
             if key in cell
         }
         (listing,) = site.page(catalog, {"run": name, "view": "trials", **keys}).parts
-        assert (len(listing.table), listing.table["success"].sum()) == (cell["trials"], cell["successes"])
+        outcome = listing.table["stable" if "snr_db" in cell else "success"]
+        assert (len(outcome), outcome.sum()) == (cell["trials"], cell["successes"])
         trial = site.page(catalog, query_of(listing.links[0]))
         assert json.dumps(payload(trial), allow_nan=False)
         assert listing.links[0] in site.page(catalog, query_of(trial.back)).parts[0].links
@@ -105,7 +106,9 @@ def test_noise_has_quantile_bands_and_the_oracle(catalog):
     page = site.page(catalog, {"run": "noise.zarr", "delta": "0.5", "rho": "0.1"})
     cell = catalog.run("noise.zarr").cells.query("delta == 0.5 and rho == 0.1").sort_values("snr_db")
     drawn = series(page.charts[0])
-    np.testing.assert_array_equal(drawn["auto"].interval, cell[["error_q10", "error_q90"]].T)
+    np.testing.assert_array_equal(
+        drawn["auto, mostly the posterior mean by VAMP"].interval, cell[["error_q10", "error_q90"]].T
+    )
     np.testing.assert_array_equal(drawn["oracle"].y, cell["oracle_median"])
 
 

@@ -69,6 +69,7 @@ def test_the_streams_that_stored_runs_depend_on_do_not_change():
         "dct": 3300052894,
         "fourier": 2236606504,
         "hadamard": 2390006944,
+        "mask": 531886034,
     }
     support, values = draw_signal(RECIPE)
     assert (support.tolist(), values[0]) == ([16, 54, 42, 4, 5], pytest.approx(-0.398736976))

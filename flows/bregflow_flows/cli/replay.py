@@ -45,9 +45,11 @@ def command(
     stored, again = bregflow.open_run(store).replay(row)
     print(f"Row {row}: " + ", ".join(f"{name} = {stored[name]}" for name in _DESCRIBED if name in stored))
     print(f"{'':12}{'stored':16} replayed")
-    for name in _COMPARED:
+    noisy = "snr_db" in stored
+    for name in dict.fromkeys(("error",) * noisy + _COMPARED):
         if stored.get(name, "") != "" or again.get(name, "") != "":
-            print(f"{name:12}{_text(stored.get(name)):16} {_text(again.get(name))}")
+            shown = "stable" if noisy and name == "success" else name
+            print(f"{shown:12}{_text(stored.get(name)):16} {_text(again.get(name))}")
     if any(stored.get(name) != again.get(name) for name in (*_OUTCOME, "k")):
         raise RunError(
             "the outcome differs from the stored one; compare the versions in the store's attributes"

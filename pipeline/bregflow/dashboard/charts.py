@@ -15,8 +15,11 @@ from bregflow.arrays import Array
 Item = TypeVar("Item")
 Marker = Literal["circle", "square", "diamond", "triangle-up", "x", "circle-open", ""]
 
-# Okabe and Ito's colours, which stay apart under every kind of colour vision.
-PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8c7b00")
+# Okabe and Ito's colours, which stay apart under every kind of colour vision, and then five of Paul Tol's.
+PALETTE = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8c7b00"),
+    *("#882255", "#332288", "#117733", "#aa4499", "#ee6677"),
+)
 BLUE, VERMILION = PALETTE[:2]
 BLACK, GREY = "#111111", "#8a8f98"
 # Lightness changes one way along the first two, so they work in greyscale, and a black curve shows on all.
@@ -42,7 +45,7 @@ class Axis:
 
 
 DELTA = Axis("undersampling δ = m/n", (0, 1))
-RHO = Axis("sparsity ρ = k/m", (0, 1))
+MEASUREMENTS = Axis("measurements m")
 
 
 @dataclass(frozen=True)

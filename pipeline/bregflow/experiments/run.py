@@ -3,7 +3,7 @@
 import operator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -15,6 +15,10 @@ from bregflow.store.blocks import Row
 from bregflow.store.ledger import Ledger
 from bregflow.store.objects import Location
 from bregflow.store.summary import Tables, read_tables
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # The rate is taken over the latest blocks, so that pauses between earlier runs do not count.
 _RATE_BLOCKS = 32
@@ -71,6 +75,30 @@ class Run:
     @property
     def transition(self) -> pd.DataFrame:
         return self.table("transition")
+
+    if not TYPE_CHECKING:  # where it would hide a misspelt attribute
+
+        def __getattr__(self, name: str) -> pd.DataFrame:
+            """Every table is an attribute."""
+            # A property that raises AttributeError ends up here too, and must not be asked again.
+            if name.startswith("_") or hasattr(Run, name) or "ledger" not in vars(self):
+                return object.__getattribute__(self, name)
+            try:
+                return self.table(name)
+            except InputError as error:
+                raise AttributeError(str(error)) from None
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *self.tables})
+
+    def plot(self, name: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """The run's main figure, its "transitions" together, or the charts of a view of the dashboard.
+
+        With `ax`, the first chart is drawn into those axes, and their figure is returned.
+        """
+        from bregflow.dashboard.plots import plot
+
+        return plot(self, name, ax)
 
     def table(self, name: str) -> pd.DataFrame:
         """`trials`, or one of the aggregates."""

@@ -14,7 +14,7 @@ import scipy.sparse
 from numpy.random import Generator
 
 from bregflow.arrays import Array
-from bregflow.operators import BlockHartley, PartialDCT, PartialFourier, PartialHadamard
+from bregflow.operators import BlockHartley, Mask, PartialDCT, PartialFourier, PartialHadamard
 from bregflow.operators.sampling import RowSelection
 
 Drawn = tuple[Any, Array]
@@ -83,6 +83,10 @@ def _hartley(n: int, rows: Array) -> RowSelection:
     return BlockHartley(n, n, rows)
 
 
+def _mask(n: int, rows: Array) -> RowSelection:
+    return Mask(np.bincount(rows, minlength=n))
+
+
 _Rows = Callable[[int, Array], RowSelection]
 
 
@@ -106,4 +110,5 @@ MATRICES = {
     # With the complex transform, m rows would be up to 2m equations in a real signal.
     "fourier": _rows_of(_hartley, PartialFourier),
     "hadamard": _rows_of(PartialHadamard, PartialHadamard, power_of_two=True),
+    "mask": _rows_of(_mask, _mask),
 }

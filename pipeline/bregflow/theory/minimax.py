@@ -11,12 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bregflow.arrays import Array
-from bregflow.theory.transition import Shrinkage, best_threshold, curve_point, fractions
+from bregflow.theory.transition import Curve, best_threshold, curve_point, fractions
 
 
-def _threshold_and_slack(
-    delta: ArrayLike, rho: ArrayLike, domain: str | Shrinkage
-) -> tuple[Array, Array, Array]:
+def _threshold_and_slack(delta: ArrayLike, rho: ArrayLike, domain: str | Curve) -> tuple[Array, Array, Array]:
     """The best threshold, ψ, and 1 − ψ/δ, which is zero from the transition on."""
     delta, rho = fractions(delta, "delta", "m/n"), fractions(rho, "rho", "k/m")
     t = best_threshold(delta * rho, domain)
@@ -24,14 +22,14 @@ def _threshold_and_slack(
     return t, np.where(rho > 0, psi, 0.0), 1 - psi / np.maximum(delta, psi)
 
 
-def noise_sensitivity(delta: ArrayLike, rho: ArrayLike, domain: str | Shrinkage = "signed") -> Any:
+def noise_sensitivity(delta: ArrayLike, rho: ArrayLike, domain: str | Curve = "signed") -> Any:
     """‖x − x₀‖²/(nσ²) = ψ/(1 − ψ/δ), which is infinite past the transition. It takes numbers or arrays."""
     _, psi, slack = _threshold_and_slack(delta, rho, domain)
     with np.errstate(divide="ignore"):
         return psi / slack
 
 
-def lasso_penalty(delta: ArrayLike, rho: ArrayLike, domain: str | Shrinkage = "signed") -> Any:
+def lasso_penalty(delta: ArrayLike, rho: ArrayLike, domain: str | Curve = "signed") -> Any:
     """The penalty of `bregflow.lasso` that attains it, over σ. It falls to zero at the transition."""
     t, _, slack = _threshold_and_slack(delta, rho, domain)
     return t * np.sqrt(slack)

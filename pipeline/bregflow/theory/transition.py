@@ -35,8 +35,10 @@ def _complex(t: Array) -> tuple[Array, Array]:
     return np.exp(-t * t) - t * tail, -tail
 
 
-# h and its derivative. In place of a domain's name, that of another norm gives its transition.
+# h and its derivative.
 Shrinkage = Callable[[Array], tuple[Array, Array]]
+# The (ε, δ) of a transition, both falling from 1 as t grows from 0. It may stand in place of a domain's name.
+Curve = Callable[[Array], tuple[Array, Array]]
 DOMAINS: dict[str, Shrinkage] = {
     "signed": _signed,
     "nonnegative": _nonnegative,
@@ -44,13 +46,18 @@ DOMAINS: dict[str, Shrinkage] = {
 }
 
 
-def curve_point(t: Array, domain: str | Shrinkage) -> tuple[Array, Array]:
-    """The (ε, δ) on the transition whose best threshold is `t`. Both fall as `t` grows."""
-    if not callable(domain) and domain not in DOMAINS:
-        raise InputError(f"domain is {domain!r}; use one of {', '.join(DOMAINS)}")
-    value, slope = (domain if callable(domain) else DOMAINS[domain])(t)
+def shrinkage_point(shrinkage: Shrinkage, t: Array) -> tuple[Array, Array]:
+    """The (ε, δ) whose best threshold is `t`."""
+    value, slope = shrinkage(t)
     epsilon = -slope / (2 * t - slope)
     return epsilon, epsilon * (1 + t * t) + (1 - epsilon) * value
+
+
+def curve_point(t: Array, domain: str | Curve) -> tuple[Array, Array]:
+    """The (ε, δ) on the transition at `t`. Both fall as `t` grows."""
+    if not callable(domain) and domain not in DOMAINS:
+        raise InputError(f"domain is {domain!r}; use one of {', '.join(DOMAINS)}")
+    return domain(t) if callable(domain) else shrinkage_point(DOMAINS[domain], t)
 
 
 def threshold_where(falling: Callable[[Array], Array], target: Array) -> Array:
@@ -63,9 +70,14 @@ def threshold_where(falling: Callable[[Array], Array], target: Array) -> Array:
     return low
 
 
-def best_threshold(epsilon: Array, domain: str | Shrinkage) -> Array:
+def best_threshold(epsilon: Array, domain: str | Curve) -> Array:
     """The t that attains the minimum for ε = k/n."""
     return threshold_where(lambda t: curve_point(t, domain)[0], epsilon)
+
+
+def critical_delta(epsilon: ArrayLike, domain: str | Curve) -> Array:
+    """The statistical dimension over n, of signals with εn degrees of freedom."""
+    return curve_point(best_threshold(np.asarray(epsilon, float), domain), domain)[1]
 
 
 def fractions(values: ArrayLike, name: str, meaning: str) -> Array:
@@ -77,7 +89,7 @@ def fractions(values: ArrayLike, name: str, meaning: str) -> Array:
     return array
 
 
-def critical_rho(delta: ArrayLike, domain: str | Shrinkage = "signed") -> Any:
+def critical_rho(delta: ArrayLike, domain: str | Curve = "signed") -> Any:
     """The sparsity ρ = k/m below which basis pursuit recovers most signals, for large n and δ = m/n.
 
     `delta` is a number or an array in [0, 1], and the answer has its shape. `domain` is "signed",

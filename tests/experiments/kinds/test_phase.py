@@ -69,7 +69,11 @@ def test_changed_random_streams_are_noticed_unless_the_matrix_was_stored(run, tm
         run.instance(0)
 
 
-@pytest.mark.parametrize("axis", [{"matrix": list(MATRICES)}, {"signal": list(SIGNALS)}])
+# A mask sees only some entries of a signal, and so cannot recover a sparse one.
+MIXING = [name for name in MATRICES if name != "mask"]
+
+
+@pytest.mark.parametrize("axis", [{"matrix": MIXING}, {"signal": list(SIGNALS)}])
 def test_every_ensemble_recovers_a_very_sparse_signal(tmp_path, axis):
     problem = {"n": 64, "delta": 0.6, "rho": 0.08, "domain": ["signed", "nonnegative", "complex"], **axis}
     run = bregflow.run({"trials": 1, "problem": problem}, tmp_path, workers=0)

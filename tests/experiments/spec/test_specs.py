@@ -52,7 +52,10 @@ def spec(problem=None, **keys):
         ({"delta": 0.5}, "delta: belongs in the table `problem`"),
         ({"method": "lbfgs"}, "method: belongs in the table `solver`"),
         ({"problem": {"snr_db": 9}}, 'problem.snr_db: is a key of kind = "noise", not "phase"'),
-        ({"problem": {"m": 9}}, 'problem.m: is a key of kind = "table", not "phase" (valid here: matrix'),
+        (
+            {"problem": {"scale": 2}},
+            'problem.scale: is a key of kind = "table", not "phase" (valid here: matrix',
+        ),
         ({"problem": {"rho": {"start": 0.1, "stop": 1, "step": 0.1}}}, "rho.step: a range takes `count`"),
         ({"problem": {"rho": {"start": 0.1, "stop": 1, "count": 1}}}, "cannot be both 0.1 and 1.0"),
         ({"problem": {"rho": None}}, "problem.rho: is required"),

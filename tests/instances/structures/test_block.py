@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bregflow
-from bregflow.dashboard.views import plane
+from bregflow.dashboard.views import predictions
 from bregflow.experiments.spec.changes import differences
 from bregflow.experiments.spec.loading import load_spec
 from bregflow.instances.structures.block import BlockSparse
@@ -32,6 +32,8 @@ def test_the_transition_has_its_known_values(size):
 
 def test_blocks_of_one_are_sparse_and_long_blocks_near_the_limit_of_counting():
     np.testing.assert_allclose(critical_rho(DELTAS, BlockSparse(1).theory("signed")), critical_rho(DELTAS))
+    one = BlockSparse(1).theory("nonnegative")
+    np.testing.assert_allclose(critical_rho(DELTAS, one), critical_rho(DELTAS, "nonnegative"))
     # With endless blocks, δ = 2ε − ε².
     limit = (1 - np.sqrt(1 - np.array(DELTAS))) / DELTAS
     np.testing.assert_allclose(critical_rho(DELTAS, BlockSparse(10**5).theory("signed")), limit, atol=1e-3)
@@ -40,7 +42,8 @@ def test_blocks_of_one_are_sparse_and_long_blocks_near_the_limit_of_counting():
 def test_a_signal_fills_whole_blocks_and_its_figure_has_their_curve(tmp_path):
     run = bregflow.run({"trials": 1, "problem": PROBLEM}, tmp_path, workers=0)
     assert sorted(np.count_nonzero(run.instance(0).x0.reshape(-1, 4), axis=1)) == [0] * 8 + [4, 4]
-    line = plane.theory(run.cells)
+    (line,) = predictions.over_plane(run.cells)
+    assert line.name == "group norm, blocks of 4"
     assert np.interp(0.5, line.x, line.y) == pytest.approx(RHOS[4][2], abs=1e-3)
 
 
@@ -54,7 +57,7 @@ def test_a_signal_fills_whole_blocks_and_its_figure_has_their_curve(tmp_path):
         ({"structure": None}, 'problem.block_size: needs structure = "block"'),
         ({"structure": "blocks"}, "did you mean 'block'"),
         ({"delta": [0.05, 0.5]}, "less than one block"),
-        ({"domain": "nonnegative"}, "nonnegative"),
+        ({"rho": None, "k": 6}, "6 must be a multiple of 4"),
     ],
 )
 def test_a_wrong_key_is_refused(change, message):

@@ -5,19 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray
+from scipy.optimize import minimize_scalar
 
 import bregflow
 from bregflow.dashboard import site
 from bregflow.dashboard.catalog import Snapshot
 from bregflow.dashboard.static import write_figure
-from bregflow.instances.instance import draw, draw_signal
+from bregflow.instances.instance import draw, draw_signal, scatter
 from bregflow.instances.recipe import Recipe
 from bregflow.instances.structures import DEFAULT, STRUCTURES, structure_of
 from bregflow.theory import critical_rho
-from bregflow.theory.transition import DOMAINS, best_threshold, curve_point
+from bregflow.theory.transition import DOMAINS, critical_delta
 
-KEYS = {"block": {"block_size": 4}}
-N, M = 48, 26
+KEYS = {"block": {"block_size": 4}, "low_rank": {"shape": "8x10"}, "compressible": {"decay": 1.5}}
+LARGE = {"low_rank": {"shape": "160x250"}}
+N, M = 80, 56
 
 
 @pytest.fixture(params=STRUCTURES)
@@ -39,42 +41,60 @@ def test_k_and_rho_are_inverse_and_rho_stays_within_the_plane(keys):
     assert sorted(set(ks)) == list(range(structure.step, ks[-1] + 1, structure.step))
     assert ks == sorted(ks)
     assert all(structure.k(structure.rho(k, M), M) == k and 0 < structure.rho(k, M) <= 1 for k in ks)
+    assert structure.k(1, N) <= structure.largest_k(N)
 
 
-def test_a_signal_depends_on_its_recipe_alone_and_smaller_ones_are_its_start(keys):
+# The k of a signal, found from the signal alone.
+COUNTS = {
+    "low_rank": lambda x: np.linalg.matrix_rank(x.reshape(8, 10), tol=1e-9),
+    "piecewise": lambda x: np.count_nonzero(abs(np.diff(x)) > 1e-9),
+}
+
+
+def test_a_signal_has_its_k_and_a_larger_one_only_adds_to_it(keys):
+    count, has_tail = COUNTS.get(keys["structure"], np.count_nonzero), structure_of(keys).best_k_error(N, 1)
     for large, small in zip(recipes(keys, 0.9, nested=True), recipes(keys, 0.3, nested=True), strict=True):
-        (places, values), (first, first_values) = draw_signal(large), draw_signal(small)
-        assert len(set(places)) == len(places) > len(first) > 0
-        assert np.array_equal(places[: len(first)], first)
-        assert np.array_equal(values[: len(first)], first_values)
-        assert not np.array_equal(draw_signal(replace(large, trial=1))[1], values)
+        x, start = draw(large).x0, draw(small).x0
+        assert large.k > small.k
+        assert [count(x), count(start), count(x - start)] == (
+            [N, N, 0] if has_tail else [large.k, small.k, large.k - small.k]
+        )
+        assert not np.array_equal(draw(replace(large, trial=1)).x0, x)
+        if structure_of(keys).is_sparse:
+            for whole, first in zip(draw_signal(large), draw_signal(small), strict=True):
+                assert np.array_equal(whole[: small.k], first)
 
 
 def test_its_regularizer_recovers_well_below_the_transition_and_not_far_above(keys):
+    structure = structure_of(keys)
     for rho, recovered in ((0.15, True), (1, False)):
-        for recipe in recipes(keys, rho):
+        for recipe in recipes(keys, rho, m=M if recovered else N // 2):
             instance = draw(recipe)
-            J = structure_of(keys).regularizer(recipe.domain)
-            x = bregflow.solve(instance.A, instance.b, regularizer=J).x
-            assert np.allclose(x, instance.x0, atol=1e-5) == recovered
+            x = bregflow.solve(instance.A, instance.b, regularizer=structure.regularizer(recipe.domain)).x
+            error = np.linalg.norm(x - instance.x0) / np.linalg.norm(instance.x0)
+            assert (error <= (structure.best_k_error(N, recipe.k) or 1e-5)) == recovered
 
 
 def test_its_theory_is_the_statistical_dimension_of_its_own_regularizer(keys):
     """By simulation. For small s, a prox at x0 + s·g moves by s times g's distance from t∂J(x0)."""
+    keys = keys | LARGE.get(keys["structure"], {})
     n, generator, structure = 40_000, np.random.default_rng(0), structure_of(keys)
     for recipe in recipes(keys, 0.3, n, n // 2, signal="signs"):
-        theory, x0 = (
-            structure.theory(recipe.domain),
-            np.zeros(n, complex if recipe.domain == "complex" else float),
-        )
-        places, x0[places] = draw_signal(recipe)
+        if (theory := structure.theory(recipe.domain)) is None:
+            assert structure.best_k_error(n, recipe.k) > 0
+            continue
+        x0 = scatter(n, *draw_signal(recipe))
         g = generator.standard_normal(x0.view(float).shape).view(x0.dtype) / (x0.itemsize / 8) ** 0.5
         J = (structure.regularizer(recipe.domain) or bregflow.L1()).for_size(n)
-        moved = (J.prox(x0 + 1e-6 * g, 1e-6 * t) - x0 for t in np.arange(0.5, 4, 0.05))
-        dimension = min(np.mean(np.abs(each / 1e-6) ** 2) for each in moved)
-        predicted = curve_point(best_threshold(np.asarray(recipe.k / n), theory), theory)[1]
-        assert dimension == pytest.approx(predicted, rel=0.03)
-        assert critical_rho(float(predicted), theory) == pytest.approx(recipe.k / n / predicted)
+
+        def risk(t, J=J, x0=x0, g=g):
+            return np.mean(np.abs((J.prox(x0 + 1e-6 * g, 1e-6 * t) - x0) / 1e-6) ** 2)
+
+        dimension = minimize_scalar(risk, bounds=(0.1, 40), options={"xatol": 0.05}).fun
+        epsilon = structure.freedom(recipe.k) / n
+        predicted = float(critical_delta(epsilon, theory))
+        assert dimension == pytest.approx(predicted, rel=0.02)
+        assert critical_rho(predicted, theory) == pytest.approx(epsilon / predicted)
 
 
 SEARCHES = {
@@ -97,7 +117,8 @@ def test_it_is_swept_stored_and_replayed(keys, name, tmp_path):
     structure, fit = structure_of(keys), run.transition.iloc[0]
     assert run.cells["probability"].iloc[[0, -1]].tolist() == [1, 0]
     assert not (run.cells["k"] % structure.step).any()
-    assert fit["theory"] == critical_rho(M / N, structure.theory("signed"))
+    theory = structure.theory("signed")
+    assert fit["theory"] == critical_rho(M / N, theory) if theory else np.isnan(fit["theory"])
     assert run.cells["rho"].min() < fit["rho50"] < run.cells["rho"].max()
     assert ("structure" in run.trials) == ("structure" in run.transition) == (keys["structure"] != DEFAULT)
     stored, again = run.replay(len(run.trials) - 1)

@@ -46,8 +46,23 @@ _STYLE: dict[Any, Any] = {
 _MOST_VECTOR_TILES = 2500
 _LINES = {"solid": "-", "dash": "--", "dot": ":", "": "none"}
 _MARKERS = {"circle": "o", "circle-open": "o", "square": "s", "diamond": "D", "triangle-up": "^", "x": "x"}
+# A chart with more series than this has fainter bands, and if it is alone, a sheet of this size.
+_MOST_SERIES, _CROWDED_SHEET = 6, (8.4, 5.6)
+_BAND_OPACITY = 0.25
 # Matplotlib's settings and font cache are global, and the app draws in threads.
 _DRAWING = threading.Lock()
+
+
+class _Sheet(Figure):
+    """A figure that a notebook shows, though pyplot knows nothing of it."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(file := io.BytesIO(), format="png")
+        return file.getvalue()
+
+
+def _is_crowded(chart: Chart) -> bool:
+    return sum(isinstance(layer, Series) and layer.legend for layer in chart.layers) > _MOST_SERIES
 
 
 def _text(text: str, width: int = 60) -> str:
@@ -57,7 +72,7 @@ def _text(text: str, width: int = 60) -> str:
     return "\n".join(lines).replace(_TIE, " ").replace("$", r"\$")
 
 
-def _series(axes: Axes, series: Series) -> Any:
+def _series(axes: Axes, series: Series, opacity: float) -> Any:
     x, y = np.asarray(series.x), np.asarray(series.y, float)
     (handle,) = axes.plot(
         x,
@@ -70,7 +85,7 @@ def _series(axes: Axes, series: Series) -> Any:
         fillstyle="none" if series.marker == "circle-open" else "full",
     )
     if series.interval and series.banded:
-        axes.fill_between(x, *series.interval, color=series.colour, alpha=0.25, linewidth=0)
+        axes.fill_between(x, *series.interval, color=series.colour, alpha=opacity, linewidth=0)
     elif series.interval and series.sideways:
         axes.hlines(y, *series.interval, color=series.colour, linewidth=1.2)
     elif series.interval:
@@ -131,11 +146,12 @@ def _set_axis(axes: Axes, side: str, axis: Axis) -> None:
         ticker.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
-def _draw(axes: Axes, chart: Chart) -> None:
+def draw(axes: Axes, chart: Chart, beside: bool = False) -> None:
+    """The legend goes below the axes, or `beside` them."""
     keys = []
     for layer in chart.layers:
         if isinstance(layer, Series):
-            handle = _series(axes, layer)
+            handle = _series(axes, layer, _BAND_OPACITY / (1 + _is_crowded(chart)))
             keys += [(handle, layer.name)] if layer.legend else []
         elif isinstance(layer, Boxes):
             keys += [(_boxes(axes, layer), layer.name)] if len(layer.corners) else []
@@ -147,19 +163,21 @@ def _draw(axes: Axes, chart: Chart) -> None:
         axes.locator_params(axis="x", nbins=_MOST_X_STEPS)
     _set_axis(axes, "x", chart.x)
     _set_axis(axes, "y", chart.y)
-    axes.set_title(_text(chart.title, _TITLE_LETTERS * _SIXTHS[chart.width]), fontsize="medium")
+    axes.set_title(
+        _text(chart.title, _TITLE_LETTERS * _SIXTHS["full" if beside else chart.width]), fontsize="medium"
+    )
     if keys:
+        # The pad is in font sizes: below the axis's ticks and label, where it hides no data.
+        below = {
+            "loc": "upper center",
+            "bbox_to_anchor": (0.5, 0),
+            "borderaxespad": 4.2,
+            "columnspacing": 1.2,
+        }
+        below |= {"ncols": _SIXTHS[chart.width] * 2 // 3, "fontsize": "small"}
+        place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)} if beside else below
         axes.legend(
-            [handle for handle, _ in keys],
-            [_text(name, 32) for _, name in keys],
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            # In font sizes: below the axis's ticks and label, where it hides no data.
-            borderaxespad=4.2,
-            ncols=_SIXTHS[chart.width] * 2 // 3,
-            fontsize="small",
-            frameon=False,
-            columnspacing=1.2,
+            [handle for handle, _ in keys], [_text(name, 32) for _, name in keys], frameon=False, **place
         )
 
 
@@ -179,15 +197,19 @@ def _rows(charts: Sequence[Chart]) -> list[list[Chart]]:
 
 def figure(charts: Sequence[Chart]) -> Figure:
     """A panel for each chart, in rows as on the page."""
+    if len(charts) == 1 and _is_crowded(charts[0]):
+        sheet = _Sheet(figsize=_CROWDED_SHEET, layout="constrained")
+        draw(sheet.add_subplot(), charts[0], beside=True)
+        return sheet
     rows = _rows(charts[:_MOST_PANELS])
     heights = [max(map(_height, row)) for row in rows]
     across = 1 if len(charts) == 1 and charts[0].width != "full" else 2
-    sheet = Figure(figsize=(_PANEL_WIDTH * across, math.fsum(heights)), layout="constrained")
+    sheet = _Sheet(figsize=(_PANEL_WIDTH * across, math.fsum(heights)), layout="constrained")
     strips = sheet.subfigures(len(rows), squeeze=False, height_ratios=heights)[:, 0]
     for strip, row in zip(strips, rows, strict=True):
         places = len(row) if across == 1 else max(len(row), _SIXTHS["full"] // _SIXTHS[row[0].width])
         for panel, chart in zip(strip.subfigures(1, places, squeeze=False)[0], row, strict=False):
-            _draw(panel.add_subplot(), chart)
+            draw(panel.add_subplot(), chart)
     if len(charts) > _MOST_PANELS:
         sheet.suptitle(f"The first {_MOST_PANELS} of {len(charts)} figures")
     return sheet

@@ -16,9 +16,11 @@ _MOST_PAIRED_TRIALS = 50_000
 
 
 def transitions(catalog: Catalog) -> dict[str, pd.DataFrame]:
-    """The transition table of each run that has one with rows."""
+    """The transition table of each run that has one along ρ, with rows."""
     tables = {name: run.tables.get("transition") for name, run in catalog.sound_runs()}
-    return {name: table for name, table in tables.items() if table is not None and len(table)}
+    return {
+        name: table for name, table in tables.items() if table is not None and len(table) and "rho50" in table
+    }
 
 
 def _curves(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
@@ -84,7 +86,7 @@ def _sentence(shifts: pd.DataFrame, first: str, second: str) -> str:
 def page(catalog: Catalog, query: Query) -> Page:
     tables = transitions(catalog)
     if len(tables) < 2:
-        return Page("Comparing runs takes two sweeps that have results.")
+        return Page("Comparing runs takes two sweeps along ρ that have results.")
     curves = _curves(tables)
     first = query.get("first", next(iter(curves)))
     if first not in curves or query.get("second", first) not in curves:
@@ -108,10 +110,10 @@ def page(catalog: Catalog, query: Query) -> Page:
         )
         level = Series("no change", [0, 1], [0, 0], GREY, "dot")
         charts.append(
-            Chart("Shift of the transition", DELTA, Axis("difference of ρ at 50% success"), [level, line])
+            Chart("Shift of the transition", DELTA, Axis("difference of the 50% points, in ρ"), [level, line])
         )
     data = {"transition": pd.concat([curves[name] for name in shown]), "shifts": shifts}
     if len(paired := _paired(catalog, curves[first], curves[second])):
         data["paired"] = paired.assign(solver=second, baseline=first)
         charts += solvers.differences(paired.assign(solver="curve", baseline="the other"))
-    return Page(_sentence(shifts, first, second), charts, menus, data)
+    return Page(plane.worded(curves[first], _sentence(shifts, first, second)), charts, menus, data)

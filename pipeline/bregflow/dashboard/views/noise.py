@@ -9,7 +9,6 @@ from bregflow.dashboard.charts import (
     BLACK,
     DELTA,
     GREY,
-    RHO,
     VERMILION,
     Axis,
     Boxes,
@@ -20,7 +19,7 @@ from bregflow.dashboard.charts import (
     numbered,
 )
 from bregflow.dashboard.pages import Listing, Page, Part, Visit, counted, matching, text_of
-from bregflow.dashboard.views import plane, sections
+from bregflow.dashboard.views import plane, predictions, sections, solvers
 from bregflow.experiments.run import Run
 
 _SNR = Axis("SNR of the measurements (dB)")
@@ -36,7 +35,9 @@ _COLUMNS = {
     "amplification": "amplification",
     "precision": "precision",
     "recall": "recall",
+    "probability": "share stable",
     "seconds_median": "seconds",
+    "algorithm": "what mostly ran",
 }
 
 
@@ -59,10 +60,11 @@ def _sentence(cell: pd.DataFrame) -> str:
     if np.isnan(row["error_median"]):
         return f"{place}, no trial has an answer."
     has = "the lowest median error," if len(level) > 1 else "a median error of"
-    return (
-        f"{place}, {row['solver']} has {has} {row['error_median']:.3g}, which is "
-        f"{row['error_median'] / row['oracle_median']:.2f} times that of an oracle that knows the support."
-    )
+    ran = f" (mostly {row['algorithm']})" if row.get("algorithm") else ""
+    found = f"{place}, {row['solver']}{ran} has {has} {row['error_median']:.3g}"
+    if np.isnan(ratio := row["error_median"] / row["oracle_median"]):
+        return f"{found}."
+    return f"{found}, which is {ratio:.2f} times that of an oracle that knows the support."
 
 
 def _first_cell(run: Run) -> pd.DataFrame:
@@ -75,10 +77,10 @@ def finding(run: Run) -> str:
 
 
 def _by_solver(cell: pd.DataFrame, middle: str, lower: str, upper: str, along: str = "snr_db") -> list[Layer]:
-    solvers = (rows.sort_values(along) for _, rows in cell.groupby("solver", sort=False))
+    curves = (rows.sort_values(along) for _, rows in cell.groupby("solver", sort=False))
     return [
         numbered(place, rows["solver"].iloc[0], rows[along], rows[middle], (rows[lower], rows[upper]))
-        for place, rows in enumerate(solvers)
+        for place, rows in enumerate(curves)
     ]
 
 
@@ -90,27 +92,34 @@ def _error_chart(cell: pd.DataFrame, title: str) -> Chart:
     layers.append(Series("oracle", snr, levels["oracle_median"], BLACK, "dash", "x" if marker else ""))
     if np.isfinite(worst := levels["minimax_error"]).any():
         layers.append(Series("LASSO, worst case", snr, worst, GREY, "dot", "circle-open" if marker else ""))
-    note = "The oracle is least squares on the true support. The worst case is theory for the tuned LASSO."
+    if "best_k_error" in levels:
+        layers.append(Series("the best k terms", snr, levels["best_k_error"], GREY, "dot", "x"))
+    note = "The oracle is least squares on the true support, pieces or tangent space."
+    note += " The worst case is theory for the tuned LASSO."
     return Chart(title, _SNR, Axis("‖x − x₀‖/‖x₀‖: median, and 10% to 90%", log=True), layers, note)
 
 
 def errors_page(visit: Visit) -> Page:
     cell, _, menus = visit.menus(_typical_first(visit.run), {**plane.ENSEMBLE, "delta": "δ"}, {"rho": "ρ"})
+    named = plane.saying_what_ran(visit.run, cell)
     support = [
-        Chart(title, _SNR, Axis(label, (0, 1.03)), _by_solver(cell, name, f"{name}_lower", f"{name}_upper"))
+        Chart(title, _SNR, Axis(label, (0, 1.03)), _by_solver(named, name, f"{name}_lower", f"{name}_upper"))
         for name, title, label in (
             ("precision", "Precision of the support, with 95% bands", "share of those found that are true"),
             ("recall", "Recall of the support, with 95% bands", "share of the true that are found"),
         )
+        if cell[name].notna().any()
     ]
-    gains = _by_solver(cell, "amplification", "amplification_lower", "amplification_upper")
+    gains = _by_solver(named, "amplification", "amplification_lower", "amplification_upper")
     gain = Chart("Amplification", _SNR, _GAIN, gains)
     rows = cell.sort_values("snr_db", kind="stable")
     keys = rows[[*plane.curve_of(rows), "m", "k"]].to_dict("records")
     table = Listing(
-        "Cells", rows[list(_COLUMNS)].rename(columns=_COLUMNS), [visit.link("trials", **key) for key in keys]
+        "Cells",
+        rows[[name for name in _COLUMNS if name in rows]].rename(columns=_COLUMNS),
+        [visit.link("trials", **key) for key in keys],
     )
-    parts: list[Part] = [_error_chart(cell, "Error against SNR"), gain, *support, table]
+    parts: list[Part] = [_error_chart(named, "Error against SNR"), gain, *support, table]
     return Page(_sentence(cell), parts, menus, {"cells": rows})
 
 
@@ -136,22 +145,15 @@ def _amplification_map(run: Run, cells: pd.DataFrame, title: str, link: str = ""
         *plane.fitted(
             matching(run.transition, plane.curve_of(cells)), "stable in half the trials", VERMILION
         ),
-        plane.theory(cells, "theory without noise"),
+        *predictions.over_plane(cells),
     ]
-    return Chart(title, DELTA, RHO, layers, f"Click a cell for its trials. {note}".strip())
+    return Chart(title, DELTA, plane.rho_axis(cells), layers, f"Click a cell for its trials. {note}".strip())
 
 
 def _boundaries(curves: pd.DataFrame) -> list[Chart]:
-    layers = [
-        numbered(place, f"{text_of(snr)} dB", rows["delta"], rows["rho50"], (rows["lower"], rows["upper"]))
-        for place, (snr, rows) in enumerate(
-            curves.dropna(subset="rho50").sort_values("delta").groupby("snr_db")
-        )
-    ]
-    if not layers:
-        return []
-    limit = plane.theory(curves, "theory without noise")
-    return [Chart("Where recovery stops being stable, with 95% bands", DELTA, RHO, [*layers, limit])]
+    crossing = curves[curves["lower"].notna()]
+    levels = {f"{text_of(snr)} dB": rows for snr, rows in crossing.groupby("snr_db")}
+    return [solvers.overlay(levels)] if levels else []
 
 
 def amplification_page(visit: Visit) -> Page:
@@ -176,28 +178,35 @@ def amplification_page(visit: Visit) -> Page:
 
 def _amplification_line(cells: pd.DataFrame) -> Chart:
     """For one ensemble and SNR of a sweep with one δ or one ρ."""
-    along, axis, held = ("rho", RHO, "δ =") if sections.is_column(cells) else ("delta", DELTA, "ρ ≈")
-    value = cells["delta" if along == "rho" else "rho"].median()
+    along, axis, held = sections.direction(cells)
     layers = _by_solver(cells, "amplification", "amplification_lower", "amplification_upper", along)
     worst = cells.drop_duplicates(along).sort_values(along)
     if worst["minimax_amplification"].count() > 1:
         layers.append(Series("LASSO, worst case", worst[along], worst["minimax_amplification"], GREY, "dot"))
-    title = f"{plane.described(plane.curve_of(cells, plane.SETTING))}, {held} {value:.3g}"
+    title = f"{plane.described(plane.curve_of(cells, plane.SETTING))}, {held}"
     return Chart(title, replace(axis, range=None), _GAIN, layers)
 
 
 def figure(run: Run) -> list[Chart]:
     """For each ensemble a typical cell's errors, and the amplification at the middle SNR."""
     charts = []
-    for _, ensemble in _typical_first(run).groupby(list(plane.curve_of(run.cells, plane.ENSEMBLE))):
+    for _, ensemble in plane.saying_what_ran(run, _typical_first(run)).groupby(
+        list(plane.curve_of(run.cells, plane.ENSEMBLE))
+    ):
         cell = matching(ensemble, plane.curve_of(ensemble, ["m", "k"]))
         place = f"δ = {cell['delta'].iloc[0]:.3g}, ρ = {cell['rho'].iloc[0]:.3g}"
         charts.append(_error_chart(cell, f"{plane.described(plane.curve_of(cell, plane.ENSEMBLE))}, {place}"))
     level = _at_middle_snr(plane.in_spec_order(run, run.cells))
     if sections.is_line(level):
-        settings = (cells for _, cells in level.groupby(list(plane.curve_of(level, plane.SETTING))))
+        settings = (
+            cells
+            for _, cells in plane.saying_what_ran(run, level).groupby(
+                list(plane.curve_of(level, plane.SETTING))
+            )
+        )
         return charts + [_amplification_line(cells) for cells in settings if cells.duplicated("solver").any()]
     for _, cells in level.groupby(list(plane.curve_of(level)), sort=False):
         if len(cells) > 1:
-            charts.append(_amplification_map(run, cells, plane.described(plane.curve_of(cells))))
+            title = plane.described(plane.curve_of(plane.saying_what_ran(run, cells)))
+            charts.append(_amplification_map(run, cells, title))
     return charts

@@ -1,14 +1,12 @@
 """The phase diagram: where recovery succeeds, what it costs, and how the transition sharpens with n."""
 
-from dataclasses import replace
-
+import numpy as np
 import pandas as pd
 
 from bregflow.dashboard.charts import (
     BLACK,
     DELTA,
     PALETTE,
-    RHO,
     SUCCESS,
     VERMILION,
     Axis,
@@ -20,42 +18,38 @@ from bregflow.dashboard.charts import (
     numbered,
     spaced,
 )
-from bregflow.dashboard.pages import Listing, Page, Part, Visit, counted, matching
-from bregflow.dashboard.views import plane, sections, solvers
+from bregflow.dashboard.pages import Page, Part, Visit, counted, matching
+from bregflow.dashboard.views import measurements, plane, predictions, sections, solvers
 from bregflow.experiments.run import Run
 
 # More bands than this hide one another.
 _MOST_BANDS = 4
+# More maps than this, and their transitions alone are the figure.
+_MOST_MAPS = 4
 _OTHER_MAPS = {
     "error_geometric_mean": ("Error", "‖x − x₀‖/‖x₀‖, geometric mean"),
     "seconds_mean": ("Cost in time", "mean seconds a trial"),
     "products_mean": ("Cost in products with A and Aᵀ", "mean products a trial"),
 }
-_FIT_COLUMNS = {
-    "delta": "δ",
-    "rho50": "ρ at 50%",
-    "lower": "lower",
-    "upper": "upper",
-    "theory": "theory",
-    "trials": "trials",
-    "unresolved": "unresolved",
-    "note": "note",
-}
 
 
 def _sentence(cells: pd.DataFrame, curve: pd.DataFrame) -> str:
+    if "m50" in curve:
+        return measurements.sentence(cells, curve)
     fits = curve.dropna(subset="rho50")
     if fits.empty:
         successes, trials = cells["successes"].sum(), cells["trials"].sum()
         return f"{successes:,} of {counted(trials, 'trial')} succeed, and no column crosses 50% success."
     row = plane.middle(fits)
-    distance = (fits["rho50"] - fits["theory"]).abs().mean()
-    overall = f"; over {len(fits)} values of δ, the two are {distance:.3f} apart on average"
-    return (
+    found = (
         f"At δ = {row['delta']:.3g}, half the trials succeed at ρ = {row['rho50']:.3f} (95% interval "
-        f"{row['lower']:.3f} to {row['upper']:.3f}) and theory predicts {row['theory']:.3f}"
-        f"{overall if len(fits) > 1 else ''}."
+        f"{row['lower']:.3f} to {row['upper']:.3f})"
     )
+    if np.isnan(row["theory"]):
+        return f"{found}."
+    distance = (fits["rho50"] - fits["theory"]).abs().mean()
+    overall = f"; over {len(fits)} values of δ, the two are {distance:.3f} apart on average" * (len(fits) > 1)
+    return f"{found} and theory predicts {row['theory']:.3f}{plane.whose(fits)}{overall}."
 
 
 def finding(run: Run) -> str:
@@ -75,7 +69,7 @@ def _success_map(
         "probability (95% interval)": plane.with_interval(grid, "probability", "lower", "upper"),
     }
     facts |= {name: grid[name] for name in ("unfinished", "errors", "undecided") if grid[name].any()}
-    scale = Scale("probability of exact recovery", SUCCESS, (0, 1))
+    scale = Scale(f"probability of {plane.criterion(grid)}", SUCCESS, (0, 1))
     tiles = plane.tiles(grid, grid["probability"], scale, facts, link)
     layers: list[Layer] = [tiles, Boxes("not computed yet", tiles.corners(grid["trials"].isna().to_numpy()))]
     if len(marked := grid[unresolved > 0]):
@@ -84,9 +78,9 @@ def _success_map(
         )
     layers += [
         *plane.fitted(curve, "50% fit, 95% band", VERMILION),
-        plane.theory(grid),
+        *predictions.over_plane(grid),
     ]
-    return Chart(title, DELTA, RHO, layers, note)
+    return Chart(title, DELTA, plane.rho_axis(grid), layers, note)
 
 
 def _other_maps(run: Run, grid: pd.DataFrame, link: str) -> list[Chart]:
@@ -96,7 +90,11 @@ def _other_maps(run: Run, grid: pd.DataFrame, link: str) -> list[Chart]:
         if (grid[column] > 0).any() and (plane.has_errors(run) or not column.startswith("error")):
             tiles = plane.tiles(grid, grid[column], Scale(label, log=True), {label: grid[column]}, link)
             pending = Boxes("not computed yet", tiles.corners(grid["trials"].isna().to_numpy()))
-            charts.append(Chart(title, DELTA, RHO, [tiles, pending, plane.theory(grid)], note))
+            charts.append(
+                Chart(
+                    title, DELTA, plane.rho_axis(grid), [tiles, pending, *predictions.over_plane(grid)], note
+                )
+            )
     return charts
 
 
@@ -107,6 +105,8 @@ def _scaling(table: pd.DataFrame) -> list[Chart]:
         "width": ("Width of the transition as n grows", "ρ at 10%, less ρ at 90%"),
     }
     for name, (title, label) in measures.items():
+        if table[name].isna().all():
+            continue
         layers = [
             numbered(place, f"δ = {delta:.3g}", at["n"], at[name], (at[f"{name}_lower"], at[f"{name}_upper"]))
             for place, (delta, at) in enumerate(
@@ -119,6 +119,8 @@ def _scaling(table: pd.DataFrame) -> list[Chart]:
 
 def page(visit: Visit) -> Page:
     run = visit.run
+    if "m50" in run.transition:
+        return measurements.page(visit)
     cells, chosen, menus = visit.menus(plane.in_spec_order(run, run.cells), plane.CURVE)
     keys = plane.curve_of(cells)
     curve = matching(run.transition, keys)
@@ -126,6 +128,7 @@ def page(visit: Visit) -> Page:
     link = visit.link("trials", **chosen)
     parts: list[Part] = [
         _success_map(grid, curve, "Success", link, f"Click a cell for its trials. {note}".strip()),
+        *sections.beside_best_k(cells),
         *_other_maps(run, grid, link),
         *([] if plane.is_adaptive(run) else [sections.of_curve(cells)]),
     ]
@@ -133,10 +136,7 @@ def page(visit: Visit) -> Page:
     if "scaling" in run.tables:
         data["scaling"] = matching(run.tables["scaling"], {k: v for k, v in keys.items() if k != "n"})
         parts += _scaling(data["scaling"]) if len(data["scaling"]) else []
-    fits = curve[[name for name in _FIT_COLUMNS if curve[name].astype(bool).any()]].rename(
-        columns=_FIT_COLUMNS
-    )
-    parts.append(Listing("Where half the trials succeed, with the 95% interval", fits))
+    parts.append(plane.listed_fits(curve))
     return Page(_sentence(cells, curve), parts, menus, data)
 
 
@@ -147,20 +147,22 @@ def _by_palette(curves: dict[str, pd.DataFrame]) -> list[dict[str, pd.DataFrame]
 
 
 def figure(run: Run) -> list[Chart]:
-    """A success map for each solver, ensemble and n, after their transitions together. A line has no map."""
+    """The transitions together, and the success map of each if they are few. A line has no map."""
+    if "m50" in run.transition:
+        return measurements.figure(run)
     ordered = plane.in_spec_order(run, run.cells)
+    charts = sections.beside_best_k(ordered)
     if sections.is_line(ordered):
         shared, curves = sections.named(ordered)
         lines = [sections.line_chart(some, shared) for some in _by_palette(curves)]
         if plane.is_adaptive(run) and sections.is_column(ordered):
-            return [sections.with_fits(line, sections.named(run.transition)[1]) for line in lines]
-        return lines
-    shared, curves = sections.named(plane.in_spec_order(run, run.transition))
-    charts = []
-    if 1 < len(curves) <= len(PALETTE) and run.transition["rho50"].notna().any():
-        overlay = solvers.overlay(curves)
-        charts.append(replace(overlay, title=f"{overlay.title}\n{shared}"))
-    for _, cells in ordered.groupby(list(plane.curve_of(ordered)), sort=False):
+            lines = [sections.with_fits(line, sections.named(run.transition)[1]) for line in lines]
+        return charts + lines
+    maps = [cells for _, cells in ordered.groupby(list(plane.curve_of(ordered)), sort=False)]
+    if 1 < len(maps) <= len(PALETTE) and run.transition["rho50"].notna().any():
+        charts.append(solvers.transitions(run, plane.in_spec_order(run, run.transition)))
+        maps = maps if len(maps) <= _MOST_MAPS else []
+    for cells in maps:
         keys = plane.curve_of(cells)
         grid, _ = plane.thinned(plane.with_pending(run, cells))
         title = plane.described(keys).replace(", n = ", "\nn = ")

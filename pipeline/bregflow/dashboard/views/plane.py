@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bregflow.dashboard.charts import BLACK, MOST_MARKERS, Layer, Scale, Series, Tiles
-from bregflow.dashboard.pages import matching, text_of
+from bregflow.dashboard.charts import MOST_MARKERS, Axis, Layer, Scale, Series, Tiles
+from bregflow.dashboard.pages import Listing, matching, text_of
 from bregflow.experiments.run import Run
+from bregflow.experiments.summary import prediction
 from bregflow.experiments.summary.tally import with_ratios
+from bregflow.experiments.summary.transitions import in_terms_of_stability
+from bregflow.experiments.trials.rows import TAIL_FACTOR
 from bregflow.instances.structures import PARAMETERS, structure_of
-from bregflow.theory import critical_rho
 
 # Only a structure other than the default has these columns.
 _STRUCTURE = {key: key.replace("_", " ").capitalize() for key in ("structure", *PARAMETERS)}
@@ -26,6 +28,8 @@ ENSEMBLE = {
 SETTING = {**ENSEMBLE, "snr_db": "SNR (dB)"}
 CURVE = {"solver": "Solver", **SETTING}
 
+_FIT_COLUMNS = {"delta": "δ", "k": "k", "rho50": "ρ at 50%", "m50": "m at 50%"}
+_FIT_COLUMNS |= {name: name for name in ("lower", "upper", "theory", "trials", "unresolved", "note")}
 # A map is some 500 pixels wide and high, so more tiles than this would be too small to point at.
 _MOST_COLUMNS, _MOST_ROWS = 128, 160
 
@@ -117,25 +121,53 @@ def with_interval(table: pd.DataFrame, name: str, lower: str = "", upper: str = 
     ]
 
 
-def predicted(table: pd.DataFrame, delta: Any) -> Any:
-    """The ρ of the transition, for the signals of the table's first row."""
-    row = table.iloc[0]
-    return critical_rho(delta, structure_of(row).theory(row["domain"]))
+def rho_axis(table: pd.DataFrame) -> Axis:
+    return Axis(structure_of(table.iloc[0]).rho_means, (0, 1))
 
 
-def signals_of(table: pd.DataFrame) -> str:
-    """All that the theory of the table's first row depends on, in words."""
-    return " ".join(map(text_of, curve_of(table, ["domain", *_STRUCTURE]).values()))
+def criterion(table: pd.DataFrame) -> str:
+    """What a success is."""
+    if "snr_db" in table:
+        return "stable recovery"
+    has_tail = structure_of(table.iloc[0]).best_k_error(1, 1) is not None
+    return f"an error within {TAIL_FACTOR:g} × that of the best k terms" if has_tail else "exact recovery"
 
 
-def theory(table: pd.DataFrame, name: str = "theory, n → ∞") -> Series:
-    # The curve rises steeply from the origin, so the points crowd there.
-    delta = np.linspace(0, 1, 120) ** 2
-    return Series(name, delta, predicted(table, delta), BLACK, "dash")
+def worded(table: pd.DataFrame, text: str) -> str:
+    """Text about success, in the words that suit the table."""
+    return in_terms_of_stability(text) if "snr_db" in table else text
+
+
+def whose(fits: pd.DataFrame) -> str:
+    return f" ({prediction.whose(fits)})"
+
+
+def saying_what_ran(run: Run, table: pd.DataFrame) -> pd.DataFrame:
+    """The table with longer labels for a figure: `auto` is not basis pursuit once it is told of noise."""
+    if "snr_db" not in table:
+        return table
+    entries = (entry for spec in run.ledger.specs for entry in spec["solver"])
+    names = {}
+    for label in {e["label"] for e in entries if e["method"] == "auto" and e.get("noise_std") != 0}:
+        ran = matching(run.cells, {"solver": label}).get("algorithm", pd.Series()).replace("", None).mode()
+        names[label] = (
+            f"{label}, mostly {ran[0].partition(', ')[0]}" if len(ran) else f"{label}, not plain ℓ1"
+        )
+    return table.assign(solver=table["solver"].replace(names))
+
+
+def listed_fits(curve: pd.DataFrame) -> Listing:
+    """The columns of `transition` that have anything to say."""
+    names = [name for name in _FIT_COLUMNS if name in curve and curve[name].fillna(0).astype(bool).any()]
+    note = f"Theory: {prediction.whose(curve)}." * ("theory" in names)
+    title = "Where half the trials succeed, with the 95% interval"
+    return Listing(title, curve[names].rename(columns=_FIT_COLUMNS), note=note)
 
 
 def fitted(curve: pd.DataFrame, name: str, colour: str) -> list[Layer]:
     """The 50% points and their band, if any column has one."""
+    if "rho50" not in curve:
+        return []
     curve = curve.sort_values("delta")
     band = curve["lower"], curve["upper"]
     crowded = len(curve) > MOST_MARKERS

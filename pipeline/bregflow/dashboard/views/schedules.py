@@ -52,7 +52,7 @@ def _transition_chart(catalog: Catalog, records: pd.DataFrame) -> list[Chart]:
     frames = []
     for record in records.drop_duplicates("run", keep="last").itertuples():
         table = catalog.run(record.run).tables.get("transition")
-        if table is not None and len(table):
+        if table is not None and len(table) and "rho50" in table:
             frames.append(matching(table, plane.curve_of(table)).assign(time=record.time))
     if len(frames) < 2:
         return []
@@ -62,7 +62,15 @@ def _transition_chart(catalog: Catalog, records: pd.DataFrame) -> list[Chart]:
         for place, (delta, rows) in enumerate(spaced(columns, len(PALETTE)))
     ]
     note = plane.described(plane.curve_of(frames[0]))
-    return [Chart("The transition, with 95% bands", _TIME, Axis("ρ at 50% success"), layers, note)]
+    return [
+        Chart(
+            "The transition, with 95% bands",
+            _TIME,
+            Axis(plane.worded(frames[0], "ρ at 50% success")),
+            layers,
+            note,
+        )
+    ]
 
 
 def _sentence(records: pd.DataFrame) -> str:

@@ -1,4 +1,4 @@
-"""Sections through the plane: the probability of success along ρ, or along δ."""
+"""Sections through the plane: the probability of success along ρ, δ or m."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from bregflow.dashboard.charts import BLACK, DELTA, RHO, Axis, Chart, Layer, Series, numbered, spaced
-from bregflow.dashboard.views import plane
+from bregflow.dashboard.charts import BLACK, DELTA, MEASUREMENTS, Axis, Chart, Layer, Series, numbered, spaced
+from bregflow.dashboard.views import plane, predictions
 
 # Beyond this many curves, their bands hide one another.
 _MOST_BANDS = 4
 _FIT_POINTS = 400
-_PROBABILITY = Axis("probability of exact recovery, 95% band", (-0.03, 1.03))
 
 
 def is_column(cells: pd.DataFrame) -> bool:
@@ -24,6 +23,21 @@ def is_column(cells: pd.DataFrame) -> bool:
 def is_line(cells: pd.DataFrame) -> bool:
     """Whether the sweep has one δ or one ρ, so that a map of it would be a sliver."""
     return is_column(cells) or bool((cells.groupby(["n", "m"])["k"].nunique() == 1).all())
+
+
+def direction(cells: pd.DataFrame) -> tuple[str, Axis, str]:
+    """For cells that are a line: the column that varies, its axis, and what is held, in words."""
+    if is_column(cells):
+        # With several n, rounding makes their δ differ a little. The largest n is nearest to what was asked.
+        delta = cells["delta"].iloc[cells["n"].argmax()]
+        return "rho", replace(plane.rho_axis(cells), range=None), f"δ = {delta:.3g}"
+    if cells["k"].nunique() == 1:
+        return "m", MEASUREMENTS, f"k = {cells['k'].iloc[0]}"
+    return "delta", DELTA, f"ρ ≈ {cells['rho'].median():.2g}"
+
+
+def _probability(cells: pd.DataFrame) -> Axis:
+    return Axis(f"probability of {plane.criterion(cells)}, 95% band", (-0.03, 1.03))
 
 
 def _layers(curves: Mapping[str, pd.DataFrame], along: str) -> list[Layer]:
@@ -38,51 +52,36 @@ def _layers(curves: Mapping[str, pd.DataFrame], along: str) -> list[Layer]:
     return layers
 
 
-def _limits(cells: pd.DataFrame) -> list[Layer]:
-    """Upright lines at the transitions of theory, under one entry of the legend."""
-    places = cells.groupby(["domain", "delta"], sort=False)
-    rhos = dict.fromkeys(plane.predicted(rows, delta) for (_, delta), rows in places)
-    return [
-        Series("theory, n → ∞", [rho, rho], [0, 1], BLACK, "dash", legend=place == 0)
-        for place, rho in enumerate(rhos)
-    ]
-
-
 def line_chart(curves: Mapping[str, pd.DataFrame], title: str) -> Chart:
     """Named curves of a sweep that `is_line`."""
     cells = pd.concat(curves.values())
-    if not is_column(cells):
-        return Chart(
-            f"{title}, ρ ≈ {cells['rho'].median():.2g}", DELTA, _PROBABILITY, _layers(curves, "delta")
-        )
-    # With several n, rounding makes their δ differ a little. The largest n is nearest to what was asked.
-    largest = cells[cells["n"] == cells["n"].max()]
-    layers = [*_layers(curves, "rho"), *_limits(largest)]
-    return Chart(
-        f"{title}, δ = {largest['delta'].iloc[0]:.3g}", replace(RHO, range=None), _PROBABILITY, layers
-    )
+    along, axis, held = direction(cells)
+    marked = cells[cells["n"] == cells["n"].max()] if along == "rho" else cells
+    limits = [] if along == "delta" else predictions.upright(marked, along)
+    return Chart(f"{title}, {held}", axis, _probability(cells), [*_layers(curves, along), *limits])
 
 
 def with_fits(chart: Chart, transitions: Mapping[str, pd.DataFrame]) -> Chart:
     """An adaptive search leaves most cells a trial or two, so the line is its fit, among their markers."""
     layers: list[Layer] = []
-    rho = np.linspace(0, 1, _FIT_POINTS)
     for layer in chart.layers:
         if not isinstance(layer, Series) or layer.name not in transitions:
             layers.append(layer)
             continue
-        fit = transitions[layer.name].iloc[0]
+        fit, sizes = transitions[layer.name].iloc[0], np.asarray(layer.x, float)
+        size, first, last = ("m", sizes.min(), sizes.max()) if "m50" in fit else ("rho", 0, 1)
+        middle, x = fit[f"{size}50"], np.linspace(first, last, _FIT_POINTS)
         layers.append(replace(layer, line="", marker=layer.marker or "circle", interval=None, thin=True))
-        # The 10% and 90% points are clipped to [0, 1], and one that is not gives the slope.
-        level, end = (0.1, fit["rho10"]) if fit["rho10"] < 1 else (0.9, fit["rho90"])
-        if 0 < end < 1:
-            curve = expit(logit(level) * (rho - fit["rho50"]) / (end - fit["rho50"]))
-            layers.append(Series(f"{layer.name}, fit", rho, curve, layer.colour))
+        # The 10% and 90% points may have been clipped, and one that is not gives the slope.
+        for level, end in ((0.1, fit[f"{size}10"]), (0.9, fit[f"{size}90"])):
+            if 0 < end < last:
+                curve = expit(logit(level) * (x - middle) / (end - middle))
+                layers.append(Series(f"{layer.name}, fit", x, curve, layer.colour))
+                break
         ends = [fit["lower"]], [fit["upper"]]
-        middle = Series("50% point, 95% interval", [fit["rho50"]], [0.5], layer.colour, "", "diamond", ends)
-        layers.append(replace(middle, sideways=True, legend=layer is chart.layers[0]))
-    label = "probability of exact recovery"
-    return replace(chart, y=replace(chart.y, label=label), layers=layers)
+        point = Series("50% point, 95% interval", [middle], [0.5], layer.colour, "", "diamond", ends)
+        layers.append(replace(point, sideways=True, legend=layer is chart.layers[0]))
+    return replace(chart, y=replace(chart.y, label=chart.y.label.partition(", 95%")[0]), layers=layers)
 
 
 def of_curve(cells: pd.DataFrame) -> Chart:
@@ -91,7 +90,25 @@ def of_curve(cells: pd.DataFrame) -> Chart:
         return line_chart({"measured": cells}, "Success")
     columns = spaced([rows for _, rows in cells.groupby("delta")], _MOST_BANDS)
     layers = _layers({f"δ = {rows['delta'].iloc[0]:.3g}": rows for rows in columns}, "rho")
-    return Chart("Success along ρ", RHO, _PROBABILITY, [*layers, *_limits(pd.concat(columns))])
+    limits = predictions.upright(pd.concat(columns), "rho")
+    return Chart("Success along ρ", plane.rho_axis(cells), _probability(cells), [*layers, *limits])
+
+
+def beside_best_k(cells: pd.DataFrame) -> list[Chart]:
+    """For signals with a tail: the errors along one line of cells, beside that of the best k terms."""
+    if "best_k_error" not in cells or cells["error_geometric_mean"].isna().all():
+        return []
+    cells = cells[cells["n"] == cells["n"].max()]
+    cells = cells if is_line(cells) else cells[cells["m"] == plane.middle(cells)["m"]]
+    (along, axis, held), (_, curves) = direction(cells), named(cells.sort_values(["m", "k"], kind="stable"))
+    layers = [
+        numbered(place, name, rows[along], rows["error_geometric_mean"])
+        for place, (name, rows) in enumerate(curves.items())
+    ]
+    best = cells.drop_duplicates(along).sort_values(along)
+    layers.append(Series("the best k terms", best[along], best["best_k_error"], BLACK, "dash", "x"))
+    error = Axis("‖x − x₀‖/‖x₀‖, geometric mean", log=True)
+    return [Chart(f"Error beside that of the best k terms, {held}", axis, error, layers)]
 
 
 def named(table: pd.DataFrame) -> tuple[str, dict[str, pd.DataFrame]]:

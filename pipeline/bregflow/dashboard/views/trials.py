@@ -21,10 +21,12 @@ from bregflow.experiments.spec.loading import load_spec
 from bregflow.experiments.trials import solving
 from bregflow.experiments.trials.rows import PROVED, UNDECIDED, in_own_domain
 from bregflow.instances.instance import scatter
+from bregflow.instances.structures import structure_of
 from bregflow.solvers.core.result import History, Result
 from bregflow.store.blocks import Row, read_frame
 
-_COLUMNS = ("row", "trial", "success", "status", "error", "oracle_error", "iterations", "products", "seconds")
+_COLUMNS: tuple[str, ...] = ("row", "trial", "success", "status", "error", "oracle_error", "best_k_error")
+_COLUMNS += ("iterations", "products", "seconds")
 # A convergence curve is not stored but made by solving again, which a page must be able to wait for.
 _LONGEST_SOLVE_SECONDS = 5.0
 _MOST_POINTS = 2000
@@ -63,6 +65,10 @@ def _listing(visit: Visit, rows: pd.DataFrame, k: int) -> Listing:
     table = rows[
         [name for name in _COLUMNS if name in rows and (name != "error" or plane.has_errors(visit.run))]
     ]
+    if "snr_db" in rows:
+        table = table.drop(columns="success").assign(
+            stable=rows["success"], algorithm=rows.get("algorithm", "")
+        )
     if plane.is_nested(visit.run):
         table = table.assign(**{"critical k": rows["k"]})
     if rows["message"].astype(bool).any():
@@ -91,6 +97,8 @@ def cell_page(visit: Visit) -> Page:
         f"probability of {cell['probability']:.2f} (95% interval {cell['lower']:.2f} to {cell['upper']:.2f})"
         f"{'; unresolved: ' if others else ''}{', '.join(others)}."
     )
+    if np.isfinite(cell.get("error_median", np.nan)):
+        sentence = f"The median error is {cell['error_median']:.3g}. {sentence}"
     return Page(sentence, [_listing(visit, rows, cell["k"])], menus, {"trials": rows}, back=back)
 
 
@@ -180,7 +188,7 @@ def _convergence_chart(history: pd.DataFrame) -> Chart:
 
 def _verdict(run: Run, number: int, row: Row) -> str:
     if plane.is_nested(run):
-        return f"Row {number} is recovered with up to k = {row['k']} non-zeros, or ρ = {row['rho']:.3g}."
+        return f"Row {number} is recovered with up to k = {row['k']}, or ρ = {row['rho']:.3g}."
     if row["status"] in (ERROR, TIMEOUT):
         return f"Row {number} has no answer: {row['message']}"
     if row["status"] == PROVED:
@@ -188,7 +196,11 @@ def _verdict(run: Run, number: int, row: Row) -> str:
         return f"A certificate proves that basis pursuit {outcome} the signal of row {number}."
     if row["status"] == UNDECIDED:
         return f"Row {number} is undecided: no certificate of success or of failure was found."
-    outcomes = ("is stable", "is not stable") if "snr_db" in row else ("succeeds", "does not succeed")
+    if "snr_db" in row:
+        ran = f" from {row['algorithm']}" if row.get("algorithm") else ""
+        stable = "stable" if row["success"] else "not stable"
+        return f"Row {number} has an error of {row['error']:.3g}{ran}, and is {stable}."
+    outcomes = "succeeds", "does not succeed"
     return (
         f"Row {number} {outcomes[not row['success']]}: its error is {row['error']:.3g} after "
         f"{counted(row['iterations'], 'iteration')}, with status {row['status']}."
@@ -216,5 +228,5 @@ def trial_page(visit: Visit) -> Page:
     parts.append(Command("Run it again", _replay(run, number), reason))
     cell = {key: row[key] for key in (*plane.CURVE, "m", "k") if key in row}
     subject = f"{plane.described(cell)}, m = {row['m']}, k = {row['k']}, trial {row['trial']}"
-    back = visit.link("trials", **cell | {"k": max(row["k"], 1)})
+    back = visit.link("trials", **cell | {"k": max(row["k"], structure_of(row).step)})
     return Page(_verdict(run, number, row), parts, data=data, subject=subject, back=back)

@@ -10,10 +10,13 @@ from pydantic import Field
 from bregflow.arrays import Array
 from bregflow.experiments.kinds import noise_measures
 from bregflow.experiments.kinds.sweep import Sweep
-from bregflow.experiments.spec.curves import Axes, CurveSpec
+from bregflow.experiments.spec.axes import Axes
+from bregflow.experiments.spec.curves import CurveSpec
 from bregflow.experiments.spec.sweep import SolverEntry
 from bregflow.experiments.spec.validation import AXIS, one_of
-from bregflow.experiments.summary import curves
+from bregflow.experiments.summary import curves, prediction
+from bregflow.experiments.summary.transitions import in_terms_of_stability
+from bregflow.experiments.trials.rows import LARGEST_USEFUL_ERROR
 from bregflow.instances.instance import Instance
 from bregflow.instances.noises import NOISES, add_noise
 from bregflow.instances.recipe import Recipe
@@ -21,14 +24,10 @@ from bregflow.instances.structures import structure_of
 from bregflow.store.blocks import Row
 from bregflow.store.ledger import Ledger
 from bregflow.store.summary import Tables
-from bregflow.theory import critical_rho, noise_sensitivity
+from bregflow.theory.transition import critical_delta
 
-# However strong the noise, a stable answer explains half the signal's energy. Answering zero has error 1.
-_LARGEST_STABLE_ERROR = 0.5**0.5
 # Below the first there is nothing to recover, and above the second the noise drowns in rounding.
 _DECIBELS = Field(ge=-40, le=240)
-# More than a screenful is left to `bregflow export`.
-_MOST_PRINTED_CELLS = 40
 
 
 class NoiseAxes(Axes):
@@ -44,10 +43,10 @@ class NoiseSpec(CurveSpec):
     free: ClassVar[frozenset[str]] = CurveSpec.free | {"problem.snr_db"}
     growing: ClassVar[frozenset[str]] = CurveSpec.growing | {"problem.noise"}
 
-    def stable_error(self, snr_db: Array | float) -> Array:
-        """The largest error that counts as a success."""
-        amplified = self.stable_amplification * _level(snr_db)
-        return np.asarray(np.maximum(np.minimum(amplified, _LARGEST_STABLE_ERROR), self.success_error))
+    def stable_error(self, snr_db: float, best_k_error: float = 0.0) -> float:
+        """The largest error that counts as stable. A signal's tail disturbs it as noise does."""
+        amplified = self.stable_amplification * float(np.hypot(_level(snr_db), best_k_error))
+        return max(min(amplified, LARGEST_USEFUL_ERROR), self.success_error)
 
 
 def _level(snr_db: Array | float) -> Array:
@@ -56,20 +55,23 @@ def _level(snr_db: Array | float) -> Array:
 
 
 def _minimax_amplification(cells: pd.DataFrame) -> Array:
-    amplification = np.full(len(cells), np.nan)
-    for domain, rows in cells.groupby("domain").indices.items():
-        delta, rho = cells[["delta", "rho"]].to_numpy(float)[rows].T
-        theory = structure_of(cells.iloc[0]).theory(domain)
-        amplification[rows] = np.sqrt(noise_sensitivity(delta, rho, theory) / delta)
-    return np.where(np.isfinite(amplification), amplification, np.nan)
+    """Its square is ψ/(δ − ψ), where ψ is the δ at which the cell's k is critical."""
+    square = np.full(len(cells), np.nan)
+    for rows in cells.groupby(["solver", "matrix", "domain"]).indices.values():
+        if curve := prediction.curve_of(cells.iloc[rows[0]]):
+            delta, rho = cells[["delta", "rho"]].to_numpy(float)[rows].T
+            psi = critical_delta(delta * rho, curve)
+            square[rows] = psi / np.where(psi < delta, delta - psi, np.nan)
+    return np.sqrt(square)
 
 
 def _minimax_boundary(spec: NoiseSpec, row: Row) -> float:
-    """The squared amplification is ψ/(δ − ψ), and a sparsity's ψ is the δ at which it is critical."""
-    delta, snr_db = row["delta"], row["snr_db"]
-    square = (spec.stable_error(snr_db) / _level(snr_db)) ** 2
-    psi = delta * square / (1 + square)
-    return float(psi * critical_rho(psi, structure_of(row).theory(row["domain"])) / delta)
+    """The m or the ρ at which that amplification is the most that is stable."""
+    square = float(spec.stable_error(row["snr_db"]) / _level(row["snr_db"])) ** 2
+    share = square / (1 + square)  # ψ/δ
+    if "m50" in row:
+        return prediction.predicted_m(row) / share
+    return share * prediction.predicted_rho(row | {"m": share * row["m"]})
 
 
 class Noise(Sweep[NoiseSpec]):
@@ -87,10 +89,13 @@ class Noise(Sweep[NoiseSpec]):
         noise_std = float(np.linalg.norm(noise) / len(noise) ** 0.5)
         outcome = super().judge(spec, row | {"noise_std": noise_std}, instance, entry)
         outcome |= self.unmeasured | {"noise_std": noise_std}
-        outcome["oracle_error"] = noise_measures.oracle_error(instance, noise)
+        basis = structure_of(row).basis(instance.x0, row["k"])
+        outcome["oracle_error"] = noise_measures.oracle_error(instance, noise, basis)
         if "x_support" in outcome:
             outcome |= noise_measures.of_answer(instance, outcome, float(_level(row["snr_db"])))
-            outcome["success"] = bool(outcome["error"] <= spec.stable_error(row["snr_db"]))
+            outcome |= {} if basis is None else dict.fromkeys(noise_measures.SHARES, np.nan)
+            stable = spec.stable_error(row["snr_db"], outcome.get("best_k_error", 0.0))
+            outcome["success"] = bool(outcome["error"] <= stable)
         return outcome
 
     def tables(self, spec: NoiseSpec, ledger: Ledger) -> Tables:
@@ -104,14 +109,20 @@ class Noise(Sweep[NoiseSpec]):
         return tables | {"cells": cells}
 
     def printed(self, spec: NoiseSpec, tables: Tables) -> Tables:
-        """A sweep over SNR at one ρ has no boundary, and its errors are the result."""
-        cells, printed = tables["cells"], curves.printed(spec, tables, "Where half the recoveries are stable")
-        if len(cells) > _MOST_PRINTED_CELLS:
-            return printed
-        shown = [*curves.varied(spec, cells), "delta", "rho", "probability", "error_median", "oracle_median"]
-        if len(cells) == len(tables["transition"]):
+        """The errors come first: being stable is easier the stronger the noise, and says nothing of them."""
+        cells, boundary = tables["cells"], tables["transition"]
+        boundary = boundary.assign(note=[in_terms_of_stability(note) for note in boundary["note"]])
+        printed = curves.printed(
+            spec, tables | {"transition": boundary}, "Where half the recoveries are stable"
+        )
+        if len(cells) == len(boundary):  # A sweep over SNR in one cell has none.
             del printed[next(iter(printed))]
-        return {"Errors, and the share of stable recoveries": cells[[*shown, "minimax_error"]]} | printed
+        shown = [*curves.varied(spec, cells), *spec.problem.plane, "error_median", "oracle_median"]
+        shown += [name for name in ("best_k_error", "minimax_error") if name in cells and cells[name].any()]
+        shown += [name for name in ("probability", "algorithm") if name in cells]
+        errors = cells[shown].rename(columns={"probability": "stability", "algorithm": "what mostly ran"})
+        title = f"Errors, and the share that is stable: within {spec.stable_amplification:g} times the noise"
+        return dict([curves.screenful(title, errors)]) | printed
 
 
 KIND = Noise()

@@ -1,6 +1,7 @@
 """What is measured of a noisy trial, and its statistics in each cell."""
 
 from collections.abc import Sequence
+from statistics import mode
 
 import numpy as np
 import pandas as pd
@@ -28,14 +29,20 @@ _QUANTILES = {
     "seconds_median": ("seconds", 0.5),
     "products_median": ("products", 0.5),
 }
-_SHARES = ("precision", "recall")
+SHARES = ("precision", "recall")
 # The oracle's error needs only a few digits.
 _LSQR_TOLERANCE = 1e-9
 
 
-def oracle_error(instance: Instance, noise: Array) -> float:
-    """The relative error of least squares on the true support, which is what it makes of the noise alone."""
+def oracle_error(instance: Instance, noise: Array, basis: Array | None = None) -> float:
+    """The relative error of least squares on the true support, or else on the columns of `basis`."""
     A, support = instance.A, np.flatnonzero(instance.x0)
+    if (len(support) if basis is None else basis.shape[1]) > len(noise):
+        return np.nan
+    if basis is not None:
+        x = basis @ scipy.linalg.lstsq(A @ basis, instance.b, lapack_driver="gelsy", check_finite=False)[0]
+        return float(np.linalg.norm(x - instance.x0) / np.linalg.norm(instance.x0))
+    # On the support, the error is what least squares makes of the noise alone.
     if isinstance(A, np.ndarray):
         fitted = scipy.linalg.lstsq(A[:, support], noise, lapack_driver="gelsy", check_finite=False)[0]
     else:
@@ -70,23 +77,25 @@ def of_answer(instance: Instance, outcome: Row, level: float) -> Row:
 
 def _statistics(sample: Sample) -> Json:
     answered = sample["message"] == ""
-    row: Json = {}
+    row: Json = {"algorithm": mode(sorted(sample["algorithm"][answered]) or [""])}
     for name, (column, level) in _QUANTILES.items():
         values = sample[column] if column == "oracle_error" else sample[column][answered]
         row |= named(name, intervals.quantile(values, level))
-    for name in _SHARES:
+    for name in SHARES:
         row |= named(name, intervals.mean_share(sample[name]))
     return row
 
 
 def with_statistics(cells: pd.DataFrame, ledger: Ledger, keys: Sequence[str]) -> pd.DataFrame:
-    """The counts of `cells`, and each measure with its interval."""
-    columns = list({"message", *_SHARES, *(column for column, _ in _QUANTILES.values())})
+    """The counts of `cells`, each measure with its interval, and the `algorithm` that ran most often."""
+    columns = list({"message", "algorithm", *SHARES, *(column for column, _ in _QUANTILES.values())})
     rows = [
         {**cell, "solver": label, **_statistics(sample)}
         for cell, samples in by_cell(ledger, keys, columns)
         for label, sample in samples.items()
     ]
-    names = [name for measure in (*_QUANTILES, *_SHARES) for name in with_ends(measure)]
-    found = pd.DataFrame(rows, columns=[*keys, *names]).astype(cells.dtypes[list(keys)].to_dict())
+    names = [name for measure in (*_QUANTILES, *SHARES) for name in with_ends(measure)]
+    found = pd.DataFrame(rows, columns=[*keys, *names, "algorithm"]).astype(
+        cells.dtypes[list(keys)].to_dict()
+    )
     return cells.merge(found, how="left", on=list(keys))

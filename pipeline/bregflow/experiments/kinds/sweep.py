@@ -47,7 +47,8 @@ class Sweep(Kind[SweepT]):
 
     def judge(self, spec: SweepT, row: Row, instance: Instance, entry: SolverEntry) -> Row:
         """The outcome of one solver on that instance."""
-        return rows.score(instance, solving.answer(spec, row, instance, entry), spec.success_error)
+        outcome = rows.score(instance, solving.answer(spec, row, instance, entry), spec.success_error)
+        return rows.beside_best_k(row, outcome)
 
     def instance(self, spec: SweepT, row: Row, redraw: rows.Redraw = draw_matrix) -> Instance:
         return rows.restore(row, redraw)

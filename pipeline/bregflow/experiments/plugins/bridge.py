@@ -21,6 +21,7 @@ from bregflow.store.blocks import Row
 
 # Of a call of a plug-in, unless the spec gives `time_limit`.
 _DEFAULT_SECONDS = 60.0
+_ARGUMENTS = {"matrix": ["m", "n", "rng"], "signal": ["k", "rng"], "structure": ["n", "k", "rng"]}
 
 
 class CodeChanged(RunError):
@@ -29,15 +30,18 @@ class CodeChanged(RunError):
 
 def _offered(row: Row) -> Row:
     """What a solver is told, if it has a parameter of that name."""
-    return {name: row.get(name, 0.0) for name in ("k", "domain", "noise_std")} | vars(structure_of(row))
+    return {name: row.get(name, 0.0) for name in ("k", "domain", "noise_std")} | structure_of(row).facts
 
 
 def with_digests(spec: SweepSpec) -> SweepSpec:
     """Record the plug-ins' code. Refuses one that cannot be imported or does not take its arguments."""
-    (matrices, signals), facts = spec.ensembles, tuple(_offered(next(spec.cells())[0]))
+    cell = next(spec.cells())[0]
+    facts, of_structure = tuple(_offered(cell)), ("domain", *structure_of(cell).facts)
     uses = [(entry.method, ["A", "b"], facts, entry.model_extra or {}) for entry in spec.solver]
-    uses += [(name, ["m", "n", "rng"], ("domain",), {}) for name in matrices]
-    uses += [(name, ["k", "rng"], ("domain",), {}) for name in signals]
+    for key, names in spec.ensembles.items():
+        uses += [
+            (name, _ARGUMENTS[key], of_structure if key == "structure" else ("domain",), {}) for name in names
+        ]
     found = {}
     release_host()
     try:
@@ -81,6 +85,12 @@ def draw_matrix(spec: SweepSpec, recipe: Recipe) -> tuple[Any, int]:
 
 def draw_signal(spec: SweepSpec, recipe: Recipe) -> tuple[Array, Array]:
     """The ordered support and the values on it."""
+    if is_plugin(name := recipe.structure_keys.get("structure")):
+        facts = {"domain": recipe.domain} | structure_of(recipe.structure_keys).facts
+        x0 = _call(
+            spec, calls.draw_structured, str(name), recipe.n, recipe.k, recipe.stream("support"), facts
+        )
+        return np.flatnonzero(x0), x0[x0 != 0]
 
     def values(recipe: Recipe, count: int) -> Any:
         return _call(spec, calls.draw_values, recipe.signal, count, recipe.stream("values"), recipe.domain)

@@ -130,6 +130,22 @@ def draw_values(name: str, k: int, generator: np.random.Generator, domain: str) 
     values = _numbers(drawn, (k,), domain == "complex")
     if not values.all():
         raise ValueError("it returned a zero, but must give the k non-zeros")
+    return _in_domain(values, domain)
+
+
+def draw_structured(
+    name: str, n: int, k: int, generator: np.random.Generator, facts: Mapping[str, Any]
+) -> Array:
+    """A whole signal, which may have the `shape` of its spec."""
+    drawn = _function(name)(n, k, generator, **_wanted(name, 3, facts))
+    shape = facts["shape"] if "shape" in facts and np.ndim(drawn) == 2 else (n,)
+    x0 = _numbers(drawn, shape, facts["domain"] == "complex").ravel()
+    if not x0.any():
+        raise ValueError("it returned only zeros, which have no relative error")
+    return _in_domain(x0, facts["domain"])
+
+
+def _in_domain(values: Array, domain: str) -> Array:
     if domain == "nonnegative" and values.min() < 0:
         raise ValueError('it returned a negative value, but domain is "nonnegative"')
     return values.astype(complex) if domain == "complex" else values

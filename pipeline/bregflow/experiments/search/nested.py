@@ -30,7 +30,7 @@ from bregflow.theory import critical_rho
 
 @lru_cache(maxsize=1024)
 def _expected_k(structure: Structure, n: int, m: int, domain: str) -> int:
-    return structure.k(critical_rho(m / n, structure.theory(domain)), m)
+    return structure.k(critical_rho(m / n, structure.theory(domain) or domain), m)
 
 
 def bisect(outcome_at: Callable[[int], Row], top: int, guess: int, step: int = 1) -> Row:
@@ -60,16 +60,23 @@ def _search(steps: Steps, spec: Any, row: Row, entry: SolverEntry, A: Any, check
     top, guess = structure.k(1, m), _expected_k(structure, row["n"], m, row["domain"])
     order, values = bridge.draw_signal(spec, Recipe.of(row | {"k": top}))
 
+    def instance_at(k: int) -> Instance:
+        if structure.is_sparse or not k:
+            return measure(A, checksum, order[:k], values[:k])
+        return measure(A, checksum, *bridge.draw_signal(spec, Recipe.of(row | {"k": k})))
+
     def outcome_at(k: int) -> Row:
-        return steps.judge(spec, row | {"k": k}, measure(A, checksum, order[:k], values[:k]), entry)
+        return steps.judge(spec, row | {"k": k}, instance_at(k), entry)
 
     if spec.judge == "proof":
         outcome = proof.critical(row, A, order, values, guess, spec.store_certificates)
     else:
         outcome = bisect(outcome_at, top, guess, structure.step)
     k, end = outcome["k"], outcome["k_failed"]
-    outcome |= {"rho": structure.rho(k, m), "next_support": order[k:end], "next_values": values[k:end]}
-    return outcome | rows.inputs(measure(A, checksum, order[:k], values[:k]), spec.store_matrices)
+    outcome["rho"] = structure.rho(k, m)
+    if structure.is_sparse:
+        outcome |= {"next_support": order[k:end], "next_values": values[k:end]}
+    return outcome | rows.inputs(instance_at(k), spec.store_matrices)
 
 
 def _curve(ks: Array, sums: pd.DataFrame) -> dict[str, Any]:
@@ -122,13 +129,20 @@ class Nested(Grid):
             curve = _curve(np.arange(structure.step, top + 1, structure.step), sums)
             curves.append(pd.DataFrame(place | curve))
             fit = nested_transition(curve["successes"], tally.unknown(curve), curve["trials"])
-            fit = _stretched(fit, structure.rho(top, place["m"]))
+            fit = _in_rho(fit, structure, top, place["m"])
             fits.append(transitions.row(place, fit, curve["trials"], sums["failures"].sum()))
         cells = tally.described(pd.concat(curves, ignore_index=True) if curves else summed, spec.cell_keys)
+        if spec.problem.along_m:  # The cells of one k have independent instances.
+            asked = {k for each in ledger.specs for k in each["problem"]["k"]}
+            return {"cells": cells, "transition": transitions.fitted(spec, cells[cells["k"].isin(asked)])}
         return {"cells": cells, "transition": transitions.table(fits, column)}
 
 
-def _stretched(fit: Transition, last: float) -> Transition:
-    """A fit that took the largest k for ρ = 1, where that is ρ = `last`."""
-    crossings = {level: Crossing(*np.multiply(last, each)) for level, each in fit.crossings.items()}
-    return Transition(crossings, fit.note, Crossing(*np.multiply(last, fit.width)))
+def _in_rho(fit: Transition, structure: Structure, top: int, m: int) -> Transition:
+    """From a fit in k/top."""
+    crossings = {
+        level: Crossing(*structure.rho(np.multiply(top, k), m)) for level, k in fit.crossings.items()
+    }
+    middle = top * fit.crossings[0.5].estimate
+    slope = top * (structure.rho(middle + 0.5, m) - structure.rho(middle - 0.5, m))
+    return Transition(crossings, fit.note, Crossing(*np.multiply(slope, fit.width)))

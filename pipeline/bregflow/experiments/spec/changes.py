@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from bregflow.experiments.kind import Spec
 from bregflow.experiments.plugins.names import redo_flags
+from bregflow.experiments.spec.curves import CurveSpec
 from bregflow.experiments.spec.sweep import SolverEntry, SolversSpec, SweepSpec
 from bregflow.instances.structures import DEFAULT
 from bregflow.store.nodes import Json
@@ -40,6 +41,8 @@ def redone(old: Spec, labels: Collection[str], new: Spec) -> Spec:
 def _by_place(spec: Spec) -> Json:
     """The values to compare. A place that only one of two specs has is no conflict."""
     places: Json = {"problem.structure": DEFAULT}
+    if isinstance(spec, CurveSpec):
+        places["the pair of axes"] = " and ".join(spec.problem.plane)
     for key, value in spec.as_json().items():
         if key == "solver" and isinstance(spec, SolversSpec):
             places[key] = [entry.pop("label") for entry in value]

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar
 
@@ -10,8 +10,9 @@ from pydantic import BeforeValidator, ConfigDict, Field, ValidationInfo, field_v
 
 from bregflow.experiments.kind import Spec
 from bregflow.experiments.plugins.names import is_plugin, one_of_or_plugin
-from bregflow.experiments.spec.validation import KeyProblem, Section, known_keys, one_of
+from bregflow.experiments.spec.validation import KeyProblem, Section, choose, known_keys, one_of
 from bregflow.instances.matrices import MATRICES
+from bregflow.instances.structures.norms import NORMS
 from bregflow.solvers.options import SolverOptions, option_names
 from bregflow.solvers.registry import METHODS
 from bregflow.store.nodes import LARGEST_INTEGER, Json
@@ -52,10 +53,21 @@ class SolverEntry(Section):
         return self
 
 
+def _with_norm(table: Json) -> Json:
+    try:
+        return table | {key: choose(table[key], NORMS) for key in table.keys() & {"regularizer"}}
+    except ValueError as error:
+        raise KeyProblem("regularizer", str(error)) from None
+
+
 class SweptSolver(SolverEntry):
     """A `[[solver]]` that may be a plug-in, whose other keys are then its keyword arguments."""
 
     method: Annotated[str, one_of_or_plugin(METHODS)] = "auto"
+
+    @classmethod
+    def valid_keys(cls) -> Collection[str]:
+        return [*super().valid_keys(), "regularizer"]
 
     @model_validator(mode="before")
     @classmethod
@@ -67,7 +79,7 @@ class SweptSolver(SolverEntry):
         own = {key: value for key, value in table.items() if str(key).lower() in cls.model_fields}
         named = known_keys(own, cls.model_fields)
         if not is_plugin(named.get("method")):
-            return known_keys(table, cls.valid_keys())
+            return _with_norm(known_keys(table, cls.valid_keys()))
         return named | {key: value for key, value in table.items() if key not in own}
 
     @property
@@ -79,7 +91,7 @@ class SweptSolver(SolverEntry):
         """A method that needs the sparsity will be told each instance's k."""
         if not is_plugin(self.method):
             told: Json = {"sparsity": 1} if METHODS[self.method].needs_sparsity else {}
-            SolverOptions(**told | self.options)
+            SolverOptions(**told | {key: v for key, v in self.options.items() if key != "regularizer"})
         return self
 
 
@@ -155,14 +167,14 @@ class SweepSpec(SolversSpec[SweptSolver]):
         return self.time_limit
 
     @property
-    def ensembles(self) -> tuple[Sequence[str], Sequence[str]]:
-        """The names of matrices and of signals that may be plug-ins."""
-        return (), ()
+    def ensembles(self) -> dict[str, list[str]]:
+        """The names that may be plug-ins, by their key of `[problem]`."""
+        return {}
 
     @property
     def plugins(self) -> dict[str, str]:
         """Their names, by the label of their solver. An ensemble's label is its name."""
-        ensembles = {name: name for names in self.ensembles for name in names}
+        ensembles = {name: name for names in self.ensembles.values() for name in names}
         named = ensembles | {entry.label: entry.method for entry in self.solver}
         return {label: name for label, name in named.items() if is_plugin(name)}
 

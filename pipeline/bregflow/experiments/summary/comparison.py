@@ -98,4 +98,5 @@ def printed(tables: Tables) -> pd.DataFrame:
     """A line for each solver."""
     totals = tables["cells"].groupby("solver", as_index=False)[["trials", "successes"]].sum()
     wins = tables["fastest"]["solver"].value_counts()
+    totals = totals.rename(columns={"successes": "stable"}) if "snr_db" in tables["cells"] else totals
     return totals.assign(cells_where_fastest=totals["solver"].map(wins).fillna(0).astype(int))

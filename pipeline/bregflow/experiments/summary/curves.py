@@ -6,43 +6,73 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bregflow.experiments.plugins.names import is_plugin
 from bregflow.experiments.search import search_of
-from bregflow.experiments.spec.curves import Axes, CurveSpec
+from bregflow.experiments.spec.axes import Axes
+from bregflow.experiments.spec.curves import CurveSpec
 from bregflow.experiments.summary import comparison, transitions
+from bregflow.experiments.summary.prediction import predicted_m, predicted_rho, whose
+from bregflow.experiments.trials.rows import TAIL_FACTOR
+from bregflow.instances.structures import structure_of
 from bregflow.store.ledger import Ledger
 from bregflow.store.summary import Tables
 
 if TYPE_CHECKING:
     import xarray
 
-# These stay dimensions even with one value. Other axes with one value become scalar coordinates.
-_DIMENSIONS = ("solver", "snr_db", "delta", "rho")
+# These axes stay dimensions even with one value. Others with one value become scalar coordinates.
+_DIMENSIONS = ("solver", "snr_db", "delta", "rho", "m", "k")
 # The axis of a nested search that was given none.
 _HUNDREDTHS = [step / 100 for step in range(1, 101)]
+# More than a screenful is left to `bregflow export`.
+_MOST_PRINTED_CELLS = 40
+# A dataset holds numbers only.
+_WORDS = ["note", "regularizer", "algorithm"]
+
+
+def _with_regularizers(tables: Tables, specs: Sequence[CurveSpec]) -> None:
+    """Where any solver names its regularizer, the tables say which each had."""
+    entries = (entry for spec in specs for entry in spec.solver if not is_plugin(entry.method))
+    if named := {e.label: e.options["regularizer"] for e in entries if "regularizer" in e.options}:
+        own = structure_of(specs[0].problem.structure_keys).norm
+        for table in tables.values():
+            table.insert(1, "regularizer", table["solver"].map(named).fillna(own))
 
 
 def tables(spec: CurveSpec, ledger: Ledger) -> Tables:
     found, specs = search_of(spec).curves(spec, ledger), ledger.specs or [spec.as_json()]
+    _with_regularizers(found, [type(spec).model_validate(each) for each in specs])
+    cells, transition, structure = (
+        found["cells"],
+        found["transition"],
+        structure_of(spec.problem.structure_keys),
+    )
+    predict = predicted_m if "m50" in transition else predicted_rho
+    transition["theory"] = np.array([predict(row) for row in transition.to_dict("records")], float)
+    if structure.best_k_error(1, 1) is not None:
+        best = [structure.best_k_error(n, k) for n, k in zip(cells["n"], cells["k"], strict=True)]
+        cells.insert(cells.columns.get_loc("error_geometric_mean") + 1, "best_k_error", np.array(best, float))
     labels = list(dict.fromkeys(entry["label"] for each in specs for entry in each["solver"]))
     if len(labels) > 1:
         found |= comparison.tables(ledger, spec.cell_keys, labels, spec.search == "nested")
-    if len({n for each in specs for n in each["problem"]["n"]}) > 1:
-        found["scaling"] = transitions.scaling(specs, found["transition"], spec.cell_keys)
+    several = len({n for each in specs for n in each["problem"]["n"]}) > 1
+    if several and spec.problem.plane == ("delta", "rho"):
+        found["scaling"] = transitions.scaling(specs, transition, spec.cell_keys)
     return found
 
 
 def _on_axes(problems: Sequence[Axes], table: pd.DataFrame) -> "xarray.Dataset":
-    """Index a table by solver and by the δ, ρ and other values of `problems`, with NaN where it has no row.
+    """Index a table by solver and by the axes of `problems`, with NaN where it has no row.
 
-    A table without k, such as that of transitions, gets no ρ axis.
+    One of transitions has no axis for the size that they were fitted along.
     """
-    ignored = [] if "k" in table else ["k", "rho"]
-    grids = (each.points([1.0] if ignored else each.rho or _HUNDREDTHS) for each in problems)
+    ignored = ["k", "rho"] * ("k" not in table) + ["m", "delta"] * ("m" not in table)
+    grids = (each.points(rho=[] if ignored else each.rho or _HUNDREDTHS) for each in problems)
     points = pd.DataFrame(cell | point for each in grids for point, cell in each)
-    points = points.drop(columns=ignored).drop_duplicates()
-    axes = [name for name, _ in problems[0] if name in points]
+    points = points.drop(columns=ignored, errors="ignore").drop_duplicates()
+    axes = [name for name in (*problems[0].axes, *problems[0].structure_keys) if name in points]
     # The table's own δ and ρ are m/n and k/m, which differ by rounding from those asked for.
-    numbers = table.drop(columns=["delta", "rho", "note"], errors="ignore")
+    numbers = table.drop(columns=["delta", "rho", *_WORDS], errors="ignore")
     joined = points.merge(numbers, on=[name for name in points if name in numbers])
     laid: xarray.Dataset = joined.set_index(["solver", *axes]).sort_index().to_xarray()
     laid = laid.assign_coords({name: laid[name].to_numpy() for name in laid.dims})
@@ -50,12 +80,15 @@ def _on_axes(problems: Sequence[Axes], table: pd.DataFrame) -> "xarray.Dataset":
 
 
 def dataset(specs: Sequence[CurveSpec], tables: Tables) -> "xarray.Dataset":
-    problems, cells = [spec.problem for spec in specs], tables["cells"]
-    if specs[0].search == "adaptive":
-        problems = [each.model_copy(update={"rho": cells["rho"].unique().tolist()}) for each in problems]
-    curves = _on_axes(problems, tables["transition"]).drop_vars(["m", "trials"])
-    curves = curves.rename(lower="rho50_lower", upper="rho50_upper")
-    return _on_axes(problems, cells).merge(curves, join="exact", compat="equals")
+    problems, cells, transition = [spec.problem for spec in specs], tables["cells"], tables["transition"]
+    if specs[0].search == "adaptive":  # It chose the values of an axis itself.
+        axis = "m" if "m50" in transition else problems[0].plane[1]
+        chosen = {axis: cells[axis].unique().tolist()} | ({"delta": []} if axis == "m" else {})
+        problems = [each.model_copy(update=chosen) for each in problems]
+    curves, middle = _on_axes(problems, transition), "m50" if "m50" in transition else "rho50"
+    curves = curves.drop_vars([name for name in ("m", "trials") if name in curves.data_vars])
+    curves = curves.rename(lower=f"{middle}_lower", upper=f"{middle}_upper")
+    return _on_axes(problems, cells).merge(curves, join="outer", compat="equals")
 
 
 def varied(spec: CurveSpec, table: pd.DataFrame) -> list[str]:
@@ -64,14 +97,32 @@ def varied(spec: CurveSpec, table: pd.DataFrame) -> list[str]:
     return [name for name in names if table[name].nunique() > 1 or name == "snr_db"]
 
 
+def screenful(title: str, cells: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+    """Evenly spaced rows of a long table, under a title that says so."""
+    if len(cells) <= _MOST_PRINTED_CELLS:
+        return title, cells
+    rows = np.linspace(0, len(cells) - 1, _MOST_PRINTED_CELLS).round().astype(int)
+    return f"{title} ({len(rows)} of {len(cells):,} cells; export `cells` for all)", cells.iloc[rows]
+
+
 def printed(spec: CurveSpec, tables: Tables, title: str = "Where half the trials succeed") -> Tables:
-    curves = tables["transition"]
-    curves = curves.assign(difference=curves["rho50"] - curves["theory"])
-    shown = [*varied(spec, curves), "delta", "rho50", "lower", "upper", "theory"]
-    shown += ["minimax" if "minimax" in curves else "difference"]
+    curves, cells, (across, _) = tables["transition"], tables["cells"], spec.problem.plane
+    along_m, structure = "m50" in curves, structure_of(spec.problem.structure_keys)
+    middle = "m50" if along_m else "rho50"
+    curves = curves.assign(difference=curves[middle] - curves["theory"])
+    shown = [*varied(spec, curves), "k" if along_m else across, middle, "lower", "upper"]
+    meaning = "m50 in measurements" if along_m else "rho = " + structure.rho_means.partition("= ")[2]
+    title = f"{title} ({meaning}, with its 95% interval)"
+    if curves["theory"].notna().any():
+        shown += ["theory", "minimax" if "minimax" in curves else "difference"]
+        title += f"; theory: {whose(curves)}"
     shown += ["trials"] * (spec.search == "adaptive")
     shown += [name for name in ("unresolved", "note") if np.any(curves[name].astype(bool))]
-    found = {f"{title} (rho = k/m, with its 95% interval)": curves[shown]}
+    found = {title: curves[shown]}
+    if "best_k_error" in cells and "snr_db" not in cells and spec.search == "grid":
+        shown = [*varied(spec, cells), "m", "k", "error_geometric_mean", "best_k_error", "probability"]
+        errors = f"Errors, and how often they are within {TAIL_FACTOR:g} times that of the best k terms"
+        found = dict([screenful(errors, cells[shown])]) | found
     if (scaling := tables.get("scaling")) is not None:
         shown = [name for name in varied(spec, scaling) if name != "n"]
         shown += ["delta", "n", "offset", "width", "offset_exponent", "width_exponent"]

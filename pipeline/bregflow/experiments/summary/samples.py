@@ -38,6 +38,7 @@ def by_cell(
     @lru_cache(maxsize=_OPEN_BLOCKS)
     def block(id_: str) -> Sample:
         frame = read_frame(ledger.store, ledger.whole[id_])
+        frame = frame if "algorithm" in frame else frame.assign(algorithm="")  # from version 0.1.0
         return {name: frame[name].to_numpy(copy=True) for name in columns}
 
     def sample(parts: Sequence[tuple[str, slice]]) -> Sample:

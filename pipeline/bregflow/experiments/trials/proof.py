@@ -25,7 +25,7 @@ SUCCESS, FAILURE = "success_certificate", "failure_certificate"
 def l1_norm(row: Row) -> L1 | None:
     """The regularizer of a row's signals, if it is one that proofs are about."""
     J = structure_of(row).regularizer(row["domain"]) or L1()
-    return J if isinstance(J, L1) else None
+    return J if isinstance(J, L1) and structure_of(row).is_sparse else None
 
 
 def _is_nonnegative(row: Row) -> bool:

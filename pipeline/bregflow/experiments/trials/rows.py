@@ -11,10 +11,15 @@ from bregflow.experiments.plugins.host import CallFailed
 from bregflow.experiments.plugins.names import is_plugin
 from bregflow.instances.instance import Instance, draw_matrix, scatter
 from bregflow.instances.recipe import Recipe
+from bregflow.instances.structures import structure_of
 from bregflow.store.blocks import Row
 
 # The statuses of a trial that is judged by proof, with a certificate and without.
 PROVED, UNDECIDED = "proved", "undecided"
+# A method that keeps k terms cannot beat the best k, so it is allowed this multiple of their error.
+TAIL_FACTOR = 2.0
+# Whatever the noise or the tail, a success explains half the signal's energy. Answering zero has error 1.
+LARGEST_USEFUL_ERROR = 0.5**0.5
 # Enough of an exception to recognise it.
 _LONGEST_MESSAGE = 300
 # It has every column, so that all blocks have the same.
@@ -47,6 +52,14 @@ def score(instance: Instance, answer: Answer, success_error: float) -> Row:
         "x_support": support,
         "x_values": answer.x[support],
     }
+
+
+def beside_best_k(row: Row, outcome: Row) -> Row:
+    """A signal with a tail is never recovered exactly, so success is an error near the best k terms'."""
+    if (best := structure_of(row).best_k_error(row["n"], row["k"])) is None:
+        return outcome
+    near = outcome["error"] <= min(TAIL_FACTOR * best, LARGEST_USEFUL_ERROR)
+    return outcome | {"success": bool(outcome["success"] or near), "best_k_error": best}
 
 
 def undrawn(error: CallFailed) -> Row:

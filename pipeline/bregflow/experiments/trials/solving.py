@@ -14,29 +14,33 @@ from bregflow.experiments.spec.sweep import SolverEntry, SweepSpec
 from bregflow.instances.instance import Instance, draw
 from bregflow.instances.recipe import Recipe
 from bregflow.instances.structures import structure_of
+from bregflow.instances.structures.norms import NEEDS
 from bregflow.solvers.registry import METHODS
 from bregflow.store.blocks import Row
 from bregflow.store.nodes import Json
 
 # Warming up solves an easy and a hard problem of about this size, with δ = ½, to reach most kernels.
-_SMALL_N, _SMALL_RHOS = 64, (0.1, 0.75)
+_SMALL_N, _SMALL_ROWS, _SMALL_RHOS = 64, 8, (0.1, 0.75)
+_STAND_INS = {"matrix": "gaussian", "signal": "gaussian", "structure": "custom"}
 # The papers' methods can take seconds over the hard one, and have reached their kernels long before.
 _WARM_UP_ITERATIONS = 20
 
 
 def options(entry: SolverEntry, row: Row) -> Json:
     """The keywords of `solve`: what is known of the instance, unless the entry says otherwise."""
-    regularizer, noise_std = structure_of(row).regularizer(row["domain"]), row.get("noise_std") or None
-    told = {"regularizer": regularizer, "noise_std": noise_std}
-    return told | ({"sparsity": row["k"]} if METHODS[entry.method].needs_sparsity else {}) | entry.options
+    given, told = entry.options, {"noise_std": row.get("noise_std") or None}
+    given["regularizer"] = structure_of(row).regularizer(row["domain"], given.get("regularizer", ""))
+    return told | ({"sparsity": row["k"]} if METHODS[entry.method].needs_sparsity else {}) | given
 
 
 def small_cells(cell: Row) -> Iterator[Row]:
     """Cells like this one that take no time, and need no plug-in."""
-    structure = structure_of(cell)
-    names = {name: "gaussian" for name in ("matrix", "signal") if is_plugin(cell[name])}
-    m = structure.step * math.ceil(_SMALL_N / 2 / structure.step)
-    return (cell | names | {"seed": 0, "n": 2 * m, "m": m, "k": structure.k(rho, m)} for rho in _SMALL_RHOS)
+    step = math.lcm(structure_of(cell).step, _SMALL_ROWS // 2)
+    m = step * math.ceil(_SMALL_N / 2 / step)
+    small = cell | {"seed": 0, "n": 2 * m, "m": m}
+    small |= {key: name for key, name in _STAND_INS.items() if is_plugin(cell.get(key))}
+    small |= {"shape": f"{_SMALL_ROWS}x{2 * m // _SMALL_ROWS}"} if "shape" in cell else {}
+    return (small | {"k": structure_of(small).k(rho, m)} for rho in _SMALL_RHOS)
 
 
 def briefly(entry: SolverEntry) -> SolverEntry:
@@ -52,10 +56,17 @@ def refuse_unfit(entries: Sequence[SolverEntry], cell: Row) -> None:
     keys = " and ".join(f'{key} = "{cell[key]}"' for key in ("domain", "structure") if key in cell)
     for entry in entries:
         if not is_plugin(entry.method) and entry.options != {"method": "auto"}:
+            if (needed := NEEDS.get(norm := entry.options.get("regularizer", ""))) and needed not in cell:
+                raise InputError(
+                    f'solver {entry.label!r}: regularizer = "{norm}" needs a structure with {needed}'
+                )
             given = options(entry, row)
             given |= {"noise_std": 1.0} if given["noise_std"] == "auto" else {}
             if cause := solve_built_in(A, b, given).message.removeprefix("InputError: "):
-                raise InputError(f"solver {entry.label!r} cannot run with {keys}: {cause}")
+                hint = '; to ignore the structure, give it regularizer = "l1"' * (
+                    (norm or structure_of(cell).norm) != "l1"
+                )
+                raise InputError(f"solver {entry.label!r} cannot run with {keys}: {cause}{hint}")
 
 
 def answer(spec: SweepSpec, row: Row, instance: Instance, entry: SolverEntry) -> Answer:

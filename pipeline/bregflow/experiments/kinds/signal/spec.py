@@ -9,7 +9,7 @@ from typing import Annotated, ClassVar, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from bregflow.errors import InputError
-from bregflow.experiments.spec.curves import MOST_CELLS
+from bregflow.experiments.spec.axes import MOST_CELLS
 from bregflow.experiments.spec.sweep import Fraction, SolverEntry, SolversSpec
 from bregflow.experiments.spec.validation import AXIS, KeyProblem, Section, one_of
 from bregflow.files import ReadOptions
