@@ -26,6 +26,8 @@ _PIECEWISE_PRODUCTS, _PIECE = 2, 1 << 15
 _SAFE_SQUARES = (1e-280, 1e280)
 # The most entries that a batch of vectors, or a matrix built from an operator, may hold: 128 MB.
 MAX_ENTRIES = 1 << 24
+# Transforms take a batch of this size several times faster than one that is far beyond the cache.
+_BATCH_ENTRIES = 1 << 19
 
 
 class Matrix(Operator):
@@ -109,7 +111,7 @@ class Matrix(Operator):
         if sparse.issparse(self.raw):
             return np.asarray(self.by_columns[:, indices].toarray())
         m, n = self.shape
-        batches = np.array_split(indices, 1 + len(indices) * max(m, n) // MAX_ENTRIES)
+        batches = np.array_split(indices, 1 + len(indices) // max(_BATCH_ENTRIES // max(m, n), 2))
         return np.concatenate([self.forward(1.0 * (batch[:, None] == np.arange(n))) for batch in batches]).T
 
     def toarray(self) -> Array:
