@@ -1,6 +1,7 @@
 """Every operator against the dense matrix that its documentation names."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pylops
@@ -250,3 +251,25 @@ def test_the_sparse_gradient_and_poisson_solver_agree_with_the_operator():
 def test_a_bad_argument_is_named(build, message):
     with pytest.raises(bregflow.InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    ("shape", "name", "level"),
+    [((48,), "db4", 4), ((8, 24), "haar", 3), ((16, 8), "sym5", 2), ((4, 8, 12), "coif1", 2)],
+)
+def test_the_compiled_wavelet_transform_is_that_of_pywavelets(shape, name, level):
+    x = np.random.default_rng(0).standard_normal((2, *shape))
+    with warnings.catch_warnings(action="ignore"):
+        levels = [pywt.wavedecn(each, name, "periodization", level) for each in x]
+    W, expected = ops.Wavelet(shape, name, level), np.array([pywt.ravel_coeffs(each)[0] for each in levels])
+    np.testing.assert_allclose(W.forward(x.reshape(2, -1)), expected, atol=1e-13)
+    np.testing.assert_allclose(W.backward(expected), x.reshape(2, -1), atol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(9,), (10,), (6, 8), (5, 7), (3, 4, 2)])
+def test_the_fourier_transform_of_real_vectors_agrees_with_the_complex_one(shape):
+    random = np.random.default_rng(0)
+    A = ops.PartialFourier(shape, random.permutation(np.prod(shape))[2:])
+    x, y = random.standard_normal(A.shape[1]), random.standard_normal(2 * A.shape[0]).view(complex)
+    np.testing.assert_allclose(A.for_real_vectors().forward(x), A.forward(x), atol=1e-13)
+    np.testing.assert_allclose(A.for_real_vectors().backward(y), A.backward(y).real, atol=1e-13)

@@ -35,6 +35,10 @@ class Operator(LinearOperator):  # type: ignore[misc]
         """Aᴴy, from shape (..., m) to (..., n)."""
         raise NotImplementedError
 
+    def for_real_vectors(self) -> "Operator":
+        """An operator that agrees with this one on real x, and in the real part of Aᴴy. It may be faster."""
+        return self
+
     def toarray(self) -> Array:
         """The dense matrix."""
         m, n = self.shape

@@ -23,25 +23,29 @@ class Differences(GridOperator):
         grid = signal_shape(n)
         super().__init__(grid, len(grid) * math.prod(grid))
         self._pairs = [(along(axis, None, -1), along(axis, 1, None)) for axis in self._axes]
+        self._strides = [math.prod(grid[axis + 1 :]) for axis in range(len(grid))]
         waves = np.ix_(*(4 * np.sin(np.pi * np.arange(side) / (2 * side)) ** 2 for side in grid))
         self.eigenvalues = np.asarray(sum(waves))
         """The eigenvalues of DᴴD, whose eigenvectors are the DCT's."""
 
     def forward(self, x: Array) -> Array:
         image = self._unflatten(x)
-        slopes = np.zeros((len(self.grid), *image.shape), x.dtype)
-        for slope, (here, ahead) in zip(slopes, self._pairs, strict=True):
-            np.subtract(image[ahead], image[here], out=slope[here])
+        slopes = np.empty((len(self.grid), *image.shape), x.dtype)
+        for axis, slope, stride in zip(self._axes, slopes, self._strides, strict=True):
+            # One long subtraction is quicker than one for each row, and only the edge needs putting right.
+            np.subtract(x[..., stride:], x[..., :-stride], out=slope.reshape(x.shape)[..., :-stride])
+            slope[along(axis, -1, None)] = 0
         return slopes.ravel() if x.ndim == 1 else np.concatenate(list(self._flatten(slopes)), axis=-1)
 
     def backward(self, y: Array) -> Array:
         n = self.shape[1]
-        image = np.zeros(y.shape[:-1] + self.grid, y.dtype)
-        for axis, (here, ahead) in enumerate(self._pairs):
-            slope = self._unflatten(y[..., axis * n : (axis + 1) * n])[here]
-            image[here] -= slope
-            image[ahead] += slope
-        return self._flatten(image)
+        x = np.zeros((*y.shape[:-1], n), y.dtype)
+        for count, (axis, stride) in enumerate(zip(self._axes, self._strides, strict=True)):
+            slope = y[..., count * n : (count + 1) * n].copy()
+            self._unflatten(slope)[along(axis, -1, None)] = 0
+            x -= slope
+            x[..., stride:] += slope[..., :-stride]
+        return x
 
     def tosparse(self) -> Any:
         """The sparse matrix."""

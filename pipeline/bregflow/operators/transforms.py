@@ -13,6 +13,7 @@ from scipy import fft, linalg
 
 from bregflow.arrays import Array
 from bregflow.errors import InputError
+from bregflow.operators.base import GridOperator, Operator
 from bregflow.operators.sampling import RowSelection
 
 # Butterflies of this size run as matrix products, several times faster than passes of size two.
@@ -51,6 +52,36 @@ class PartialFourier(RowSelection):
         if len(self.grid) == 1:
             return np.asarray(fft.ifft(coefficients, norm="ortho", overwrite_x=True))
         return np.asarray(fft.ifftn(coefficients, axes=self._axes, norm="ortho", overwrite_x=True))
+
+    def for_real_vectors(self) -> Operator:
+        return _RealFourier(self.grid, self.rows) if type(self) is PartialFourier else self
+
+
+class _RealFourier(GridOperator):
+    """The same rows for one real vector, through the half of its spectrum that the other half mirrors."""
+
+    def __init__(self, grid: tuple[int, ...], rows: Array) -> None:
+        super().__init__(grid, len(rows), np.complex128)
+        self._half = (*grid[:-1], grid[-1] // 2 + 1)
+        frequencies = np.array(np.unravel_index(rows, grid))
+        self._sides = []
+        for side in frequencies, -frequencies % np.array(grid)[:, None]:
+            held = np.flatnonzero(side[-1] < self._half[-1])
+            self._sides.append((held, np.ravel_multi_index(tuple(side[:, held]), self._half)))
+
+    def forward(self, x: Array) -> Array:
+        spectrum = fft.rfftn(x.reshape(self.grid), norm="ortho").ravel()
+        (direct, places), (mirrored, mirrors) = self._sides
+        y = np.empty(self.shape[0], spectrum.dtype)
+        y[mirrored], y[direct] = spectrum[mirrors].conj(), spectrum[places]
+        return y
+
+    def backward(self, y: Array) -> Array:
+        spectrum = np.zeros(self._half, y.dtype)
+        (direct, places), (mirrored, mirrors) = self._sides
+        spectrum.ravel()[places] = y[direct] / 2
+        spectrum.ravel()[mirrors] += y[mirrored].conj() / 2
+        return np.asarray(fft.irfftn(spectrum, self.grid, norm="ortho", overwrite_x=True)).ravel()
 
 
 class PartialHadamard(RowSelection):

@@ -86,35 +86,43 @@ class Wavelet(GridOperator):
         self.level = _levels(grid, _orthogonal_filters(wavelet).shape[1], level)
         self._bank = FilterBank(grid, wavelet, self.level) if undecimated else None
         super().__init__(grid, self._bank.shape[0] if self._bank else math.prod(grid))
-        # PyWavelets' names for the bands of one level, the approximation first.
-        self._keys = ["".join(letters) for letters in product("ad", repeat=len(grid))]
+        self._filters = 2**0.5 * np.ascontiguousarray(_orthogonal_filters(wavelet)[:, ::-1])
+        # For each level and axis, the length of a band along that axis, and its size along those after it.
+        self._passes = [
+            [(side, math.prod(band[axis + 1 :])) for axis, side in enumerate(band)]
+            for band in ([side >> j for side in grid] for j in range(1, self.level + 1))
+        ]
 
     def forward(self, x: Array) -> Array:
-        import pywt
-
         if self._bank:
             return self._bank.forward(x)
-        coarse, details = self._unflatten(x), list[Array]()
-        # One level at a time, since `wavedecn` warns of edge effects that periodic edges do not have.
-        for _ in range(self.level):
-            bands = pywt.dwtn(coarse, self.wavelet, "periodization", self._axes)
-            coarse, *finest = (bands[key] for key in self._keys)
-            details = finest + details
-        return np.concatenate([self._flatten(band) for band in (coarse, *details)], axis=-1)
+        from bregflow.operators.decimation import split  # Imports Numba.
+
+        coarse = np.require(x, np.promote_types(x.dtype, np.float32), "CW").reshape(-1, self.shape[1])
+        y, filters = np.empty_like(coarse), self._filters.astype(coarse.real.dtype)
+        for passes in self._passes:
+            size = math.prod(passes[0])
+            for half, inner in reversed(passes):
+                coarse = split(coarse.reshape(-1, 2 * half, inner), filters)
+            bands = coarse.reshape(2 ** len(passes), len(y), size)
+            coarse = bands[0]
+            y.reshape(len(y), -1, size)[:, : len(bands)] = bands.swapaxes(0, 1)
+        return y.reshape(x.shape)
 
     def backward(self, y: Array) -> Array:
-        import pywt
-
         if self._bank:
             return self._bank.backward(y)
-        shape = tuple(side >> self.level for side in self.grid)
-        x = y[..., : math.prod(shape)].reshape(y.shape[:-1] + shape)
-        for _ in range(self.level):
-            size = math.prod(x.shape[y.ndim - 1 :])
-            details = [y[..., k * size : (k + 1) * size].reshape(x.shape) for k in range(1, len(self._keys))]
-            bands = dict(zip(self._keys, [x, *details], strict=True))
-            x = pywt.idwtn(bands, self.wavelet, "periodization", self._axes)
-        return self._flatten(x)
+        from bregflow.operators.decimation import merge
+
+        x = np.array(y, np.promote_types(y.dtype, np.float32), order="C").reshape(-1, self.shape[1])
+        filters = self._filters.astype(x.real.dtype)
+        for passes in reversed(self._passes):
+            bands = x.reshape(len(x), -1, math.prod(passes[0]))[:, : 2 ** len(passes)]
+            bands = np.ascontiguousarray(bands.swapaxes(0, 1))
+            for half, inner in passes:
+                bands = merge(bands.reshape(2, -1, half, inner), filters)
+            x[:, : bands.size // len(x)] = bands.reshape(len(x), -1)
+        return x.reshape(y.shape)
 
 
 def _orthogonal_filters(name: str) -> Array:
