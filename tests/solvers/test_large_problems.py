@@ -109,3 +109,15 @@ def test_a_long_solve_keeps_calling_back_and_logs_its_gap(monkeypatch, caplog):
     assert np.diff([0, *(progress.iteration for progress in seen), result.iterations]).max() <= 10
     gaps = [float(line.split("gap ")[1]) for line in caplog.messages if "gap" in line]
     assert gaps[-1] < gaps[0] / 10
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e-30])
+def test_total_variation_of_a_large_image_leaves_single_precision_for_its_last_digits(unit):
+    image = np.zeros((66, 70))
+    image[10:40, 20:50], image[30:60, 5:30] = unit, 2 * unit
+    seen = np.fft.fft2(np.random.default_rng(0).standard_normal(image.shape)).real > 50
+    seen[0, 0] = True
+    A = bregflow.operators.PartialFourier(image.shape, seen)
+    result = bregflow.solve(A, A @ image.ravel(), regularizer=bregflow.TotalVariation(image.shape))
+    assert result.certified
+    np.testing.assert_allclose(result.x / unit, image.ravel() / unit, atol=1e-7)
