@@ -4,6 +4,9 @@ If a support is recovered then so is each part of it, so success is monotone in 
 narrowed.
 """
 
+from bisect import bisect_left
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +18,8 @@ from bregflow.solvers.proof.reduced_matrix import ReducedMatrix
 
 # Rounds of a search that give its margin closely enough to steer by.
 _STEERING_ROUNDS = 3
-# The critical k scatters by about half its root, so this many roots below the guess nearly always succeed.
-_SAFETY = 1.4
+# In roots of the guess: how far from it the critical k mostly is, and how far below it hardly ever.
+_SCATTER, _SAFETY = 0.7, 1.4
 _FEWEST_SHARED = 25
 
 
@@ -38,6 +41,26 @@ def critical_sparsity(prover: Prover, order: Array, signs: Array, guess: int | N
     return (guess and _on_reduced_matrix(prover, order, signs, guess)) or _bracketed(
         prover, order, signs, guess
     )
+
+
+def by_bisection(decide: Callable[[int], Decision], top: int, guess: int) -> Critical:
+    """The same for any decisions about 1 to `top` that are monotone."""
+    ends = {0: Decision(Verdict.SUCCESS), top + 1: Decision(Verdict.FAILURE)}
+    at = cache(lambda k: ends.get(k) or decide(k))
+
+    def first(is_past: Callable[[int], bool], low: int, high: int) -> int:
+        """Between two likely ends, or else beyond them."""
+        places = range(top + 1)
+        k = bisect_left(places, True, low, high, key=is_past)
+        if k == low and is_past(low - 1):
+            return bisect_left(places, True, 1, low, key=is_past)
+        return k if is_past(k) else bisect_left(places, True, high, key=is_past)
+
+    guess, reach = min(max(guess, 1), top), round(_SCATTER * guess**0.5)
+    likely = max(guess - reach, 1), min(guess + reach, top)
+    low = first(lambda k: at(k).verdict is not Verdict.SUCCESS, *likely)
+    high = first(lambda k: at(k).verdict is Verdict.FAILURE, low, low)
+    return Critical(low - 1, high, at(low - 1).certificate, at(high).certificate)
 
 
 def _on_reduced_matrix(prover: Prover, order: Array, signs: Array, guess: int) -> Critical | None:

@@ -29,17 +29,17 @@ from bregflow.solvers.core.result import Solution
 from bregflow.solvers.proof.null_space import NullSpace
 
 # The strict inequalities hold by at least this much, relative to 1 and to ‖h‖₁.
-_MARGIN = 1e-9
+MARGIN = 1e-9
 # The equalities of a success certificate hold to this.
-_ACCURACY = 1e-12
+ACCURACY = 1e-12
 # The exact solver takes over after so many rounds, and more where its factorisations cost more.
 _ROUNDS, _ROWS_PER_ROUND = 10, 20
 # It takes over at once when the margin's estimate has settled, after so many rounds, at less than this.
 _SETTLED, _KNIFE_EDGE = 5, 1.5e-3
 # It lowers the weights off the support by this fraction.
-_DISCOUNT = 1e-7
+DISCOUNT = 1e-7
 # A solution nearer than this to the signal is the signal.
-_MOVED = 1e-4
+MOVED = 1e-4
 
 
 class Verdict(StrEnum):
@@ -62,11 +62,11 @@ class Prover:
     ) -> None:
         given = Matrix(A if isinstance(A, np.ndarray) or sparse.issparse(A) else as_operator(A))
         zero = np.zeros(A.shape[0], complex if complex_ else given.dtype)
-        self._balanced = balanced_matrix(Problem(given, zero, L1(), _ACCURACY))
+        self._balanced = balanced_matrix(Problem(given, zero, L1(), ACCURACY))
         weights = np.ones(A.shape[1]) * weights * self._balanced.columns
         self._unit, self._given = float(weights[-1]), given
         J = L1(weights / self._unit, nonnegative)
-        self.problem = Problem(taken_as_balanced(self._balanced.A), zero, J, _ACCURACY)
+        self.problem = Problem(taken_as_balanced(self._balanced.A), zero, J, ACCURACY)
         self.monitor = Monitor(self.problem)
         self._null_space = NullSpace(self.problem.A)
 
@@ -111,7 +111,7 @@ class Prover:
             if slow and search.rounds >= _SETTLED and pivots.suits(problem.A):
                 break
         h, y = self._solve_discounted(search)
-        decision = self.failure(search, h) if length(h) > _MOVED else self.success(search, support(), y)
+        decision = self.failure(search, h) if length(h) > MOVED else self.success(search, support(), y)
         return decision or Decision(Verdict.UNDECIDED)
 
     def independent(self, indices: Array) -> Support | None:
@@ -127,10 +127,10 @@ class Prover:
     def success(self, search: DualSearch, support: Support | None, guess: Array) -> Decision | None:
         """The certificate nearest to a guess at y, if it is one."""
         problem = self.problem
-        y = support.pin(guess.astype(problem.A.dtype), search.target, _ACCURACY) if support else None
+        y = support.pin(guess.astype(problem.A.dtype), search.target, ACCURACY) if support else None
         if y is None:
             return None
-        inside = problem.correlation(problem.A.backward(y)) <= problem.weights * (1 - _MARGIN)
+        inside = problem.correlation(problem.A.backward(y)) <= problem.weights * (1 - MARGIN)
         inside[search.indices] = True
         return Decision(Verdict.SUCCESS, self._unit * self._balanced.rows * y) if inside.all() else None
 
@@ -142,7 +142,7 @@ class Prover:
         h = space.nearest(guess.astype(problem.A.dtype))
         if h is None or (problem.traits.nonnegative and (np.delete(h, search.indices) < 0).any()):
             return None
-        if not search.slope(h) < -_MARGIN * float(problem.weights @ np.abs(h)):
+        if not search.slope(h) < -MARGIN * float(problem.weights @ np.abs(h)):
             return None
         h = self._balanced.columns * h
         return Decision(Verdict.FAILURE, h / length(h))
@@ -154,7 +154,7 @@ class Prover:
         """
         problem, x = self.problem, self.problem.zero()
         x[search.indices] = np.sign(search.target)
-        weights = np.where(x != 0, problem.weights, problem.weights * (1 - _DISCOUNT))
+        weights = np.where(x != 0, problem.weights, problem.weights * (1 - DISCOUNT))
         discounted = Problem(problem.A, problem.A.forward(x), L1(weights, problem.traits.nonnegative), 1e-9)
         monitor = Monitor(discounted)
         if pivots.suits(problem.A) and discounted.b.any():

@@ -37,7 +37,7 @@ class ReducedMatrix:
         size, entry = length(fixed) or 1.0, (len(rows) / len(fixed)) ** 0.5
         self.matrix = np.zeros((len(rows) + 1, len(fixed) + 1), columns.dtype, order="F")
         self.matrix[0, 0], self.matrix[0, 1:], self.matrix[1:, 1:] = entry, fixed / size, rows
-        self.first_weight = entry * size
+        self.first_weight, self.fixed_length = entry * size, size
 
     def dual_vector(self, y: Array) -> Array:
         z = solve_triangular(self._L, y[1:] - self._within, lower=True, trans="C", check_finite=False)
