@@ -80,3 +80,58 @@ def test_hardly_any_trial_of_a_gaussian_grid_is_undecided(tmp_path):
     run = bregflow.run(PROOF | {"problem": problem}, tmp_path)
     assert run.cells["undecided"].sum() < 0.001 * run.cells["trials"].sum()
     assert not verify(run).damage
+
+
+STRUCTURED = {
+    "block": {"structure": "block", "block_size": 4, "domain": DOMAINS},
+    "piecewise": {"structure": "piecewise"},
+}
+
+
+@pytest.mark.parametrize("structure", STRUCTURED)
+@pytest.mark.parametrize("search", ["grid", "nested"])
+def test_proofs_for_a_structure_agree_with_the_solver_and_are_rechecked(tmp_path, structure, search):
+    problem = STRUCTURED[structure] | {"n": 48, "delta": 0.5}
+    problem |= {"rho": [0.3, 0.45, 0.65]} if search == "grid" else {}
+    spec = {"trials": 4, "search": search, "problem": problem}
+    solved = bregflow.run(spec, tmp_path / "solver", workers=0).trials
+    run = bregflow.run(spec | PROOF, tmp_path / "proof", workers=0)
+    assert run.trials[["checksum", "k", "success"]].equals(solved[["checksum", "k", "success"]])
+    assert solved["success"].nunique() == 2 or solved["k"].nunique() > 1
+    findings = verify(run)
+    assert not findings.damage
+    assert findings.certificates == len(solved)
+    assert run.replay(1)[1]["success"] == solved["success"][1]
+    for row in stored_rows(run):
+        for name in proof.SUCCESS, proof.FAILURE:
+            if len(vector := row.get(name, ())):
+                for spoilt in -vector, vector + 1e-7 * np.cos(np.arange(len(vector))):
+                    assert run.kind.recheck(run.spec, row | {name: spoilt}) is False
+
+
+@pytest.mark.parametrize("structure", STRUCTURED)
+def test_proofs_for_a_structure_hold_on_every_ensemble_and_at_the_corners(tmp_path, structure):
+    problem = {"n": 16, "delta": [0.25, 0.75, 1.0], "rho": [0.3, 1.0], "matrix": list(MATRICES)}
+    spec = {"trials": 1, "problem": STRUCTURED[structure] | problem}
+    run = bregflow.run(spec | PROOF, tmp_path, workers=0)
+    findings, trials = verify(run), run.trials
+    assert not findings.damage
+    assert findings.certificates == (trials["status"] == "proved").sum() > 0.7 * len(trials)
+    assert (trials.query("matrix == 'gaussian'")["status"] == "proved").all()
+
+
+def test_the_checker_measures_blocks_by_their_length():
+    A, support, values = np.array([[1.0, 0, 0.8, 0.8], [0, 1, 0, 0]]), np.arange(2), np.array([1.0, 0])
+    assert not certificates.proves_success(A, support, values, values, False, 2)
+    assert certificates.proves_success(A * [1, 1, 0.8, 0.8], support, values, values, False, 2)
+    assert certificates.proves_failure(A, support, values, np.array([-1.6, 0, 1, 1]), False, 2)
+    assert not certificates.proves_failure(A, support, values, np.array([-1.6, 0, 1, 1]), False, 2, 1)
+
+
+def test_a_structure_without_proofs_or_too_large_for_them_is_refused(tmp_path):
+    for problem, cause in (
+        ({"structure": "low_rank", "shape": [5, 5]}, "proofs are for"),
+        ({"structure": "piecewise", "n": 1 << 16, "matrix": "dct"}, "write the matrix out"),
+    ):
+        with pytest.raises(bregflow.InputError, match=cause):
+            bregflow.run({"judge": "proof", "problem": problem | {"delta": 0.5, "rho": 0.2}}, tmp_path)

@@ -65,10 +65,9 @@ def test_a_wrong_key_is_refused(change, message):
         load_spec({"problem": {key: value for key, value in (PROBLEM | change).items() if value is not None}})
 
 
-@pytest.mark.parametrize("keys", [{"judge": "proof"}, {"solver": {"method": "omp"}}])
-def test_what_knows_only_the_l1_norm_is_refused(tmp_path, keys):
+def test_what_knows_only_the_l1_norm_is_refused(tmp_path):
     with pytest.raises(bregflow.InputError, match="structure"):
-        bregflow.run({"problem": PROBLEM} | keys, tmp_path, workers=0)
+        bregflow.run({"problem": PROBLEM, "solver": {"method": "omp"}}, tmp_path, workers=0)
 
 
 def test_a_store_has_one_structure_and_the_default_is_not_stored():

@@ -38,10 +38,8 @@ class PhaseSpec(CurveSpec):
             raise KeyProblem("solver", 'judge = "proof" runs no solver; drop these, or use judge = "solver"')
         if self.time_limit and not self.plugins:
             raise KeyProblem("time_limit", 'is for solvers and plug-ins, and judge = "proof" runs none here')
-        if not all(
-            proof.l1_norm(self.problem.structure_keys | {"domain": each}) for each in self.problem.domain
-        ):
-            raise KeyProblem("judge", 'proofs are for the ℓ1 norm; judge this structure by "solver"')
+        if fault := proof.fault(self.problem.structure_keys, max(self.problem.n)):
+            raise KeyProblem("judge", f'{fault}; judge by "solver"')
         label = proof.LABEL if entry.label == entry.method else entry.label
         return self.model_copy(update={"solver": [entry.model_copy(update={"label": label})]})
 

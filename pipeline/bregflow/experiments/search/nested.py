@@ -68,14 +68,19 @@ def _search(steps: Steps, spec: Any, row: Row, entry: SolverEntry, A: Any, check
     def outcome_at(k: int) -> Row:
         return steps.judge(spec, row | {"k": k}, instance_at(k), entry)
 
-    if spec.judge == "proof":
+    if spec.judge != "proof":
+        outcome = bisect(outcome_at, top, guess, structure.step)
+    elif proof.is_plain(row):
         outcome = proof.critical(row, A, order, values, guess, spec.store_certificates)
     else:
-        outcome = bisect(outcome_at, top, guess, structure.step)
+        outcome = proof.critical_blocks(row, A, lambda k: instance_at(k).x0, guess, spec.store_certificates)
     k, end = outcome["k"], outcome["k_failed"]
     outcome["rho"] = structure.rho(k, m)
     if structure.is_sparse:
         outcome |= {"next_support": order[k:end], "next_values": values[k:end]}
+    elif spec.judge == "proof" and end <= top:
+        (added,) = (change := instance_at(end).x0 - instance_at(k).x0).nonzero()
+        outcome |= {"next_support": added, "next_values": change[added]}
     return outcome | rows.inputs(instance_at(k), spec.store_matrices)
 
 

@@ -1,5 +1,6 @@
 """`judge = "proof"`: deciding trials by certificate, and checking the certificates that were stored."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ from bregflow.experiments.plugins.names import is_plugin
 from bregflow.experiments.trials import certificates
 from bregflow.experiments.trials.clock import CLOCK
 from bregflow.experiments.trials.rows import PROVED, UNDECIDED, in_own_domain, unanswered
-from bregflow.instances.instance import Instance
+from bregflow.instances.instance import Instance, scatter
 from bregflow.instances.structures import structure_of
-from bregflow.regularizers import L1
-from bregflow.solvers.proof import Prover, Verdict, critical_sparsity
+from bregflow.operators import as_operator
+from bregflow.solvers.proof import BlockProver, Critical, Prover, Verdict, by_bisection, critical_sparsity
 from bregflow.store.blocks import Row
 
 # The `solver` of such trials.
@@ -20,16 +21,30 @@ LABEL = "proof"
 # The work of a proof, in solves past the transition, roughly.
 COST = 0.25
 SUCCESS, FAILURE = "success_certificate", "failure_certificate"
+# Proofs for other norms than ℓ1 write the matrix out, which at this n takes up to a gigabyte for each copy.
+_LARGEST_N = 8192
 
 
-def l1_norm(row: Row) -> L1 | None:
-    """The regularizer of a row's signals, if it is one that proofs are about."""
-    J = structure_of(row).regularizer(row["domain"]) or L1()
-    return J if isinstance(J, L1) and structure_of(row).is_sparse else None
+def is_plain(row: Row) -> bool:
+    """Whether a row's proofs are about the ℓ1 norm of x itself."""
+    return structure_of(row).norm == "l1"
+
+
+def fault(structure_keys: Row, n: int) -> str:
+    """Why such signals cannot be judged by proof, if they cannot."""
+    if not structure_of(structure_keys).provable:
+        return "proofs are for the ℓ1 norm of sparse signals, for blocks and for piecewise signals"
+    is_large = n > _LARGEST_N and not is_plain(structure_keys)
+    return f"proofs for this structure write the matrix out, so n may be at most {_LARGEST_N}" * is_large
 
 
 def _is_nonnegative(row: Row) -> bool:
-    return bool((J := l1_norm(row)) and J.nonnegative)
+    return bool(row["domain"] == "nonnegative")
+
+
+def _dictionary(row: Row, A: Any) -> Array:
+    array = A if isinstance(A, np.ndarray) else as_operator(A).toarray()
+    return structure_of(row).dictionary(np.asarray(array, complex if row["domain"] == "complex" else float))
 
 
 class _Attempt:
@@ -38,8 +53,14 @@ class _Attempt:
     def __init__(self, row: Row, A: Any, keep: bool) -> None:
         # `verify` runs no plug-in, so it could not draw such a matrix again.
         self._keep, self._matrix = keep, {"A": A} if keep and is_plugin(row["matrix"]) else {}
-        nonnegative, self._start = _is_nonnegative(row), CLOCK.seconds()
-        self.prover = Prover(A, nonnegative=nonnegative, complex_=row["domain"] == "complex")
+        nonnegative, structure, self._start = _is_nonnegative(row), structure_of(row), CLOCK.seconds()
+        self.prover: Any = (
+            Prover(A, nonnegative=nonnegative, complex_=row["domain"] == "complex")
+            if is_plain(row)
+            else BlockProver(
+                _dictionary(row, A), structure.step, free=structure.free, nonnegative=nonnegative
+            )
+        )
 
     def outcome(self, success: bool, decided: bool, found: dict[str, Array | None]) -> Row:
         row = unanswered(PROVED if decided else UNDECIDED, seconds=CLOCK.seconds() - self._start)
@@ -47,11 +68,17 @@ class _Attempt:
         row |= {"iterations": int(self.prover.iterations), "products": int(self.prover.products)}
         return row | {name: y for name, y in found.items() if self._keep and y is not None} | self._matrix
 
+    def nested_outcome(self, found: Critical, step: int = 1) -> Row:
+        recovered, failed, success, failure = found
+        outcome = self.outcome(recovered > 0, failed == recovered + 1, {SUCCESS: success, FAILURE: failure})
+        return outcome | {"k": int(recovered) * step, "k_failed": int(failed) * step}
+
 
 def decide(row: Row, instance: Instance, keep: bool) -> Row:
     """The outcome of one instance, with its certificate if that is to be kept."""
-    attempt, support = _Attempt(row, instance.A, keep), np.flatnonzero(instance.x0)
-    verdict, certificate = attempt.prover.decide(support, instance.x0[support])
+    attempt, x = _Attempt(row, instance.A, keep), structure_of(row).coefficients(instance.x0)
+    signal = (support := np.flatnonzero(x), x[support]) if is_plain(row) else (x,)
+    verdict, certificate = attempt.prover.decide(*signal)
     success, decided = verdict is Verdict.SUCCESS, verdict is not Verdict.UNDECIDED
     return attempt.outcome(success, decided, {SUCCESS if success else FAILURE: certificate})
 
@@ -59,23 +86,40 @@ def decide(row: Row, instance: Instance, keep: bool) -> Row:
 def critical(row: Row, A: Any, order: Array, values: Array, guess: int, keep: bool) -> Row:
     """The outcome of a nested instance: its last k that succeeds, its first that fails, and the proofs."""
     attempt = _Attempt(row, A, keep)
-    recovered, failed, success, failure = critical_sparsity(attempt.prover, order, values, guess=guess)
-    outcome = attempt.outcome(recovered > 0, failed == recovered + 1, {SUCCESS: success, FAILURE: failure})
-    return outcome | {"k": int(recovered), "k_failed": int(failed)}
+    return attempt.nested_outcome(critical_sparsity(attempt.prover, order, values, guess=guess))
+
+
+def critical_blocks(row: Row, A: Any, signal_at: Callable[[int], Array], guess: int, keep: bool) -> Row:
+    """The same where the proofs are not plain, given the signal of each k."""
+    attempt, structure = _Attempt(row, A, keep), structure_of(row)
+    step = structure.step
+    found = by_bisection(
+        lambda j: attempt.prover.decide(structure.coefficients(signal_at(j * step))),
+        structure.k(1, row["m"]) // step,
+        guess // step,
+    )
+    return attempt.nested_outcome(found, step)
 
 
 def recheck(row: Row, A: Any) -> bool | None:
     """Whether a stored row has a sound certificate for each of its claims; None if it makes none."""
-    row, none = in_own_domain(row), np.zeros(0)
-    support, values = row["x0_support"], row["x0_values"]
-    nonnegative = _is_nonnegative(row)
-    holds = []
+    row, none, structure = in_own_domain(row), np.zeros(0), structure_of(row)
+    A, size, free = A if is_plain(row) else _dictionary(row, A), structure.step, structure.free
+
+    def is_sound(proves: Callable[..., bool], x: Array, name: str, k: int) -> bool:
+        blocks = (z := structure.coefficients(x)).reshape(-1, size).any(axis=1)
+        blocks[:free] = True
+        support = np.flatnonzero(np.repeat(blocks, size))
+        claim = A, support, z[support], row.get(name, none), _is_nonnegative(row), size, free
+        return len(support) == k + free * size and proves(*claim)
+
+    x, holds = scatter(row["n"], row["x0_support"], row["x0_values"]), []
     if row["success"]:
-        sound = certificates.proves_success(A, support, values, row.get(SUCCESS, none), nonnegative)
-        holds.append(sound and len(support) == row["k"])
-    if row["k_failed"] <= row["m"] if row.get("nested") else not row["success"] and row["status"] == PROVED:
-        support = np.append(support, row.get("next_support", support[:0]))
-        values = np.append(values, row.get("next_values", none))
-        sound = certificates.proves_failure(A, support, values, row.get(FAILURE, none), nonnegative)
-        holds.append(sound and len(support) == row.get("k_failed", row["k"]))
+        holds.append(is_sound(certificates.proves_success, x, SUCCESS, row["k"]))
+    if row.get("nested"):
+        if row["k_failed"] <= structure.k(1, row["m"]):
+            x = x + scatter(row["n"], row.get("next_support", none.astype(int)), row.get("next_values", none))
+            holds.append(is_sound(certificates.proves_failure, x, FAILURE, row["k_failed"]))
+    elif not row["success"] and row["status"] == PROVED:
+        holds.append(is_sound(certificates.proves_failure, x, FAILURE, row["k"]))
     return all(holds) if holds else None

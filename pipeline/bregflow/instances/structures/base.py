@@ -26,6 +26,10 @@ class Structure(ABC):
     """What bregflow's methods minimize, as a key of `NORMS`."""
     is_sparse: ClassVar[bool] = False
     """Whether k counts the non-zeros, so that the first j of those drawn are the signal of k = j."""
+    provable: ClassVar[bool] = False
+    """Whether the norm sums the lengths of blocks of `step` coefficients, and k counts those not zero."""
+    free: ClassVar[int] = 0
+    """So many blocks come first that the norm and k leave out."""
     k_means: ClassVar[str] = "non-zeros"
     rho_means: ClassVar[str] = "sparsity ρ = k/m"
 
@@ -62,6 +66,14 @@ class Structure(ABC):
     def basis(self, x0: Array, k: int) -> Array | None:
         """Columns that span all that an oracle must still estimate. None stands for the support of x0."""
         return None
+
+    def coefficients(self, x: Array) -> Array:
+        """What the norm measures, for proofs."""
+        return x
+
+    def dictionary(self, A: Array) -> Array:
+        """The array that takes the coefficients of x to Ax."""
+        return A
 
     def best_k_error(self, n: int, k: int) -> float | None:
         """The relative error of a signal's best k terms, where it has more."""

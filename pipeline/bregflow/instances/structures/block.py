@@ -15,7 +15,7 @@ from bregflow.theory.transition import Curve
 class BlockSparse(Structure):
     block_size: BlockSize
 
-    norm, is_sparse = "group", True
+    norm, is_sparse, provable = "group", True, True
 
     @property
     def step(self) -> int:

@@ -16,6 +16,7 @@ from bregflow.theory.transition import Curve
 @dataclass(frozen=True)
 class PiecewiseConstant(Structure):
     norm, k_means, rho_means = "tv", "jumps", "ρ = jumps / m"
+    provable, free = True, 1
 
     def fault(self, n: int, m: int, domain: str) -> str:
         if m < 2:
@@ -37,6 +38,12 @@ class PiecewiseConstant(Structure):
     def basis(self, x0: Array, k: int) -> Array:
         piece = np.cumsum(np.diff(x0, prepend=x0[0]) != 0)
         return np.asarray(piece[:, None] == np.arange(piece[-1] + 1), float)
+
+    def coefficients(self, x: Array) -> Array:
+        return np.diff(x, prepend=0)
+
+    def dictionary(self, A: Array) -> Array:
+        return np.cumsum(A[:, ::-1], axis=1)[:, ::-1]
 
     def largest_k(self, n: int) -> int:
         return n - 1

@@ -8,7 +8,7 @@ from bregflow.instances.structures.base import Streams, Structure, Values
 
 @dataclass(frozen=True)
 class PlainSparse(Structure):
-    is_sparse = True
+    is_sparse = provable = True
 
     def draw(self, n: int, k: int, stream: Streams, values: Values) -> tuple[Array, Array]:
         return stream("support").permutation(n)[:k], values(k)

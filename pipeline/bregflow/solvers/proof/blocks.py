@@ -30,7 +30,7 @@ _CHECK_EVERY = 3
 
 
 class BlockProver:
-    """For an array A. Blocks are runs of `size` entries, and the first `free` cost nothing."""
+    """A and x are arrays of one type. Blocks are runs of `size` entries; the first `free` cost nothing."""
 
     def __init__(self, A: Array, size: int, *, free: int = 0, nonnegative: bool = False) -> None:
         self.A, self.size, self.nonnegative = Matrix(A), size, nonnegative
@@ -42,7 +42,6 @@ class BlockProver:
         return self.A.products
 
     def decide(self, x: Array) -> Decision:
-        """x must be of A's type."""
         lengths = np.repeat(self._norm().sizes(x), self.size)
         weights = np.repeat(self.weights, self.size)
         on, signs = (lengths > 0) | (weights == 0), weights * x / np.where(lengths > 0, lengths, 1)
@@ -103,6 +102,8 @@ class BlockProver:
         return Decision(Verdict.SUCCESS, y) if holds else None
 
     def _failure(self, on: Array, signs: Array, h: Array) -> Decision | None:
+        if self.nonnegative and (h[signs == 0] < 0).any():
+            return None
         slope = np.vdot(signs, h).real + self._norm().value(h * ~on)
         is_null = length(self.A.forward(h)) <= ACCURACY * length(self.A.column_lengths * h)
         holds = is_null and slope < -MARGIN * np.abs(h).sum()
