@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import pandas as pd
 
@@ -32,6 +32,10 @@ class Spec(Section):
         """The spec as it is stored, with its defaults written out."""
         return self.model_dump(mode="json")
 
+    def kept_in(self, store: Objects) -> Self:
+        """A stored spec, told where the data is that its run keeps for it."""
+        return self
+
 
 SpecT = TypeVar("SpecT", bound=Spec)
 # Part of a block: a block of its own, and the places of its rows among those of the whole.
@@ -48,6 +52,10 @@ class Kind(ABC, Generic[SpecT]):
     joinable: frozenset[str] = frozenset()
     # The groups that the kind keeps beside its blocks. It must make again whatever is missing from them.
     groups: tuple[str, ...] = ()
+
+    def completed(self, spec: SpecT) -> SpecT:
+        """The spec with the keys that only its files can give."""
+        return spec
 
     def check(self, spec: SpecT) -> None:
         """Raise InputError if the spec cannot be run here. Nothing has been started or written yet."""

@@ -24,7 +24,7 @@ def check_store(ledger: Ledger) -> None:
 
 
 def inputs_of(ledger: Ledger) -> list[Path]:
-    """The store, and the recordings and masks that it used or skipped, as seen from the working folder."""
+    """The store, and the files that it used or skipped, as seen from the working folder."""
     found = [Path(ledger.store.location)] if ledger.store.is_local else []
     tasks = (planned.block.task for planned in ledger.planned.values())
     # A mask in a folder has the stem of its recording.
@@ -32,6 +32,7 @@ def inputs_of(ledger: Ledger) -> list[Path]:
     notices = decode_group(ledger.store.read([NOTICES])[0]) or {}
     stems |= {Path(file).stem for file in notices.get("skipped", ())}
     names = {spec[key] for spec in ledger.specs for key in ("input", "mask") if spec.get(key)}
+    names |= {name for spec in ledger.specs for name in spec.get("given_matrices", ())}
     for path in (Path(name).expanduser() for name in names):
         if path.is_dir() and not is_zarr(path):
             found += [

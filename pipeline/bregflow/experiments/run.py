@@ -49,7 +49,7 @@ class Run:
         if ledger.attributes is None:
             raise InputError(f"{ledger.store.name} is not a bregflow store; `bregflow run` makes one")
         self.ledger = ledger
-        spec = load_spec(ledger.attributes["spec"])
+        spec = load_spec(ledger.attributes["spec"]).kept_in(ledger.store)
         self.spec = continuing(spec, [spec])
         self.kind = kind_of(self.spec)
 
@@ -130,12 +130,12 @@ class Run:
     def instance(self, row: Any) -> Any:
         """`A`, `b`, `x0` and the solution `x` of a row of `trials`, given as itself or by number."""
         stored, planned = self.ledger.row(_number(row))
-        return self.kind.instance(load_spec(planned.spec), stored)
+        return self.kind.instance(load_spec(planned.spec).kept_in(self.ledger.store), stored)
 
     def replay(self, row: Any) -> tuple[Row, Row]:
         """A row as it is stored, and as it comes out when computed again."""
         stored, planned = self.ledger.row(_number(row))
-        return stored, self.kind.replay(load_spec(planned.spec), stored)
+        return stored, self.kind.replay(load_spec(planned.spec).kept_in(self.ledger.store), stored)
 
 
 def _number(row: Any) -> int:

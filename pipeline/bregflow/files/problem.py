@@ -65,6 +65,15 @@ def read_system(
     return System(A, b[:, 0] if b.shape[1] == 1 else b, tuple(notes))
 
 
+def read_matrix(path: Path, variable: str | None = None) -> tuple[Any, list[str]]:
+    """A alone, and notes on what had to be assumed."""
+    names = {"A": variable} if variable else {}
+    source = _open(path, ReadOptions(), "A", names)
+    _assign(names, [], source, source)
+    notes = list(source.notes()) if isinstance(source, TableMatrix) else []
+    return _matrix(source, names, False, notes)[0], notes
+
+
 def _sheets(path: Path) -> dict[str, str]:
     """The titles of a workbook's sheets, by their lower case."""
     from bregflow.files.formats.workbook import Workbook

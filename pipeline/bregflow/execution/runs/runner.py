@@ -15,6 +15,7 @@ from bregflow.execution.runs.worker import Driver
 from bregflow.experiments.kind import Spec
 from bregflow.experiments.places import check_store
 from bregflow.experiments.plugins.bridge import with_digests
+from bregflow.experiments.plugins.functions import packed
 from bregflow.experiments.run import Run
 from bregflow.experiments.spec.changes import continuing, differences, redo_advice, redone
 from bregflow.experiments.spec.loading import SpecSource, kind_of, load_spec
@@ -56,6 +57,7 @@ class Job:
     ) -> None:
         self.spec = load_spec(spec)
         self.kind = kind_of(self.spec)
+        self.spec = self.kind.completed(self.spec)
         self.redo = checked_labels(redo, self.spec)
         self.kind.check(self.spec)
         if isinstance(self.spec, SweepSpec):
@@ -74,7 +76,8 @@ class Job:
         self.failed: dict[str, BaseException] = {}
         self._progress = progress
         self._lease = Lease(self.ledger.store)
-        self._driver = Driver(bregflow.__version__, self.ledger.store.location, self._lease.key)
+        functions = packed(self.spec.as_json().get("plugin_digests", {}).values())
+        self._driver = Driver(bregflow.__version__, self.ledger.store.location, self._lease.key, functions)
 
     def __enter__(self) -> Self:
         return self
@@ -215,6 +218,7 @@ def run(
     """Run an experiment, or compute what its store still lacks, and open the result.
 
     `spec` is a TOML file, a dictionary of the same keys, or the `spec` of a run. `store` is a path or a URL.
+    In a dictionary, a `method`, `matrix`, `signal` or `structure` may be a function, and a `matrix` an array.
     The work goes to `scheduler`, which is a Dask scheduler's address or a cluster file, or to a local cluster
     of `workers` processes: one for each core by default, and 0 to work in this process. `progress` shows a
     bar on standard error. `redo` is the label of a solver, or several, whose stored trials are dropped and

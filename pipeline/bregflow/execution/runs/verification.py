@@ -51,7 +51,7 @@ def verify(run: Run, certificates: bool = True, progress: bool = False) -> Verif
 
 def _rechecked(run: Run, id_: str) -> Iterator[tuple[int, bool]]:
     planned = run.ledger.planned[id_]
-    spec = load_spec(planned.spec)
+    spec = load_spec(planned.spec).kept_in(run.ledger.store)
     for number, row in enumerate(read_rows(run.ledger.store, run.ledger.whole[id_]), planned.first_row):
         if (holds := run.kind.recheck(spec, row)) is not None:
             yield number, bool(holds)

@@ -2,13 +2,14 @@
 
 import socket
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import bregflow
 from bregflow.errors import RunError
 from bregflow.execution.threads import one_blas_thread
 from bregflow.experiments.plugins.bridge import CodeChanged
+from bregflow.experiments.plugins.functions import PACKED, Packed
 from bregflow.experiments.spec.loading import kind_of, load_spec
 from bregflow.store.blocks import read_headers, split_rows, write_block
 from bregflow.store.ledger import Planned
@@ -26,6 +27,8 @@ class Driver:
     version: str
     location: str
     lease: str
+    # The plug-ins that it was given as objects.
+    functions: dict[str, Packed] = field(default_factory=dict, compare=False, repr=False)
 
 
 def other_version(who: str, theirs: str, ours: str) -> UnfitError:
@@ -50,7 +53,7 @@ def compute_block(store: Objects, planned: Planned) -> None:
     if read_headers(store, [planned.block.id]):
         return
     start = time.perf_counter()
-    spec = load_spec(planned.spec)
+    spec = load_spec(planned.spec).kept_in(store)
     kind = kind_of(spec)
     try:
         with one_blas_thread():
@@ -70,4 +73,5 @@ def compute_block(store: Objects, planned: Planned) -> None:
 def compute_for(driver: Driver, planned: Planned) -> None:
     """A Dask task."""
     check_worker(driver, patiently=True)
+    PACKED.update(driver.functions)
     compute_block(Objects(driver.location), planned)

@@ -12,7 +12,7 @@ from bregflow.experiments.kinds import noise_measures
 from bregflow.experiments.kinds.sweep import Sweep
 from bregflow.experiments.spec.axes import Axes
 from bregflow.experiments.spec.curves import CurveSpec
-from bregflow.experiments.spec.sweep import SolverEntry
+from bregflow.experiments.spec.solvers import SolverEntry
 from bregflow.experiments.spec.validation import AXIS, one_of
 from bregflow.experiments.summary import curves, prediction
 from bregflow.experiments.summary.transitions import in_terms_of_stability
@@ -62,7 +62,7 @@ def _minimax_amplification(cells: pd.DataFrame) -> Array:
             delta, rho = cells[["delta", "rho"]].to_numpy(float)[rows].T
             psi = critical_delta(delta * rho, curve)
             square[rows] = psi / np.where(psi < delta, delta - psi, np.nan)
-    return np.sqrt(square)
+    return np.asarray(np.sqrt(square))
 
 
 def _minimax_boundary(spec: NoiseSpec, row: Row) -> float:

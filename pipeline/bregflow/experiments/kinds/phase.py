@@ -7,7 +7,7 @@ from pydantic import model_validator
 from bregflow.experiments.kinds.sweep import Sweep
 from bregflow.experiments.search import SEARCHES
 from bregflow.experiments.spec.curves import CurveSpec
-from bregflow.experiments.spec.sweep import SolverEntry
+from bregflow.experiments.spec.solvers import SolverEntry
 from bregflow.experiments.spec.validation import KeyProblem, one_of
 from bregflow.experiments.summary import curves
 from bregflow.experiments.trials import proof, rows

@@ -11,12 +11,14 @@ from typing import Any, ClassVar, TypeVar
 import pandas as pd
 
 from bregflow.errors import RunError
+from bregflow.experiments import given_matrices
 from bregflow.experiments.kind import Kind, Part
 from bregflow.experiments.plugins import bridge
 from bregflow.experiments.plugins.host import release_host
-from bregflow.experiments.plugins.names import is_plugin, redo_flags
+from bregflow.experiments.plugins.names import FUNCTION, is_plugin, redo_flags
 from bregflow.experiments.search import search_of, segments
-from bregflow.experiments.spec.sweep import SolverEntry, SweepSpec
+from bregflow.experiments.spec.solvers import SolverEntry
+from bregflow.experiments.spec.sweep import SweepSpec
 from bregflow.experiments.summary import tally
 from bregflow.experiments.trials import rows, solving
 from bregflow.instances.instance import Instance, draw_matrix, measure
@@ -36,7 +38,7 @@ _warm: set[str] = set()
 class Sweep(Kind[SweepT]):
     """A task is {"segments": [...]}, as `segments` describes."""
 
-    joinable = frozenset({"seed"})
+    joinable, groups = frozenset({"seed"}), (given_matrices.GROUP,)
     # The kind's own columns, as they are in a trial without an answer.
     unmeasured: ClassVar[Row] = {}
 
@@ -51,7 +53,14 @@ class Sweep(Kind[SweepT]):
         return rows.beside_best_k(row, outcome)
 
     def instance(self, spec: SweepT, row: Row, redraw: rows.Redraw = draw_matrix) -> Instance:
-        return rows.restore(row, redraw)
+        is_given = row["matrix"] in spec.given_matrices
+        return rows.restore(row, partial(bridge.draw_matrix, spec) if is_given else redraw)
+
+    def completed(self, spec: SweepT) -> SweepT:
+        return given_matrices.read(spec)
+
+    def prepare(self, spec: SweepT, ledger: Ledger) -> None:
+        given_matrices.keep(spec, ledger.store)
 
     def check(self, spec: SweepT) -> None:
         for cell in {cell["domain"]: cell for cell, _ in spec.cells()}.values():
@@ -118,7 +127,7 @@ class Sweep(Kind[SweepT]):
             instance = self.instance(here, row, partial(bridge.draw_matrix, here))
             return row | search_of(spec).replay(self, here, row, instance)
         except RunError as error:
-            if not spec.plugins:
+            if all(name.startswith(FUNCTION) for name in spec.plugins.values()):
                 raise
             hint = "replay looks for plug-ins in the working directory and on PYTHONPATH"
             raise RunError(f"{error}; {hint}, and the run looked in {', '.join(spec.plugin_path)}") from None

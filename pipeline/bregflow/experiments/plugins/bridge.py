@@ -8,12 +8,16 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.errors import InputError, RunError
+from bregflow.experiments import given_matrices
 from bregflow.experiments.plugins import calls
 from bregflow.experiments.plugins.calls import Answer
+from bregflow.experiments.plugins.functions import PACKED
 from bregflow.experiments.plugins.host import SET_UP_SECONDS, CallFailed, host_for, release_host
-from bregflow.experiments.plugins.names import is_plugin, redo_flags
-from bregflow.experiments.spec.sweep import SolverEntry, SweepSpec
+from bregflow.experiments.plugins.names import FUNCTION, is_given_matrix, is_plugin, redo_flags
+from bregflow.experiments.spec.solvers import SolverEntry
+from bregflow.experiments.spec.sweep import SweepSpec
 from bregflow.instances import instance as built_in
+from bregflow.instances.given import draw_rows
 from bregflow.instances.instance import Instance
 from bregflow.instances.recipe import Recipe
 from bregflow.instances.structures import structure_of
@@ -33,6 +37,20 @@ def _offered(row: Row) -> Row:
     return {name: row.get(name, 0.0) for name in ("k", "domain", "noise_std")} | structure_of(row).facts
 
 
+def _load(spec: SweepSpec, label: str) -> str:
+    """Have a plug-in ready in this thread's host, and give the digest of its code."""
+    host, name = host_for(spec.plugin_path), spec.plugins[label]
+    if not name.startswith(FUNCTION):
+        return host.load(name)
+    if (digest := spec.plugin_digests.get(label, "")) not in PACKED:
+        raise CodeChanged(
+            f"{name} was given as a function, and a store keeps no code. In Python, define it as it was "
+            "and pass it to bregflow.run with this store, which then resumes the run and can replay it"
+        )
+    host.define(name, digest, PACKED[digest])
+    return digest
+
+
 def with_digests(spec: SweepSpec) -> SweepSpec:
     """Record the plug-ins' code. Refuses one that cannot be imported or does not take its arguments."""
     cell = next(spec.cells())[0]
@@ -42,12 +60,11 @@ def with_digests(spec: SweepSpec) -> SweepSpec:
         uses += [
             (name, _ARGUMENTS[key], of_structure if key == "structure" else ("domain",), {}) for name in names
         ]
-    found = {}
     release_host()
     try:
+        digests = {label: _load(spec, label) for label in spec.plugins}
         for name, arguments, offered, options in (use for use in uses if is_plugin(use[0])):
             host = host_for(spec.plugin_path)
-            found[name] = host.load(name)
             host.call(SET_UP_SECONDS, calls.check_call, name, len(arguments), offered, options)
     except CallFailed as error:
         call = ", ".join([*arguments, *(f"{key}=..." for key in options)])
@@ -56,13 +73,12 @@ def with_digests(spec: SweepSpec) -> SweepSpec:
         raise InputError(str(error)) from None
     finally:
         release_host()
-    digests = {label: found[name] for label, name in spec.plugins.items()}
     return spec.model_copy(update={"plugin_digests": digests})
 
 
 def _call(spec: SweepSpec, function: Any, label: str, *arguments: Any) -> Any:
     host, name = host_for(spec.plugin_path), spec.plugins[label]
-    if spec.plugin_digests.get(label, digest := host.load(name)) != digest:
+    if spec.plugin_digests.get(label, digest := _load(spec, label)) != digest:
         raise CodeChanged(
             f"{name} on {socket.gethostname()} is not the code that these trials were planned with: it or a "
             f"module that it imports has been edited. Restore it, or run the spec with {redo_flags([label])}"
@@ -75,6 +91,8 @@ def _call(spec: SweepSpec, function: Any, label: str, *arguments: Any) -> Any:
 
 def draw_matrix(spec: SweepSpec, recipe: Recipe) -> tuple[Any, int]:
     """The matrix and its checksum."""
+    if is_given_matrix(recipe.matrix):
+        return draw_rows(given_matrices.matrix(spec, recipe.matrix), recipe)
     if not is_plugin(recipe.matrix):
         return built_in.draw_matrix(recipe)
     arguments = recipe.m, recipe.n, recipe.stream("matrix"), recipe.domain

@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import numbers
+import pickle
 import pkgutil
 import sys
 import warnings
@@ -49,19 +50,15 @@ def solve_built_in(A: Any, b: Array, options: Mapping[str, Any]) -> Answer:
     return Answer(result.x, seconds, status, result.iterations, result.products, certified, result.algorithm)
 
 
-@cache
-def _function(name: str) -> Callable[..., Any]:
-    function: Callable[..., Any] = pkgutil.resolve_name(name)
-    if not callable(function):
-        raise TypeError(f"it is a {type(function).__name__}, not a function")
-    return function
+# The plug-ins that were loaded or defined, by name.
+_FUNCTIONS: dict[str, Callable[..., Any]] = {}
 
 
 @cache
 def _signature(name: str) -> inspect.Signature | None:
     """Some compiled functions have none."""
     with contextlib.suppress(ValueError):
-        return inspect.signature(_function(name))
+        return inspect.signature(_FUNCTIONS[name])
     return None
 
 
@@ -71,11 +68,28 @@ def _wanted(name: str, positional: int, offered: Mapping[str, Any]) -> dict[str,
     return {key: value for key, value in offered.items() if key in named}
 
 
+def _search(folders: Sequence[str]) -> None:
+    sys.path[:0] = [folder for folder in folders if folder not in sys.path[: len(folders)]]
+
+
 def load(name: str, folders: Sequence[str]) -> tuple[str, list[str]]:
     """Import a function, and give the digest of its source and the files to watch."""
-    sys.path[:0] = [folder for folder in folders if folder not in sys.path[: len(folders)]]
-    _function(name)
+    _search(folders)
+    if not callable(function := pkgutil.resolve_name(name)):
+        raise TypeError(f"it is a {type(function).__name__}, not a function")
+    _FUNCTIONS[name] = function
     return source_digest(name.partition(":")[0])
+
+
+def define(name: str, pickled: bytes, imports: Mapping[str, str], folders: Sequence[str]) -> list[str]:
+    """Take in a function that the driver sent, and give the files to watch."""
+    _search(folders)
+    found = {module: source_digest(module) for module in imports}
+    for module in (module for module, digest in imports.items() if found[module][0] != digest):
+        raise ImportError(f"it imports {module}, which is missing here or is not the driver's version")
+    _FUNCTIONS[name] = pickle.loads(pickled)
+    _signature.cache_clear()
+    return [file for _, files in found.values() for file in files]
 
 
 def check_call(name: str, positional: int, offered: Sequence[str], options: Mapping[str, Any]) -> None:
@@ -105,7 +119,7 @@ def _count(result: Any, name: str) -> int:
 def solve(name: str, A: Any, b: Array, offered: Mapping[str, Any], options: Mapping[str, Any]) -> Answer:
     """A solver returns x, a tuple that starts with x, or an object with `x` like bregflow's own result."""
     n, keywords, start = A.shape[1], {**_wanted(name, 2, offered), **options}, CLOCK.seconds()
-    result = _function(name)(A, b, **keywords)
+    result = _FUNCTIONS[name](A, b, **keywords)
     seconds = CLOCK.seconds() - start
     starts_with_x = isinstance(result, tuple) and len(result) > 0 and np.ndim(result[0]) > 0
     x = _numbers(getattr(result, "x", result[0] if starts_with_x else result), (n,))
@@ -116,7 +130,7 @@ def solve(name: str, A: Any, b: Array, offered: Mapping[str, Any], options: Mapp
 
 def draw_matrix(name: str, m: int, n: int, generator: np.random.Generator, domain: str) -> Array:
     """Sparse matrices and operators are made dense, so that each has a checksum and can be stored."""
-    A = _function(name)(m, n, generator, **_wanted(name, 3, {"domain": domain}))
+    A = _FUNCTIONS[name](m, n, generator, **_wanted(name, 3, {"domain": domain}))
     if hasattr(A, "toarray"):
         A = A.toarray()
     elif hasattr(A, "matvec"):
@@ -126,7 +140,7 @@ def draw_matrix(name: str, m: int, n: int, generator: np.random.Generator, domai
 
 def draw_values(name: str, k: int, generator: np.random.Generator, domain: str) -> Array:
     """The k non-zeros of a signal, signs included."""
-    drawn = _function(name)(k, generator, **_wanted(name, 2, {"domain": domain}))
+    drawn = _FUNCTIONS[name](k, generator, **_wanted(name, 2, {"domain": domain}))
     values = _numbers(drawn, (k,), domain == "complex")
     if not values.all():
         raise ValueError("it returned a zero, but must give the k non-zeros")
@@ -137,7 +151,7 @@ def draw_structured(
     name: str, n: int, k: int, generator: np.random.Generator, facts: Mapping[str, Any]
 ) -> Array:
     """A whole signal, which may have the `shape` of its spec."""
-    drawn = _function(name)(n, k, generator, **_wanted(name, 3, facts))
+    drawn = _FUNCTIONS[name](n, k, generator, **_wanted(name, 3, facts))
     shape = facts["shape"] if "shape" in facts and np.ndim(drawn) == 2 else (n,)
     x0 = _numbers(drawn, shape, facts["domain"] == "complex").ravel()
     if not x0.any():

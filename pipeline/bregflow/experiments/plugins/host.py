@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 from bregflow.errors import RunError
 from bregflow.experiments.plugins import calls
+from bregflow.experiments.plugins.functions import Packed
 
 Reply = TypeVar("Reply")
 
@@ -166,6 +167,15 @@ class Host:
                 raise RunError(f"cannot load {name!r} ({error}); it was looked for in {places}") from None
             self._stamps = {file: _stamp(file) for file in files} | self._stamps
         return self._digests[name]
+
+    def define(self, name: str, digest: str, function: Packed) -> None:
+        """The same for a function that was given as an object. It replaces any other of that name."""
+        if self._digests.get(name) != digest:
+            try:
+                files = self.call(SET_UP_SECONDS, calls.define, name, *function, self.folders)
+            except CallFailed as error:
+                raise RunError(f"cannot load {name!r} in a process of its own ({error})") from None
+            self._digests[name], self._stamps = digest, {file: _stamp(file) for file in files} | self._stamps
 
 
 _hosts = threading.local()

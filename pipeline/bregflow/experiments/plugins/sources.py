@@ -29,7 +29,7 @@ _LIBRARIES = [
 ]
 
 
-def _is_local(place: str) -> bool:
+def is_local(place: str) -> bool:
     """Whether a file or folder is the user's own, and not part of Python or of an installed package."""
     path = Path(place).resolve()
     installed = {"site-packages", "dist-packages"} & set(path.parts)
@@ -45,7 +45,7 @@ def ignore_bytecode() -> None:
     """Import local modules from their text. A .pyc file misses an edit of equal length within its second."""
 
     def finder(folder: str) -> machinery.FileFinder:
-        if not Path(folder).is_dir() or not _is_local(folder):
+        if not Path(folder).is_dir() or not is_local(folder):
             raise ImportError
         loaders: Any = (
             (machinery.ExtensionFileLoader, machinery.EXTENSION_SUFFIXES),
@@ -101,7 +101,7 @@ def source_digest(module: str) -> tuple[str, list[str]]:
     for name, file in (found for each in names for found in _modules(each)):
         if name in texts:
             continue
-        local, is_text = _is_local(file), file.endswith(".py")
+        local, is_text = is_local(file), file.endswith(".py")
         if not local and not (is_text and name.partition(".")[0] == package):
             texts[name] = b""
             continue

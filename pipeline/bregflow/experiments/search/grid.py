@@ -7,7 +7,7 @@ import pandas as pd
 
 from bregflow.experiments.plugins.host import CallFailed
 from bregflow.experiments.search import segments
-from bregflow.experiments.spec.sweep import SolverEntry
+from bregflow.experiments.spec.solvers import SolverEntry
 from bregflow.experiments.summary import tally, transitions
 from bregflow.experiments.trials import rows
 from bregflow.store.blocks import Row

@@ -13,7 +13,7 @@ from bregflow.experiments.plugins import bridge
 from bregflow.experiments.plugins.calls import ERROR, TIMEOUT
 from bregflow.experiments.plugins.host import CallFailed
 from bregflow.experiments.search.grid import Grid, Steps
-from bregflow.experiments.spec.sweep import SolverEntry
+from bregflow.experiments.spec.solvers import SolverEntry
 from bregflow.experiments.summary import tally, transitions
 from bregflow.experiments.trials import proof, rows
 from bregflow.instances.instance import Instance, measure

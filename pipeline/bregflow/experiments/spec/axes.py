@@ -5,9 +5,10 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from typing import Annotated, Any, Self
 
-from pydantic import ConfigDict, Field, TypeAdapter, model_validator
+import numpy as np
+from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, model_validator
 
-from bregflow.experiments.plugins.names import one_of_or_plugin
+from bregflow.experiments.plugins.names import one_of_or_matrix, one_of_or_plugin
 from bregflow.experiments.spec.sweep import DomainName, Fraction, check_size
 from bregflow.experiments.spec.validation import AXIS, KeyProblem, Section
 from bregflow.instances.amplitudes import SIGNALS
@@ -18,6 +19,8 @@ from bregflow.store.nodes import Json
 # The plan lists every cell, and at this many it is already tens of megabytes.
 MOST_CELLS = 250_000
 _Counts = Annotated[list[Annotated[int, Field(ge=1)]], AXIS]
+# An array of numbers is one matrix, and not a list of values.
+_ONE_ARRAY = BeforeValidator(lambda A: [A] if isinstance(A, np.ndarray) and A.dtype.kind in "biufc" else A)
 
 
 def measurements(delta: float, n: int) -> int:
@@ -29,7 +32,9 @@ class Axes(Section):
 
     model_config = ConfigDict(extra="allow")
 
-    matrix: Annotated[list[Annotated[str, one_of_or_plugin(MATRICES)]], AXIS] = Field(["gaussian"])
+    matrix: Annotated[list[Annotated[str, one_of_or_matrix(MATRICES)]], AXIS, _ONE_ARRAY] = Field(
+        ["gaussian"]
+    )
     signal: Annotated[list[Annotated[str, one_of_or_plugin(SIGNALS)]], AXIS] = Field(["gaussian"])
     domain: Annotated[list[DomainName], AXIS] = Field(["signed"])
     n: Annotated[list[Annotated[int, Field(ge=2)]], AXIS] = Field([])

@@ -6,9 +6,12 @@ from collections.abc import Collection, Iterator, Sequence
 from bregflow.experiments.kind import Spec
 from bregflow.experiments.plugins.names import redo_flags
 from bregflow.experiments.spec.curves import CurveSpec
-from bregflow.experiments.spec.sweep import SolverEntry, SolversSpec, SweepSpec
+from bregflow.experiments.spec.solvers import SolverEntry
+from bregflow.experiments.spec.sweep import SweepSpec
 from bregflow.instances.structures import DEFAULT
 from bregflow.store.nodes import Json
+
+_FORMS = {"plugin_digests": "the code of {!r}", "given_matrices": "the matrix {!r}"}
 
 
 def _named_methods(spec: Spec) -> list[SolverEntry]:
@@ -44,11 +47,11 @@ def _by_place(spec: Spec) -> Json:
     if isinstance(spec, CurveSpec):
         places["the pair of axes"] = " and ".join(spec.problem.plane)
     for key, value in spec.as_json().items():
-        if key == "solver" and isinstance(spec, SolversSpec):
+        if key == "solver":
             places[key] = [entry.pop("label") for entry in value]
             places |= {f"solver {label!r}": entry for label, entry in zip(places[key], value, strict=True)}
         elif isinstance(value, dict):
-            form = "the code of {!r}" if key == "plugin_digests" else key + ".{}"
+            form = _FORMS.get(key, key + ".{}")
             places |= {form.format(name): inner for name, inner in value.items()}
         else:
             places[key] = value

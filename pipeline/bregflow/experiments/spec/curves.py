@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
+from bregflow.experiments.plugins.names import is_given_matrix
 from bregflow.experiments.spec.axes import Axes
 from bregflow.experiments.spec.sweep import SweepSpec
 from bregflow.experiments.spec.validation import KeyProblem, one_of
@@ -51,7 +52,8 @@ class CurveSpec(SweepSpec):
         """That of the values given, if there are two. Otherwise from the degrees of freedom to all rows."""
         if len(sizes := set(self.problem.sizes(cell["n"]))) > 1:
             return min(sizes), max(sizes)
-        most = cell["n"]
+        given = self.given_matrices.get(cell["matrix"])
+        most = min(cell["n"], given.rows) if given else cell["n"]
         return min(structure_of(cell).freedom(cell["k"]), most), most
 
     def cells(self) -> Iterator[tuple[Json, int]]:
@@ -76,7 +78,7 @@ class CurveSpec(SweepSpec):
     @model_validator(mode="after")
     def _check_search(self) -> Self:
         problem = self.problem
-        if not problem.n:
+        if not (problem.n or any(map(is_given_matrix, problem.matrix))):
             raise KeyProblem("problem.n", "is required")
         if not (problem.delta or problem.m or self.searched == "m"):
             raise KeyProblem("problem.delta", 'is required, or m, unless search = "adaptive" finds m for a k')
@@ -85,9 +87,25 @@ class CurveSpec(SweepSpec):
         for key in ("target_width", "budget"):
             if self.search != "adaptive" and getattr(self, key) != type(self).model_fields[key].default:
                 raise KeyProblem(key, 'applies only to search = "adaptive"; add that, or leave it out')
-        if self.search == "nested" and problem.k:
+        if self.search == "nested" and problem.k and problem.n:
             self._check_nested_reach()
+        for name in self.given_matrices.keys() & problem.matrix:
+            self._check_given(name)
         return self
+
+    def _check_given(self, name: str) -> None:
+        problem, given = self.problem, self.given_matrices[name]
+        if other := set(problem.n) - {given.columns}:
+            hint = "is it transposed?" if given.rows in other else "n is its number of columns"
+            raise KeyProblem(
+                "problem.matrix", f"{name} has {given.columns} columns, but n = {min(other)}; {hint}"
+            )
+        if (m := max(problem.sizes(given.columns), default=0)) > given.rows:
+            raise KeyProblem(
+                f"problem.{problem.plane[0]}", f"m = {m} is more than the {given.rows} rows of {name}"
+            )
+        if given.is_complex and problem.domain != ["complex"]:
+            raise KeyProblem("problem.domain", f'{name} is complex, which needs domain = "complex"')
 
     def _check_nested_reach(self) -> None:
         if (reach := min(column["k"] for column in self.columns())) < max(self.problem.k):

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from bregflow.errors import InputError
 from bregflow.experiments.kind import Kind, Spec
+from bregflow.experiments.plugins.names import Origin
 from bregflow.experiments.spec.toml import read_toml
 from bregflow.experiments.spec.validation import Section, choose, explain
 
@@ -50,9 +51,7 @@ def _validate(table: Mapping[str, Any], origin: str, folder: Path | None = None)
     except ValueError as error:
         raise InputError(f"{origin}: kind: {error}") from None
     try:
-        spec: Spec = _kind_named(name).spec_type.model_validate(
-            {**table, key: name}, context={"folder": folder}
-        )
+        spec: Spec = _kind_named(name).spec_type.model_validate({**table, key: name}, context=Origin(folder))
     except ValidationError as error:
         raise InputError(f"{origin}: {explain(error, table, partial(_home_of, name))}") from None
     return spec

@@ -55,7 +55,7 @@ def tables(spec: CurveSpec, ledger: Ledger) -> Tables:
     labels = list(dict.fromkeys(entry["label"] for each in specs for entry in each["solver"]))
     if len(labels) > 1:
         found |= comparison.tables(ledger, spec.cell_keys, labels, spec.search == "nested")
-    several = len({n for each in specs for n in each["problem"]["n"]}) > 1
+    several = len({n for each in specs for n in each["problem"].get("n", ())}) > 1
     if several and spec.problem.plane == ("delta", "rho"):
         found["scaling"] = transitions.scaling(specs, transition, spec.cell_keys)
     return found
@@ -83,7 +83,9 @@ def dataset(specs: Sequence[CurveSpec], tables: Tables) -> "xarray.Dataset":
     problems, cells, transition = [spec.problem for spec in specs], tables["cells"], tables["transition"]
     if specs[0].search == "adaptive":  # It chose the values of an axis itself.
         axis = "m" if "m50" in transition else problems[0].plane[1]
-        chosen = {axis: cells[axis].unique().tolist()} | ({"delta": []} if axis == "m" else {})
+        chosen: dict[str, list[float]] = {axis: cells[axis].unique().tolist()} | (
+            {"delta": []} if axis == "m" else {}
+        )
         problems = [each.model_copy(update=chosen) for each in problems]
     curves, middle = _on_axes(problems, transition), "m50" if "m50" in transition else "rho50"
     curves = curves.drop_vars([name for name in ("m", "trials") if name in curves.data_vars])

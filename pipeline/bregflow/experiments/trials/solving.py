@@ -9,8 +9,9 @@ from bregflow.errors import InputError, RunError
 from bregflow.experiments.plugins import bridge
 from bregflow.experiments.plugins.calls import Answer, solve_built_in
 from bregflow.experiments.plugins.host import SET_UP_SECONDS, CallFailed, TimedOut, host_for
-from bregflow.experiments.plugins.names import is_plugin
-from bregflow.experiments.spec.sweep import SolverEntry, SweepSpec
+from bregflow.experiments.plugins.names import is_given_matrix, is_plugin
+from bregflow.experiments.spec.solvers import SolverEntry
+from bregflow.experiments.spec.sweep import SweepSpec
 from bregflow.instances.instance import Instance, draw
 from bregflow.instances.recipe import Recipe
 from bregflow.instances.structures import structure_of
@@ -39,6 +40,7 @@ def small_cells(cell: Row) -> Iterator[Row]:
     m = step * math.ceil(_SMALL_N / 2 / step)
     small = cell | {"seed": 0, "n": 2 * m, "m": m}
     small |= {key: name for key, name in _STAND_INS.items() if is_plugin(cell.get(key))}
+    small |= {"matrix": _STAND_INS["matrix"]} if is_given_matrix(cell["matrix"]) else {}
     small |= {"shape": f"{_SMALL_ROWS}x{2 * m // _SMALL_ROWS}"} if "shape" in cell else {}
     return (small | {"k": structure_of(small).k(rho, m)} for rho in _SMALL_RHOS)
 

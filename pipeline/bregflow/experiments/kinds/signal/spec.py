@@ -9,8 +9,10 @@ from typing import Annotated, ClassVar, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from bregflow.errors import InputError
+from bregflow.experiments.kind import Spec
 from bregflow.experiments.spec.axes import MOST_CELLS
-from bregflow.experiments.spec.sweep import Fraction, SolverEntry, SolversSpec
+from bregflow.experiments.spec.solvers import SolverEntry, Solvers
+from bregflow.experiments.spec.sweep import Fraction, Seed
 from bregflow.experiments.spec.validation import AXIS, KeyProblem, Section, one_of
 from bregflow.files import ReadOptions
 from bregflow.signals.methods.dictionaries import DICTIONARIES
@@ -92,8 +94,10 @@ class SignalSolver(SolverEntry):
         return self
 
 
-class SignalSpec(SolversSpec[SignalSolver]):
+class SignalSpec(Spec):
     kind: str = "signal"
+    seed: Seed = 0
+    solver: Solvers[SignalSolver] = Field([{}], validate_default=True)
     input: PathText = Field(min_length=1)
     mask: PathText | None = None
     output: PathText | None = None
@@ -105,6 +109,9 @@ class SignalSpec(SolversSpec[SignalSolver]):
         {"input", "mask", "output", "problem.measurement", "problem.delta", "problem.snr_db"}
     )
     growing: ClassVar[frozenset[str]] = frozenset({"solver"})
+
+    def entry(self, label: str) -> SignalSolver:
+        return next(entry for entry in self.solver if entry.label == label)
 
     def as_json(self) -> Json:
         """Keys that version 0.1.0 would refuse are stored only if they are set."""

@@ -12,7 +12,7 @@ from bregflow.experiments.kinds.table.families import FAMILIES
 from bregflow.experiments.kinds.table.spec import METHOD_MEASURES, TableSpec, with_options
 from bregflow.experiments.plugins.names import is_plugin
 from bregflow.experiments.spec.changes import continuing
-from bregflow.experiments.spec.sweep import SolverEntry
+from bregflow.experiments.spec.solvers import SolverEntry
 from bregflow.experiments.trials.rows import Redraw
 from bregflow.instances.instance import Instance, draw_matrix, scatter
 from bregflow.store.blocks import Row

@@ -8,7 +8,8 @@ from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from bregflow.experiments.kinds.table.families import FAMILIES
 from bregflow.experiments.plugins.names import is_plugin
-from bregflow.experiments.spec.sweep import DomainName, SolverEntry, SweepSpec, check_size
+from bregflow.experiments.spec.solvers import SolverEntry
+from bregflow.experiments.spec.sweep import DomainName, SweepSpec, check_size
 from bregflow.experiments.spec.validation import KeyProblem, Section, explain, one_of, suggest
 from bregflow.instances.amplitudes import SIGNALS
 from bregflow.instances.matrices import MATRICES
