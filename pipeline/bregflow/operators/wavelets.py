@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
 from itertools import product
-from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from bregflow.arrays import Array
+from bregflow.compiler import kernel
 from bregflow.errors import InputError
 from bregflow.operators.base import GridOperator, signal_shape
 from bregflow.operators.frames import Frame
@@ -20,7 +18,7 @@ _FRAMELET = np.array([[1, 2, 1], [2**0.5, 0, -(2**0.5)], [-1, 2, -1]]) / 4
 
 
 class FilterBank(Frame):
-    """The undecimated wavelet transform of a signal of any length `n` or an image of any shape, by FFT.
+    """The undecimated wavelet transform of a signal of any length `n` or an image of any shape.
 
     Level j convolves the low-pass output of the last with each filter, its taps 2ʲ apart, along each axis.
     Φx lists bands of n numbers, coarsest first. `wavelet` is an orthogonal wavelet, or "framelet" for the
@@ -38,31 +36,69 @@ class FilterBank(Frame):
         super().__init__(grid, (count, *grid))
         self.position_axes = tuple(range(1, len(grid) + 1))
         self.weights = np.r_[0.0, np.ones(count - 1)].reshape(count, *[1] * len(grid))
-        self._by_precision: dict[Any, tuple[Array, Array]] = {}
+        self._delays = np.arange(self._filters.shape[1]) - self._filters.shape[1] // 2
 
-    def _responses(self, dtype: Any) -> tuple[Array, Array]:
-        """Each band's frequency response, and its conjugate."""
-        if dtype not in self._by_precision:
-            delays = np.arange(self._filters.shape[1]) - self._filters.shape[1] // 2
-            grids = np.ix_(*map(fft.fftfreq, self.grid[:-1]), fft.rfftfreq(self.grid[-1]))
-            low, bands = np.ones(()), list[Array]()
-            for level in range(self.level):
-                waves = [np.exp(-2j * np.pi * 2**level * grid[..., None] * delays) for grid in grids]
-                per_axis = [[wave @ taps for taps in self._filters] for wave in waves]
-                low, *details = (reduce(np.multiply, factors, low) for factors in product(*per_axis))
-                bands = details + bands
-            responses = np.array([low, *bands], dtype)
-            self._by_precision[dtype] = responses, responses.conj()
-        return self._by_precision[dtype]
+    def _convolve(self, x: Array, taps: Array, axis: int, spacing: int, out: Array) -> None:
+        """Adds to `out`. Rolling an axis is rolling it together with those after it, in longer steps."""
+        step = math.prod(self.grid[axis + 1 :])
+        length = self.grid[axis] * step
+        shifts = spacing % length * step * self._delays % length
+        _add_rolled(x.reshape(-1, length), taps, shifts, out.reshape(-1, length))
 
     def _analyze(self, x: Array) -> Array:
-        spectrum = np.expand_dims(fft.rfftn(x, axes=self._axes), -1 - len(self.grid))
-        return np.asarray(fft.irfftn(spectrum * self._responses(spectrum.dtype)[0], self.grid, self._axes))
+        filters = self._filters.astype(np.result_type(x, np.float32))
+        signals = np.ascontiguousarray(x, filters.dtype).reshape(-1, *self.grid)
+        coefficients = np.zeros((len(signals), *self._layout), filters.dtype)
+        for low, bands in zip(signals, coefficients, strict=True):
+            for level in range(self.level):
+                parts = low[None]
+                for axis in range(len(self.grid)):
+                    is_last = axis == len(self.grid) - 1
+                    shape = (len(parts) * len(filters), *self.grid)
+                    split = self._bands_of(bands, level) if is_last else np.zeros(shape, filters.dtype)
+                    for out, (part, taps) in zip(split, product(parts, filters), strict=True):
+                        self._convolve(part, taps, axis, 2**level, out)
+                    parts = split
+                low = parts[0].copy()
+                if level < self.level - 1:
+                    parts[0] = 0  # the next level's last band takes this place
+        return coefficients
 
     def _synthesize(self, coefficients: Array) -> Array:
-        spectra = fft.rfftn(coefficients, axes=self._axes)
-        spectra *= self._responses(spectra.dtype)[1]
-        return np.asarray(fft.irfftn(spectra.sum(axis=-1 - len(self.grid)), self.grid, self._axes))
+        filters = self._filters.astype(np.result_type(coefficients, np.float32))
+        signals = []
+        for bands in np.ascontiguousarray(coefficients, filters.dtype).reshape(-1, *self._layout):
+            low = bands[0]
+            for level in reversed(range(self.level)):
+                parts = [low, *self._bands_of(bands, level)[1:]]
+                for axis in reversed(range(len(self.grid))):
+                    joined = list(np.zeros((len(parts) // len(filters), *self.grid), filters.dtype))
+                    for part, (out, taps) in zip(parts, product(joined, filters), strict=True):
+                        self._convolve(part, taps, axis, -(2**level), out)
+                    parts = joined
+                (low,) = parts
+            signals.append(low)
+        return np.array(signals)
+
+    def _bands_of(self, bands: Array, level: int) -> Array:
+        """The details of a level, after the band that precedes them."""
+        details = (len(bands) - 1) // self.level
+        return bands[(self.level - 1 - level) * details :][: details + 1]
+
+
+@kernel
+def _add_rolled(rows: Array, taps: Array, shifts: Array, out: Array) -> None:
+    """out += Σₜ taps[t]·roll(rows, shifts[t]), along each row."""
+    n = rows.shape[1]
+    for row in range(len(rows)):
+        for t in range(len(taps)):
+            tap, shift = taps[t], shifts[t]
+            source, target = rows[row, : n - shift], out[row, shift:]
+            for i in range(n - shift):
+                target[i] += tap * source[i]
+            source, target = rows[row, n - shift :], out[row, :shift]
+            for i in range(shift):
+                target[i] += tap * source[i]
 
 
 class Wavelet(GridOperator):
