@@ -8,6 +8,8 @@ each round the weights are taken afresh from the solution's smoothed coefficient
 Boyd, "Enhancing sparsity by reweighted ℓ1 minimization" (2008).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import ndimage
 
@@ -62,25 +64,41 @@ def split_bregman(
             unweighted = round_ < rounds * _UNWEIGHTED_FRACTION and weights == "local"
             thresholds = _thresholds(frame.bands(coefficients), frame, "none" if unweighted else weights)
         thresholds *= np.float32(level) * frame.weights.astype(np.float32)
-        for _ in range(_ROUND):
-            _shrink(coefficients.view(subgradient.dtype), subgradient, thresholds.ravel())
-            x = frame.backward(coefficients).reshape(frame.grid)
-            project(x[chunk])
-            coefficients = frame.forward(x.ravel())
+        x, coefficients = run_round(frame, coefficients, subgradient, thresholds, lambda x: project(x[chunk]))
     return np.asarray(measured.trend + scale * x[chunk].astype(np.float64))
 
 
+def run_round(
+    frame: Frame,
+    coefficients: Array,
+    subgradient: Array,
+    thresholds: Array,
+    project: Callable[[Array], None],
+    relaxation: float = 1.0,
+) -> tuple[Array, Array]:
+    """The iterations between two reweightings. From Φx, of one signal or a stack, to the new x and Φx."""
+    for _ in range(_ROUND):
+        bands = coefficients.ravel().view(subgradient.dtype)
+        _shrink(bands, subgradient, thresholds.ravel(), np.float32(relaxation))
+        x = frame.backward(coefficients).reshape(*coefficients.shape[:-1], *frame.grid)
+        project(x)
+        coefficients = frame.forward(x.reshape(*coefficients.shape[:-1], -1))
+    return x, coefficients
+
+
 @kernel
-def _shrink(coefficients: Array, subgradient: Array, thresholds: Array) -> None:
+def _shrink(coefficients: Array, subgradient: Array, thresholds: Array, relaxation: np.float32) -> None:
     """d = shrink(Φx + u), then u += Φx − d. Leaves d − u in `coefficients`, ready for the x step.
 
     The Bregman variable u is held as threshold × subgradient, which stays valid when the thresholds change.
+    Its move is stretched by `relaxation`.
     """
     for i in range(coefficients.size):
         total = coefficients[i] + thresholds[i] * subgradient[i]
         size = np.sqrt(total.real * total.real + total.imag * total.imag) + np.float32(1e-30)
-        subgradient[i] = total * (np.float32(1) / max(size, thresholds[i]))
-        coefficients[i] = total - (thresholds[i] + thresholds[i]) * subgradient[i]
+        new = total * (np.float32(1) / max(size, thresholds[i]))
+        coefficients[i] = total - (thresholds[i] + thresholds[i]) * new
+        subgradient[i] = relaxation * new + (np.float32(1) - relaxation) * subgradient[i]
 
 
 def _continuation(bands: Array, frame: Frame, weights: str, rounds: int) -> Array:

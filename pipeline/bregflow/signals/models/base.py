@@ -82,6 +82,10 @@ class Model(ABC):
         """A, by default the identity."""
         return RowSelection(shape)
 
+    def signal_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """That of the signal whose measurements have this `shape`."""
+        return shape
+
     def known(self, values: Array) -> Array:
         """Where a value is that of Ax."""
         return np.asarray(np.isfinite(values))
@@ -126,7 +130,7 @@ class Model(ABC):
 
 @dataclass(frozen=True)
 class Measurements:
-    """Of a series (one axis) or an image (two), in an array of its shape with NaN for those not made."""
+    """Of a series (one axis) or an image (two), with NaN for those not made. Most have the signal's shape."""
 
     values: Array
     model: Model
@@ -142,14 +146,14 @@ class Measurements:
         return self.model.operator(self.values.shape)
 
     def forward(self, x: Array) -> Array:
-        return self.operator.forward(x.ravel()).reshape(x.shape)
+        return self.operator.forward(x.ravel()).reshape(self.values.shape)
 
     def backward(self, y: Array) -> Array:
-        return self.operator.backward(y.ravel()).reshape(y.shape)
+        return self.operator.backward(y.ravel()).reshape(self.model.signal_shape(y.shape))
 
     @property
     def baselines(self) -> tuple[str, ...]:
-        return self.model.baselines[self.values.ndim]
+        return self.model.baselines[len(self.model.signal_shape(self.values.shape))]
 
     def baseline(self, name: str) -> Array:
         if name not in self.fills:
