@@ -2,6 +2,7 @@
 
 from bregflow.operators.base import Operator, Product, as_operator
 from bregflow.operators.blocks import BlockDCT, BlockHartley
+from bregflow.operators.coils import MultiCoil
 from bregflow.operators.convolution import Convolution
 from bregflow.operators.frames import Gabor
 from bregflow.operators.probes import adjoint_test, operator_norm
@@ -17,6 +18,7 @@ __all__ = [
     "FilterBank",
     "Gabor",
     "Mask",
+    "MultiCoil",
     "Operator",
     "PartialDCT",
     "PartialFourier",
