@@ -14,7 +14,6 @@ from bregflow.regularizers.base import (
     Traits,
     checked_weights,
     free_size,
-    shrink_factor,
     weighted_dual_norm,
 )
 
@@ -53,9 +52,11 @@ class GroupL1(Regularizer):
         return float(sizes.sum() if self.weights is None else self.weights @ sizes)
 
     def prox(self, v: Array, t: float) -> Array:
+        from bregflow.regularizers.group_shrinkage import shrink_groups  # Imports Numba.
+
         v = np.maximum(v.real, 0) if self.nonnegative else v
-        factors = shrink_factor(self.sizes(v), t if self.weights is None else t * self.weights)
-        return np.asarray(v * factors[self._labels_for(len(v))])
+        v = np.ascontiguousarray(v, np.promote_types(v.dtype, np.float64))
+        return shrink_groups(v, self._labels_for(len(v)), float(t), self.weights)
 
     def for_size(self, n: int, columns: int = 1) -> "GroupL1":
         """The same groups on an n × columns unknown, flattened row by row."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.compiler import kernel
-from bregflow.solvers.core.vector_kernels import add_product, correlate
+from bregflow.solvers.core.vector_kernels import add_product, correlate, dot
 
 # Iterations fall by a quarter from a memory of 10 to one of 25, and little beyond. Long vectors get the
 # shorter memory, as reading it then costs more than the rest of an iteration.
@@ -72,8 +72,24 @@ def _extrapolate(
         gram[slot, i] = gram[i, slot] = weights[i]
     gram[slot, slot] = 1 + _RIDGE
     correlate(residuals[:used], target, weights)
-    weights = np.linalg.solve(gram[:used, :used], weights.astype(np.float64)).astype(np.float32)
+    _solve(gram, weights)
     target[:] = 0
     add_product(images, weights, target)
     for j in range(g.size):
         image[j] -= scale * target[j]
+
+
+@kernel
+def _solve(gram: Array, right: Array) -> None:
+    """In place, by Cholesky's method: at this size a call to LAPACK costs more than the arithmetic."""
+    size = right.size
+    L, z = np.empty((size, size)), right.astype(np.float64)
+    for i in range(size):
+        for j in range(i):
+            L[i, j] = (gram[i, j] - dot(L[i, :j], L[j])) * L[j, j]
+        L[i, i] = 1 / np.sqrt(max(gram[i, i] - dot(L[i, :i], L[i]), _RIDGE))  # kept as its inverse
+        z[i] = (z[i] - dot(L[i, :i], z)) * L[i, i]
+    for i in range(size - 1, -1, -1):
+        right[i] = weight = z[i] * L[i, i]
+        for j in range(i):
+            z[j] -= weight * L[i, j]

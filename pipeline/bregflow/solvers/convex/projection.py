@@ -6,8 +6,10 @@ import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from bregflow.arrays import Array
+from bregflow.compiler import kernel
 from bregflow.solvers.core.lifting import Columnwise
 from bregflow.solvers.core.matrix import Matrix, length, single_type
+from bregflow.solvers.core.vector_kernels import add_product, correlate
 
 # An operator of up to this many entries is written out in less time than its iterations would take.
 _EXPLICIT_ENTRIES = 1 << 22
@@ -15,6 +17,8 @@ _EXPLICIT_ENTRIES = 1 << 22
 _ROUNDING = 1e-5
 # Changes to an x beyond this length, or its inverse, could leave the range of single precision.
 _EXTREME = 1e15
+# So many rows are still in the cache for their second product.
+_BAND = 16
 
 
 class _Rows(NamedTuple):
@@ -36,12 +40,19 @@ class Projection:
         self._dtype = A.for_vectors(b.dtype).single_dtype if rows is None else rows.Q.dtype
         self._u, self.w = np.zeros((2, A.shape[1]), b.dtype)
         self._y, self._pending = np.zeros_like(b), np.zeros_like(b)
+        self._Q = b[:0] if rows is None else rows.Q
+        self._is_plain = self._Q.shape == A.shape and self._dtype == np.float32
         self.rounding = 0.0
         """A generous estimate of the error in w."""
         self._correct(b)
 
     def follow(self, u: Array) -> None:
-        change, self._u = (self._u - u).astype(self._dtype), u
+        last, self._u = self._u, u
+        if self._is_plain:
+            self._A.count(2)
+            self.rounding += _ROUNDING * _follow(self._Q, last, u, self._pending, self.w)
+            return
+        change = (last - u).astype(self._dtype)
         self.rounding += _ROUNDING * length(change)
         if self._rows is None:
             self._add(self._A.forward(change))
@@ -105,6 +116,18 @@ def _orthonormalized(A: Matrix, dtype: np.dtype[Any]) -> _Rows | None:
         if length(Q @ _adjoint(Q, probe) - probe) <= _ROUNDING * length(probe):
             return _Rows(Q, inverse / lengths.T)
     return None
+
+
+@kernel
+def _follow(Q: Array, last: Array, u: Array, pending: Array, w: Array) -> float:
+    """`Projection.follow` for a real array, a band of rows at a time. Return the length of the change."""
+    change, back, q = (last - u).astype(Q.dtype), np.zeros(u.size, Q.dtype), np.empty(len(Q), Q.dtype)
+    for top in range(0, len(Q), _BAND):
+        correlate(Q[top : top + _BAND], change, q[top : top + _BAND])
+        add_product(Q[top : top + _BAND], q[top : top + _BAND], back)
+    pending += q
+    w += back
+    return float(np.sqrt(np.sum((last - u) ** 2)))
 
 
 def _times(matrix: Array, v: Array) -> Array:
