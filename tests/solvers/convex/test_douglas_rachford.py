@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from bregflow import GroupL1, NuclearNorm, solve
+from bregflow import GroupL1, NuclearNorm, bpdn, lasso, solve
 from bregflow.operators import Mask, PartialDCT
 from bregflow.solvers.convex.anderson import Anderson
 
@@ -102,3 +102,18 @@ def test_anderson_solves_a_slow_linear_iteration_in_about_as_many_steps_as_it_ha
     for _ in range(12):
         z = anderson.next(z, rates * (1 - z))
     np.testing.assert_allclose(z, 1, atol=1e-5)
+
+
+@pytest.mark.parametrize("J", [GroupL1(4), NuclearNorm((30, 4))])
+@pytest.mark.parametrize("m", [60, 150])
+def test_bpdn_is_the_lasso_whose_residual_is_its_radius(J, m):
+    random = np.random.default_rng(m)
+    A = gaussian(random, (m, 120))
+    b = A @ blocks(random, 3) + 0.1 * gaussian(random, m)
+    penalized = lasso(A, b, 2.0, regularizer=J)
+    bounded = bpdn(A, b, np.linalg.norm(A @ penalized.x - b), regularizer=J)
+    for result in penalized, bounded:
+        assert result.certified
+        assert SPLITTING in result.algorithm
+    assert penalized.x.any()
+    np.testing.assert_allclose(bounded.x, penalized.x, atol=1e-5)

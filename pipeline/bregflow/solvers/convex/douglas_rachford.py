@@ -1,6 +1,6 @@
-"""min J(x) subject to Ax = b for any J with an exact prox, by Douglas–Rachford splitting.
+"""Ax = b, the lasso and BPDN for any J with an exact prox, by Douglas–Rachford splitting.
 
-An iteration is one prox and one projection (Lions and Mercier 1979). Once the support or the rank has
+An iteration is one prox of J and one of the data term (Lions and Mercier 1979). Once the support or the rank has
 settled it is nearly a linear map, on which Anderson's acceleration works like GMRES.
 """
 
@@ -12,7 +12,8 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.solvers.convex.anderson import Anderson
-from bregflow.solvers.convex.projection import Projection, projection
+from bregflow.solvers.convex.dual_ascent import newton_suits
+from bregflow.solvers.convex.projection import Projection, Relaxed, projection, relaxed
 from bregflow.solvers.convex.stopping import SPLITTING_LIMIT, stopping_test
 from bregflow.solvers.core.certificate import MARGIN
 from bregflow.solvers.core.matrix import length
@@ -35,6 +36,8 @@ _REFRESH_EVERY, _REFRESH = 8, 0.5
 _CHECK_EVERY = 100
 # Given up when the residual has not halved in this many iterations.
 _PATIENCE = 1000
+# Where Newton's method can take over, it does after this many, which take about as long as it will.
+_BEFORE_NEWTON = 1500
 
 
 class Iterate(NamedTuple):
@@ -49,14 +52,17 @@ class Iterate(NamedTuple):
 
 
 def suits(problem: Problem) -> bool:
-    return not (problem.allows_residual or problem.alpha) and problem.A.shape[0] < problem.A.shape[1]
+    """The ℓ1 norm has better means: its edges make splitting slow to finish."""
+    m, n = problem.A.shape
+    return not (problem.traits.is_l1 or problem.alpha) and (problem.allows_residual or m < n)
 
 
 def solve(problem: Problem, monitor: Monitor) -> Solution | None:
     """None if there is no quick projection, or the iteration stops gaining."""
-    if (onto := projection(problem.A, problem.b)) is None:
+    onto = relaxed(problem) if problem.allows_residual else projection(problem.A, problem.b)
+    if onto is None or not onto.w.any():
         return None
-    monitor.attempt(monitor.max_iterations or SPLITTING_LIMIT)
+    monitor.attempt(_BEFORE_NEWTON if newton_suits(problem) else monitor.max_iterations or SPLITTING_LIMIT)
     goal, best, gained = MARGIN * problem.tol * length(onto.w), np.inf, 0
     for count, (x, _, distance, step) in enumerate(iterates(problem, onto), start=1):
         if distance < best / 2:
@@ -74,7 +80,7 @@ def solve(problem: Problem, monitor: Monitor) -> Solution | None:
     return None
 
 
-def iterates(problem: Problem, onto: Projection) -> Iterator[Iterate]:
+def iterates(problem: Problem, onto: Projection | Relaxed) -> Iterator[Iterate]:
     """The fixed point is z = x + step·v, where v = Aᴴy is a subgradient of J at x."""
     J, (m, n) = problem.regularizer, problem.A.shape
     z = onto.w.copy() if problem.start is None else problem.start
@@ -83,7 +89,7 @@ def iterates(problem: Problem, onto: Projection) -> Iterator[Iterate]:
     for count in itertools.count(1):
         x = np.asarray(J.prox(z, step), z.dtype)
         shift = x - z
-        onto.follow(x + shift)
+        onto.follow(x + shift, step)
         if count % _REFRESH_EVERY == 0 and onto.rounding > _REFRESH * distance:
             anderson.shift(onto.refresh())
         g = shift + onto.w

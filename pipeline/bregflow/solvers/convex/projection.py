@@ -1,4 +1,4 @@
-"""Projection onto Ax = b, of a point that moves a little at a time."""
+"""The prox of the data term, at a point that moves a little at a time."""
 
 from typing import Any, NamedTuple
 
@@ -7,8 +7,11 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from bregflow.arrays import Array
 from bregflow.compiler import kernel
+from bregflow.solvers.convex.dual import default_alpha
+from bregflow.solvers.core.gram import Gram, data_prox, gram
 from bregflow.solvers.core.lifting import Columnwise
 from bregflow.solvers.core.matrix import Matrix, length, single_type
+from bregflow.solvers.core.problem import Problem
 from bregflow.solvers.core.vector_kernels import add_product, correlate
 
 # An operator of up to this many entries is written out in less time than its iterations would take.
@@ -19,6 +22,8 @@ _ROUNDING = 1e-5
 _EXTREME = 1e15
 # So many rows are still in the cache for their second product.
 _BAND = 16
+# Against the default α: a step of the size of x.
+_FIRST_STEP = 0.01
 
 
 class _Rows(NamedTuple):
@@ -46,7 +51,7 @@ class Projection:
         """A generous estimate of the error in w."""
         self._correct(b)
 
-    def follow(self, u: Array) -> None:
+    def follow(self, u: Array, step: float) -> None:
         last, self._u = self._u, u
         if self._is_plain:
             self._A.count(2)
@@ -81,6 +86,32 @@ class Projection:
         else:
             self._A.count(1)
             self.w += _adjoint(self._rows.Q, q)
+
+
+class Relaxed:
+    """The same where a residual is allowed, through the eigenvectors of AAᴴ and in double precision."""
+
+    rounding = 0.0
+
+    def __init__(self, problem: Problem, spectrum: Gram, step: float) -> None:
+        self._problem, self._spectrum = problem, spectrum
+        self.follow(problem.zero(), step)
+
+    def follow(self, u: Array, step: float) -> None:
+        problem, A = self._problem, self._problem.A
+        self.y = step * data_prox(
+            self._spectrum, problem.b - A.forward(u), step, problem.penalty, problem.radius
+        )
+        self.w = A.backward(self.y)
+
+    def refresh(self) -> Array:
+        return np.zeros_like(self.w)
+
+
+def relaxed(problem: Problem) -> Relaxed | None:
+    """None if A is too large to decompose."""
+    spectrum = gram(problem.A)
+    return spectrum and Relaxed(problem, spectrum, _FIRST_STEP * default_alpha(problem))
 
 
 def projection(A: Matrix, b: Array) -> Projection | None:
