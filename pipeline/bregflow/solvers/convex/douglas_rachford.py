@@ -1,7 +1,7 @@
 """Ax = b, the lasso and BPDN for any J with an exact prox, by Douglas–Rachford splitting.
 
-An iteration is one prox of J and one of the data term (Lions and Mercier 1979). Once the support or the rank has
-settled it is nearly a linear map, on which Anderson's acceleration works like GMRES.
+An iteration is one prox of J and one of the data term (Lions and Mercier 1979). Once the support or the
+rank has settled it is nearly a linear map, on which Anderson's acceleration works like GMRES.
 """
 
 import itertools
@@ -38,6 +38,8 @@ _CHECK_EVERY = 100
 _PATIENCE = 1000
 # Where Newton's method can take over, it does after this many, which take about as long as it will.
 _BEFORE_NEWTON = 1500
+# With a residual, Newton's method was the quicker on wider matrices, and on a lasso of more rows.
+_WIDE, _FEW_ROWS = 8, 300
 
 
 class Iterate(NamedTuple):
@@ -54,7 +56,11 @@ class Iterate(NamedTuple):
 def suits(problem: Problem) -> bool:
     """The ℓ1 norm has better means: its edges make splitting slow to finish."""
     m, n = problem.A.shape
-    return not (problem.traits.is_l1 or problem.alpha) and (problem.allows_residual or m < n)
+    if problem.traits.is_l1 or problem.alpha:
+        return False
+    if problem.allows_residual and newton_suits(problem):
+        return n <= _WIDE * m and bool(problem.radius or m <= _FEW_ROWS)
+    return problem.allows_residual or m < n
 
 
 def solve(problem: Problem, monitor: Monitor) -> Solution | None:
