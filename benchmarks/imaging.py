@@ -1,7 +1,6 @@
 """The imaging problems of the benchmarks. The photograph is read from the outside data."""
 
 from pathlib import Path
-from typing import Any
 
 import imagecodecs
 import numpy as np
@@ -61,20 +60,5 @@ def coils(side: int, count: int = 8) -> operators.Operator:
     plane = (axis + 1j * axis[:, None]).ravel()
     maps = np.exp(-(abs(plane - turns) ** 2) + 1j * (plane * turns).imag)
     lines = (np.random.default_rng(0).random(side) < 0.2) | (abs(np.fft.fftfreq(side)) < 0.04)
-    return _Coils(
-        maps / np.linalg.norm(maps, axis=0), operators.PartialFourier((side, side), np.outer(lines, axis < 2))
-    )
-
-
-class _Coils(operators.Operator):
-    def __init__(self, maps: Array, fourier: operators.Operator) -> None:
-        super().__init__((len(maps) * fourier.shape[0], fourier.shape[1]), complex)
-        self._maps: dict[Any, Array] = dict.fromkeys("dD", maps) | dict.fromkeys("fF", maps.astype("F"))
-        self._fourier, self._count = fourier, len(maps)
-
-    def forward(self, x: Array) -> Array:
-        return self._fourier.forward(x[..., None, :] * self._maps[x.dtype.char]).reshape(*x.shape[:-1], -1)
-
-    def backward(self, y: Array) -> Array:
-        images = self._fourier.backward(y.reshape(*y.shape[:-1], self._count, -1))
-        return (images * self._maps[y.dtype.char].conj()).sum(axis=-2)
+    mask = np.outer(np.fft.fftshift(lines), axis < 2)
+    return operators.MultiCoil((maps / np.linalg.norm(maps, axis=0)).reshape(count, side, side), mask)

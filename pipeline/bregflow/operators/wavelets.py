@@ -134,7 +134,7 @@ class Wavelet(GridOperator):
             return self._bank.forward(x)
         from bregflow.operators.decimation import split  # Imports Numba.
 
-        coarse = np.require(x, np.promote_types(x.dtype, np.float32), "CW").reshape(-1, self.shape[1])
+        coarse = np.require(x, np.promote_types(x.dtype, np.float32), ("C", "W")).reshape(-1, self.shape[1])
         y, filters = np.empty_like(coarse), self._filters.astype(coarse.real.dtype)
         for passes in self._passes:
             size = math.prod(passes[0])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bregflow.operators import PartialDCT
+from bregflow.regularizers import GroupL1
 from bregflow.solvers.api import lasso, solve
 
 
@@ -14,6 +15,7 @@ def warm_up() -> None:
         solve(matrix, b)
     solve(A, A)
     lasso(A, b, 1.0)
+    solve(A, b, regularizer=GroupL1(2))
     transform = PartialDCT(1024, generator.permutation(1024)[:512])
     solve(transform, transform @ (np.arange(1024) < 40))
 

@@ -107,8 +107,8 @@ def recheck(row: Row, A: Any) -> bool | None:
     A, size, free = A if is_plain(row) else _dictionary(row, A), structure.step, structure.free
 
     def is_sound(proves: Callable[..., bool], x: Array, name: str, k: int) -> bool:
-        blocks = (z := structure.coefficients(x)).reshape(-1, size).any(axis=1)
-        blocks[:free] = True
+        z = structure.coefficients(x)
+        blocks = z.reshape(-1, size).any(axis=1) | (np.arange(len(z) // size) < free)
         support = np.flatnonzero(np.repeat(blocks, size))
         claim = A, support, z[support], row.get(name, none), _is_nonnegative(row), size, free
         return len(support) == k + free * size and proves(*claim)

@@ -23,7 +23,7 @@ class Anderson:
         size = z.view(np.float64).size
         memory = _MEMORY if size < _LONG else _SHORT_MEMORY
         residuals, images = np.empty((2, memory, size), np.float32)
-        self._history = residuals, images, np.empty((memory, memory)), *np.zeros((2, size))
+        self._history, self._last = (residuals, images, np.empty((memory, memory))), np.zeros((2, size))
         self._count = 0
 
     def forget(self) -> None:
@@ -31,13 +31,12 @@ class Anderson:
 
     def shift(self, offset: Array) -> None:
         """Take note that a constant has been added to the function g."""
-        for last in self._history[-2:]:
-            last += offset.view(np.float64)
+        self._last += offset.view(np.float64)
 
     def next(self, z: Array, g: Array) -> Array:
         """The point to go to from z, whose residual is g."""
         new = z + g
-        _extrapolate(*self._history, self._count, g.view(np.float64), new.view(np.float64))
+        _extrapolate(*self._history, self._last, self._count, g.view(np.float64), new.view(np.float64))
         self._count += 1
         return new
 
@@ -47,15 +46,14 @@ def _extrapolate(
     residuals: Array,
     images: Array,
     gram: Array,
-    last_g: Array,
-    last_image: Array,
+    last: Array,
     count: int,
     g: Array,
     image: Array,
 ) -> None:
     """Remember g and its image z + g, and replace the image by the best combination."""
     used, slot = min(count, len(gram)), (count - 1) % len(gram)
-    change = move = 0.0
+    last_g, last_image, change, move = last[0], last[1], 0.0, 0.0
     for j in range(g.size):
         change += (g[j] - last_g[j]) ** 2
         move += (image[j] - last_image[j]) ** 2

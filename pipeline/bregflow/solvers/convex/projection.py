@@ -111,7 +111,7 @@ class Relaxed:
 def relaxed(problem: Problem) -> Relaxed | None:
     """None if A is too large to decompose."""
     spectrum = gram(problem.A)
-    return spectrum and Relaxed(problem, spectrum, _FIRST_STEP * default_alpha(problem))
+    return None if spectrum is None else Relaxed(problem, spectrum, _FIRST_STEP * default_alpha(problem))
 
 
 def projection(A: Matrix, b: Array) -> Projection | None:
