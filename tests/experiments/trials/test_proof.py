@@ -135,3 +135,12 @@ def test_a_structure_without_proofs_or_too_large_for_them_is_refused(tmp_path):
     ):
         with pytest.raises(bregflow.InputError, match=cause):
             bregflow.run({"judge": "proof", "problem": problem | {"delta": 0.5, "rho": 0.2}}, tmp_path)
+
+
+@pytest.mark.parametrize("structure", ["sparse", "piecewise"])
+def test_proofs_on_the_users_own_matrix_need_no_n(tmp_path, structure):
+    matrix = np.random.default_rng(0).random((30, 40))
+    problem = {"structure": structure, "matrix": matrix, "k": 4, "m": [8, 28]}
+    run = bregflow.run(PROOF | {"trials": 3, "problem": problem}, tmp_path, workers=0)
+    assert list(run.cells["successes"]) == [0, 3]
+    assert verify(run).certificates == 6

@@ -38,7 +38,7 @@ class PhaseSpec(CurveSpec):
             raise KeyProblem("solver", 'judge = "proof" runs no solver; drop these, or use judge = "solver"')
         if self.time_limit and not self.plugins:
             raise KeyProblem("time_limit", 'is for solvers and plug-ins, and judge = "proof" runs none here')
-        if fault := proof.fault(self.problem.structure_keys, max(self.problem.n)):
+        if fault := proof.fault(self.problem.structure_keys, max(self.problem.n, default=0)):
             raise KeyProblem("judge", f'{fault}; judge by "solver"')
         label = proof.LABEL if entry.label == entry.method else entry.label
         return self.model_copy(update={"solver": [entry.model_copy(update={"label": label})]})
