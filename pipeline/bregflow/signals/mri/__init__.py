@@ -1,0 +1,1 @@
+"""One slice of MRI: its sampling, its coils, its solve and the choice of settings."""
