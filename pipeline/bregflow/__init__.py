@@ -28,6 +28,8 @@ _HOMES = {
     "open_run": "experiments.run",
     "recover": "execution.recovery.api",
     "Recovery": "signals.report",
+    "reconstruct": "execution.reconstruction",
+    "Reconstruction": "execution.reconstruction",
 }
 _SUBPACKAGES = ("operators", "theory")
 

@@ -23,6 +23,7 @@ COMMANDS = {
     "run": "Run an experiment from a spec, or resume it.",
     "solve": "Solve a sparse problem from files.",
     "recover": "Fill the missing samples of a recording or image.",
+    "reconstruct": "Reconstruct undersampled MRI from its k-space.",
     "reproduce": "Rerun the papers' experiments beside the published values.",
     "plan": "Say how many measurements are needed.",
     "examples": "Copy the example specs into a folder.",

@@ -23,7 +23,7 @@ _MOST_PAGES = 400
 _PAGE_WORK, _LARGE_RUN_WORK, _OTHER_WORK = 250_000, 12_000_000, 100_000_000
 _LARGE_RUN_TRIALS = 100_000
 # The pages of these views read more than aggregates, and the pairs of runs are many.
-_MOST_OF_A_VIEW = {"across": 12, "signal": 60}
+_MOST_OF_A_VIEW = {"across": 12, "signal": 60, "slice": 60}
 _MOST_CSV_VALUES = 300_000
 # A cell's trials are raw rows, so they are included only for a run of at most this many.
 _MOST_TRIALS = 10_000

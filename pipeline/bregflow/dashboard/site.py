@@ -6,7 +6,18 @@ from dataclasses import dataclass, replace
 from bregflow.dashboard.catalog import Catalog
 from bregflow.dashboard.charts import Chart
 from bregflow.dashboard.pages import Menu, Page, Query, Visit, link_to, message_of
-from bregflow.dashboard.views import across, noise, papers, phase, runs, schedules, signals, solvers, trials
+from bregflow.dashboard.views import (
+    across,
+    mri,
+    noise,
+    papers,
+    phase,
+    runs,
+    schedules,
+    signals,
+    solvers,
+    trials,
+)
 from bregflow.errors import InputError
 from bregflow.experiments.run import Run
 from bregflow.store.nodes import digest
@@ -53,6 +64,14 @@ DISPLAYS = {
         (
             Destination("signal", "Signal", signals.recovery_page),
             Destination("quality", "Quality", signals.curves_page, signals.is_simulated),
+        ),
+    ),
+    "mri": Display(
+        mri.finding,
+        mri.figure,
+        (
+            Destination("slice", "Slice", mri.slice_page),
+            Destination("quality", "Quality", mri.curves_page, mri.is_swept),
         ),
     ),
     "table": Display(papers.finding, papers.figure, (Destination("paper", "Paper", papers.page),)),

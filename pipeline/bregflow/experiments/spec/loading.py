@@ -23,6 +23,7 @@ KINDS = {
     "noise": "bregflow.experiments.kinds.noise",
     "table": "bregflow.experiments.kinds.table",
     "signal": "bregflow.experiments.kinds.signal",
+    "mri": "bregflow.experiments.kinds.mri",
 }
 
 

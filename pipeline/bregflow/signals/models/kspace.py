@@ -1,4 +1,4 @@
-"""Cartesian MRI: some points of the Fourier transform of a complex image, as each of several coils sees it."""
+"""Cartesian MRI: some points of the Fourier transform of a complex image, as each coil sees it."""
 
 from dataclasses import dataclass
 

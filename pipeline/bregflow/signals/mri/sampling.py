@@ -73,7 +73,9 @@ def extent(mask: Array) -> Region:
 
 def is_complete(mask: Array, centre: tuple[int, int]) -> bool:
     """Whether nothing is missing but for zero padding, which is as wide on one side as on the other."""
-    lopsided = (abs(part.start + part.stop - 1 - 2 * at) for part, at in zip(extent(mask), centre, strict=True))
+    lopsided = (
+        abs(part.start + part.stop - 1 - 2 * at) for part, at in zip(extent(mask), centre, strict=True)
+    )
     return bool(mask.all() or (mask[extent(mask)].all() and max(lopsided) <= _NEAR_CENTRE))
 
 
@@ -118,13 +120,13 @@ def undersampled(mask: Array, centre: tuple[int, int], acceleration: float, patt
     units = mask
     if pattern == "lines":
         axis = int(mask.shape[1] >= mask.shape[0])
-        units, offsets[axis] = mask.any(axis, keepdims=True), np.zeros(1, int)
+        units, offsets[axis] = np.asarray(mask.any(axis, keepdims=True)), np.zeros(1, int)
     count = round(units.sum() / acceleration)
     # The centre takes at most half of what is kept.
     side = min(_KEPT_CALIBRATION, count // 2 if pattern == "lines" else int((count / 2) ** 0.5))
     if side < LEAST_CALIBRATION:
         raise InputError(
-            f"acceleration {acceleration:g} leaves {count} {pattern}, too few for a calibration region; lower it"
+            f"acceleration {acceleration:g} leaves {count} {pattern}, too few to calibrate from; lower it"
         )
     rows, columns = np.ix_(*offsets)
     radii = np.hypot(rows / mask.shape[0], columns / mask.shape[1]) / _HALF_DENSITY

@@ -1,15 +1,16 @@
 """Choosing a slice's settings by the error on held-out measurements."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from bregflow.signals.models.base import Fold
-from bregflow.signals.mri.solving import PENALTIES, REGULARIZERS, Image, Settings, descend
+from bregflow.signals.mri.solving import PENALTIES, Image, Settings, descend
 
 # What does best on most scans, and the penalty for one that has nothing to hold out.
 USUAL = Settings("wavelet", reweight=True, refine_maps=False, penalty=1e-3)
-_ALTERNATIVES = {"refine_maps": (True,), "regularizer": tuple(REGULARIZERS)[1:], "reweight": (False,)}
+_ALTERNATIVES: dict[str, Any] = {"refine_maps": True, "regularizer": "tv", "reweight": False}
 
 
 def completed(given: Settings) -> Settings:
@@ -23,8 +24,8 @@ def held_out_error(fold: Fold, image: Image) -> float:
 def select(fold: Fold, given: Settings) -> tuple[float, Settings]:
     """The least error, and its settings. Each that is open is changed in turn, and kept if that helps."""
     best = _best_penalty(fold, completed(given))
-    for name, values in _ALTERNATIVES.items():
-        for value in values if getattr(given, name) is None else ():
+    for name, value in _ALTERNATIVES.items():
+        if getattr(given, name) is None:
             best = min(best, _best_penalty(fold, replace(best[1], **{name: value})), key=lambda pair: pair[0])
     return best
 

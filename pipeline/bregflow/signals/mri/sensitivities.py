@@ -1,4 +1,4 @@
-"""Coil sensitivities, from the calibration region or from an image. Their squares sum to 1 or 0 at a pixel."""
+"""Coil sensitivities, from the calibration region or from an image. Their squares sum to 1, or 0."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -78,8 +78,8 @@ def espirit(calibration: Array, start: Array) -> Array:
 class PolynomialMaps:
     """Maps fitted to all the measurements, given the image.
 
-    Ying and Sheng, "Joint image reconstruction and sensitivity estimation in SENSE" (2007). ESPIRiT's maps are
-    periodic, and so are wrong where the object reaches the edge of the image. Polynomials are not.
+    Ying and Sheng, "Joint image reconstruction and sensitivity estimation in SENSE" (2007). ESPIRiT's maps
+    are periodic, and so are wrong where the object reaches the edge of the image. Polynomials are not.
     """
 
     def __init__(self, mask: Array) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from bregflow.signals.mri import sampling, selection
 from bregflow.signals.mri.report import Quality, SliceReport
 from bregflow.signals.mri.sensitivities import blurred, coil_images, espirit, normalized, root_sum_of_squares
 from bregflow.signals.mri.solving import Image, Settings, solve
+from bregflow.solvers.core.validation import checked_number
 
 _HELD_OUT = 0.1
 
@@ -57,6 +59,14 @@ class Request:
     acceleration: float | None = None
     pattern: str = "lines"
     seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.acceleration is not None and checked_number(self.acceleration, "accelerate") < 1:
+            raise InputError(f"accelerate is {self.acceleration}, but must be at least 1: 4 keeps a quarter")
+        if self.pattern not in sampling.PATTERNS:
+            raise InputError(f"pattern is {self.pattern!r}, but must be {' or '.join(sampling.PATTERNS)}")
+        if not isinstance(self.seed, Integral) or self.seed < 0:
+            raise InputError(f"seed is {self.seed!r}; it must be a whole number ≥ 0")
 
     def check(self, name: str, slices: Iterable[Array], has_maps: bool) -> None:
         """Refuse a scan before any work. Its slices are judged together, since some may hold only noise."""
@@ -140,8 +150,8 @@ def _calibration(data: _Data, needed: bool) -> sampling.Region:
     rows, columns = data.mask[region].shape
     if needed and min(rows, columns) < (least := sampling.LEAST_CALIBRATION):
         raise InputError(
-            f"there is no calibration region: the fully measured centre is {rows} × {columns} points, and coil "
-            f"sensitivities need {least} × {least}; give them with --maps"
+            f"there is no calibration region: the fully measured centre is {rows} × {columns} points, and "
+            f"coil sensitivities need {least} × {least}; give them with --maps"
         )
     return region
 

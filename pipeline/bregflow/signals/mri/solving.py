@@ -82,7 +82,10 @@ def descend(measured: Measurements, settings: Settings, penalties: Iterable[floa
     model, mask = measured.model, measured.known[0]
     assert isinstance(model, KSpace) and settings.regularizer
     scale = float(np.sqrt(np.mean(np.abs(measured.baseline("zero-filled")) ** 2))) or 1.0
-    step, frame = model.projection(measured, scale), FilterBank(mask.shape, *REGULARIZERS[settings.regularizer])
+    step, frame = (
+        model.projection(measured, scale),
+        FilterBank(mask.shape, *REGULARIZERS[settings.regularizer]),
+    )
     polynomials = sensitivities.PolynomialMaps(mask) if settings.refine_maps else None
     maps, subgradient = model.maps, np.zeros(2 * frame.shape[0], np.float32)
     for round_, penalty in enumerate(penalties):

@@ -197,16 +197,18 @@ def _slices(source: SignalReader) -> Iterator[tuple[int, Array]]:
         yield start, source.read(start, min(start + step, source.shape[0]))
 
 
-def create_array(store: Objects, path: str, shape: tuple[int, ...], dtype: DTypeLike) -> "zarr.Array[Any]":
+def create_array(
+    store: Objects, path: str, shape: tuple[int, ...], dtype: DTypeLike, axes: tuple[str, ...] = ()
+) -> "zarr.Array[Any]":
     return zarr.create_array(
         store.zarr,
         name=path,
         shape=shape,
         chunks=(_rows_per_chunk(shape), *shape[1:]),
         dtype=np.dtype(dtype),
-        fill_value=np.nan if np.dtype(dtype).kind == "f" else False,
+        fill_value=np.nan if np.dtype(dtype).kind == "f" else np.zeros((), dtype).item(),
         compressors=[ZstdCodec(level=1), Crc32cCodec()],
-        dimension_names=("sample", "channel") if len(shape) == 2 else ("row", "column", "channel"),
+        dimension_names=axes or (("sample", "channel") if len(shape) == 2 else ("row", "column", "channel")),
         overwrite=True,
         # So that a missing chunk can be told from a blank one.
         config={"write_empty_chunks": True},

@@ -1,13 +1,12 @@
 """A signal run has two rounds: a block chooses each recovery's plan, and then a block recovers each span."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bregflow.errors import InputError, RunError
+from bregflow.errors import RunError
 from bregflow.experiments.kind import Kind
 from bregflow.experiments.kinds.signal import metrics, outputs
 from bregflow.experiments.kinds.signal.case import Case, case_id
@@ -21,7 +20,7 @@ from bregflow.experiments.kinds.signal.inputs import (
 )
 from bregflow.experiments.kinds.signal.notices import Notices
 from bregflow.experiments.kinds.signal.spec import SignalSpec
-from bregflow.files.output import check_apart, is_zarr
+from bregflow.experiments.places import check_apart_from
 from bregflow.signals.chunking.tiling import part
 from bregflow.signals.methods.blends import Sparse
 from bregflow.signals.models.base import Measurements
@@ -31,7 +30,7 @@ from bregflow.store.blocks import Block, Row
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import METADATA, Json
 from bregflow.store.objects import Objects
-from bregflow.store.summary import Tables, read_tables, write_summary
+from bregflow.store.summary import Tables
 
 if TYPE_CHECKING:
     import xarray
@@ -40,14 +39,6 @@ if TYPE_CHECKING:
 def _planned_cases(ledger: Ledger) -> list[Case]:
     choices = (planned for planned in ledger.planned.values() if not planned.block.rows)
     return [Case(SignalSpec.model_validate(p.spec), p.block.task["case"], ledger.store) for p in choices]
-
-
-def _check_store(spec: SignalSpec, store: Objects) -> None:
-    """Refuse a store inside a Zarr input, and outputs inside the store."""
-    if store.is_local:
-        check_apart(place := Path(store.location), filter(is_zarr, input_paths(spec)))
-        if spec.output and Path(spec.output).expanduser().resolve().is_relative_to(place.resolve()):
-            raise InputError(f"output {spec.output} would be written into the run {store.name}; move it out")
 
 
 class Signal(Kind[SignalSpec]):
@@ -85,7 +76,7 @@ class Signal(Kind[SignalSpec]):
         started = {
             case_id(planned.block.task["case"]) for planned in ledger.planned.values() if planned.block.rows
         }
-        _check_store(spec, ledger.store)
+        check_apart_from(ledger.store, input_paths(spec), spec.output)
         skipped = Notices.read(ledger.store).skipped
         # A file that has arrived since `prepare` has no copy yet.
         names = [file.name for file in input_paths(spec) if file.name not in skipped]
@@ -153,20 +144,10 @@ class Signal(Kind[SignalSpec]):
                             notices.renamed[str(target)] = str(place)
                 except RunError as fault:
                     faults.append(fault)
-        notices.write(ledger.store)
-        self._update_tables(ledger, notices.tables())
+        notices.publish(self, ledger)
         if faults:
             raise faults[0]
         notices.require_some(spec, files)
-
-    def _update_tables(self, ledger: Ledger, current: Tables) -> None:
-        """Notices can change though no block has, so the stored tables may be behind."""
-        stored = read_tables(ledger)
-        if stored and any(
-            name not in stored or stored[name].to_dict() != table.to_dict() for name, table in current.items()
-        ):
-            specs = [SignalSpec.model_validate(spec) for spec in ledger.specs]
-            write_summary(ledger, stored | current, self.dataset(specs, stored))
 
     def printed(self, spec: SignalSpec, tables: Tables) -> Tables:
         cells = tables["cells"]

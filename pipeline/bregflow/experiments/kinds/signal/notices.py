@@ -4,16 +4,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any, Protocol
 
 import pandas as pd
 
 from bregflow.errors import InputError, RunError
+from bregflow.experiments.kind import Kind
 from bregflow.experiments.kinds.signal.inputs import is_folder
-from bregflow.experiments.kinds.signal.spec import SignalSpec
 from bregflow.experiments.places import NOTICES
 from bregflow.store import nodes
+from bregflow.store.ledger import Ledger
 from bregflow.store.objects import Objects
-from bregflow.store.summary import Tables
+from bregflow.store.summary import Tables, read_tables, write_summary
+
+
+class _Reading(Protocol):
+    """The spec of a kind that reads a file or a folder."""
+
+    @property
+    def input(self) -> str: ...
 
 
 @dataclass
@@ -32,8 +41,18 @@ class Notices:
         if self != self.read(store):
             store.write({NOTICES: nodes.encode_group(asdict(self))})
 
+    def publish(self, kind: Kind[Any], ledger: Ledger) -> None:
+        """Write them, and their tables too: notices can change though no block has."""
+        self.write(ledger.store)
+        stored, current = read_tables(ledger), self.tables()
+        if stored and any(
+            name not in stored or stored[name].to_dict() != table.to_dict() for name, table in current.items()
+        ):
+            specs = [kind.spec_type.model_validate(spec) for spec in ledger.specs]
+            write_summary(ledger, stored | current, kind.dataset(specs, stored))
+
     @contextmanager
-    def skipping(self, spec: SignalSpec, file: Path, *fatal: type[Exception]) -> Iterator[None]:
+    def skipping(self, spec: _Reading, file: Path, *fatal: type[Exception]) -> Iterator[None]:
         """In a folder, note what is wrong with a file and go on. A fault of the store still ends the run."""
         try:
             yield
@@ -42,7 +61,7 @@ class Notices:
                 raise
             self.skipped[file.name] = str(error) if isinstance(error, InputError) else repr(error)
 
-    def require_some(self, spec: SignalSpec, files: list[Path]) -> None:
+    def require_some(self, spec: _Reading, files: list[Path]) -> None:
         if all(file.name in self.skipped for file in files):
             reasons = [f"{file.name}: {self.skipped[file.name]}" for file in files[:3]]
             more = f"; and {len(files) - 3:,} more" * (len(files) > 3)

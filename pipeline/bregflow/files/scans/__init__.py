@@ -1,0 +1,1 @@
+"""MRI scans in files and arrays, and the images that are made of them."""
