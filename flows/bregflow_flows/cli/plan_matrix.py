@@ -70,7 +70,7 @@ def answer(
     if m is not None and not 1 <= m <= rows:
         raise InputError(f"--m is {m}, but the matrix has {rows} rows")
     for warning in _warnings(A):
-        print(f"Warning: {warning}", file=sys.stderr)
+        print(f"Warning: {warning} (Columns count from 1.)", file=sys.stderr)
     sample, signals = _simulated(A, k, domain, trials), f"{domain} signals with n = {n} and k = {k}"
     needed, interval = _needed(sample, rows, wanted)
     if needed:

@@ -43,7 +43,7 @@ def test_a_signal_fills_whole_blocks_and_its_figure_has_their_curve(tmp_path):
     run = bregflow.run({"trials": 1, "problem": PROBLEM}, tmp_path, workers=0)
     assert sorted(np.count_nonzero(run.instance(0).x0.reshape(-1, 4), axis=1)) == [0] * 8 + [4, 4]
     (line,) = predictions.over_plane(run.cells)
-    assert line.name == "group norm, blocks of 4"
+    assert line.name == "theory: group norm, blocks of 4"
     assert np.interp(0.5, line.x, line.y) == pytest.approx(RHOS[4][2], abs=1e-3)
 
 

@@ -190,10 +190,8 @@ def _amplification_line(cells: pd.DataFrame) -> Chart:
 def figure(run: Run) -> list[Chart]:
     """For each ensemble a typical cell's errors, and the amplification at the middle SNR."""
     charts = []
-    for _, ensemble in plane.saying_what_ran(run, _typical_first(run)).groupby(
-        list(plane.curve_of(run.cells, plane.ENSEMBLE))
-    ):
-        cell = matching(ensemble, plane.curve_of(ensemble, ["m", "k"]))
+    for _, ensemble in _typical_first(run).groupby(list(plane.curve_of(run.cells, plane.ENSEMBLE))):
+        cell = plane.saying_what_ran(run, matching(ensemble, plane.curve_of(ensemble, ["m", "k"])))
         place = f"δ = {cell['delta'].iloc[0]:.3g}, ρ = {cell['rho'].iloc[0]:.3g}"
         charts.append(_error_chart(cell, f"{plane.described(plane.curve_of(cell, plane.ENSEMBLE))}, {place}"))
     level = _at_middle_snr(plane.in_spec_order(run, run.cells))

@@ -130,7 +130,7 @@ def criterion(table: pd.DataFrame) -> str:
     if "snr_db" in table:
         return "stable recovery"
     has_tail = structure_of(table.iloc[0]).best_k_error(1, 1) is not None
-    return f"an error within {TAIL_FACTOR:g} × that of the best k terms" if has_tail else "exact recovery"
+    return f"error ≤ {TAIL_FACTOR:g} × best k" if has_tail else "exact recovery"
 
 
 def worded(table: pd.DataFrame, text: str) -> str:
@@ -147,9 +147,9 @@ def saying_what_ran(run: Run, table: pd.DataFrame) -> pd.DataFrame:
     if "snr_db" not in table:
         return table
     entries = (entry for spec in run.ledger.specs for entry in spec["solver"])
-    names = {}
+    names, cells = {}, table if "algorithm" in table else run.cells
     for label in {e["label"] for e in entries if e["method"] == "auto" and e.get("noise_std") != 0}:
-        ran = matching(run.cells, {"solver": label}).get("algorithm", pd.Series()).replace("", None).mode()
+        ran = matching(cells, {"solver": label}).get("algorithm", pd.Series()).replace("", None).mode()
         names[label] = (
             f"{label}, mostly {ran[0].partition(', ')[0]}" if len(ran) else f"{label}, not plain ℓ1"
         )

@@ -17,7 +17,7 @@ _POINTS = 120
 
 def _styled(table: pd.DataFrame) -> Iterator[tuple[Series, str | Curve, pd.DataFrame]]:
     for place, (name, (curve, rows)) in enumerate(named_predictions(table).items()):
-        yield replace(_STYLES[place % len(_STYLES)], name=name), curve, rows
+        yield replace(_STYLES[place % len(_STYLES)], name=f"theory: {name}"), curve, rows
 
 
 def told_apart(lines: Iterable[Series]) -> list[Series]:

@@ -56,7 +56,12 @@ def overlay(curves: dict[str, pd.DataFrame], bands: int = len(PALETTE)) -> Chart
         if x == "k"
         else (DELTA, plane.rho_axis(curve))
     )
-    return Chart(plane.worded(table, "Where half the trials succeed, with 95% bands"), *axes, layers, note)
+    return Chart(
+        f"{'Limits of stability' if 'snr_db' in table else 'Transitions'}, with 95% bands",
+        *axes,
+        layers,
+        note,
+    )
 
 
 def transitions(run: Run, table: pd.DataFrame) -> Chart:

@@ -49,6 +49,8 @@ def tables(spec: CurveSpec, ledger: Ledger) -> Tables:
     )
     predict = predicted_m if "m50" in transition else predicted_rho
     transition["theory"] = np.array([predict(row) for row in transition.to_dict("records")], float)
+    if "rho50" in transition and spec.problem.plane != ("delta", "rho"):
+        found["transition"] = transitions.with_k50(transition, structure)
     if structure.best_k_error(1, 1) is not None:
         best = [structure.best_k_error(n, k) for n, k in zip(cells["n"], cells["k"], strict=True)]
         cells.insert(cells.columns.get_loc("error_geometric_mean") + 1, "best_k_error", np.array(best, float))
@@ -118,6 +120,7 @@ def printed(spec: CurveSpec, tables: Tables, title: str = "Where half the trials
     if curves["theory"].notna().any():
         shown += ["theory", "minimax" if "minimax" in curves else "difference"]
         title += f"; theory: {whose(curves)}"
+    shown += [name for name in transitions.with_ends("k50") if name in curves]
     shown += ["trials"] * (spec.search == "adaptive")
     shown += [name for name in ("unresolved", "note") if np.any(curves[name].astype(bool))]
     found = {title: curves[shown]}

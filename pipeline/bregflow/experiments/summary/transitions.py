@@ -9,6 +9,7 @@ import pandas as pd
 from bregflow.experiments.spec.axes import measurements
 from bregflow.experiments.spec.curves import CurveSpec
 from bregflow.experiments.summary.tally import unknown
+from bregflow.instances.structures import Structure
 from bregflow.stats import power_law
 from bregflow.stats.intervals import Estimate
 from bregflow.stats.logistic import LEVELS, Crossing, Transition, fit_with_undecided
@@ -102,6 +103,13 @@ def fitted(spec: CurveSpec, cells: pd.DataFrame) -> pd.DataFrame:
         elif adaptive and trials >= spec.column_budget and found["upper"] - found["lower"] > wanted:
             found["note"] = "the budget ended before target_width was reached"
     return table(rows, column)
+
+
+def with_k50(transition: pd.DataFrame, structure: Structure) -> pd.DataFrame:
+    """The 50% points as values of k too, between whole ones."""
+    k = np.arange(structure.largest_k(max(transition["n"], default=1)) + 1)
+    freedom = transition[["rho50", "lower", "upper"]].mul(transition["m"], axis=0).to_numpy(float)
+    return transition.assign(**named("k50", tuple(np.interp(freedom, structure.freedom(k), k).T)))
 
 
 def _sizes(specs: Sequence[Json]) -> Iterator[tuple[int, int, float]]:
