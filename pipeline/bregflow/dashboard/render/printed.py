@@ -62,7 +62,8 @@ class _Sheet(Figure):
 
 
 def _is_crowded(chart: Chart) -> bool:
-    return sum(isinstance(layer, Series) and layer.legend for layer in chart.layers) > _MOST_SERIES
+    lines = [layer for layer in chart.layers if isinstance(layer, Series)]
+    return len(lines) == len(chart.layers) and sum(line.legend for line in lines) > _MOST_SERIES
 
 
 def _text(text: str, width: int = 60) -> str:
@@ -147,7 +148,7 @@ def _set_axis(axes: Axes, side: str, axis: Axis) -> None:
 
 
 def draw(axes: Axes, chart: Chart, beside: bool = False) -> None:
-    """The legend goes below the axes, or `beside` them."""
+    """The legend goes below the axes, or `beside` them in the order of the curves' heights."""
     keys = []
     for layer in chart.layers:
         if isinstance(layer, Series):
@@ -166,6 +167,8 @@ def draw(axes: Axes, chart: Chart, beside: bool = False) -> None:
     axes.set_title(
         _text(chart.title, _TITLE_LETTERS * _SIXTHS["full" if beside else chart.width]), fontsize="medium"
     )
+    if beside:
+        keys.sort(key=lambda key: -np.mean(np.nan_to_num(key[0].get_ydata())) if key[0].get_marker() else 0)
     if keys:
         # The pad is in font sizes: below the axis's ticks and label, where it hides no data.
         below = {

@@ -33,8 +33,8 @@ def told_apart(lines: Iterable[Series]) -> list[Series]:
 
 def over_plane(table: pd.DataFrame) -> list[Series]:
     """ρ against δ."""
-    # A curve rises steeply from the origin, so the points crowd there.
-    delta = np.linspace(0, 1, _POINTS) ** 2
+    # A curve rises steeply at both ends, so the points crowd there.
+    delta = np.sin(np.linspace(0, np.pi / 2, _POINTS)) ** 2
     return [replace(line, x=delta, y=critical_rho(delta, curve)) for line, curve, _ in _styled(table)]
 
 
