@@ -13,6 +13,11 @@ from scipy.sparse.linalg import LinearOperator
 from bregflow.arrays import Array
 from bregflow.errors import InputError
 
+# glibc hands freed memory back to the system, and faults it in again for the next product, until it has once
+# freed a block far larger than those (mallopt(3), M_MMAP_THRESHOLD). That cost a third of a solve of 50,000
+# unknowns. This block is never touched, so it takes no memory.
+np.empty(1 << 24, np.uint8)
+
 
 class Operator(LinearOperator):  # type: ignore[misc]
     """A matrix-free linear map: a SciPy `LinearOperator` that knows whether its rows are orthonormal.
