@@ -8,6 +8,7 @@ from scipy import sparse
 from bregflow.arrays import Array
 from bregflow.operators import Operator, Product
 from bregflow.regularizers import L1, GroupL1
+from bregflow.solvers.convex import free_columns
 from bregflow.solvers.core.certificate import certify, shortfall
 from bregflow.solvers.core.gram import row_energy
 from bregflow.solvers.core.matrix import double
@@ -48,7 +49,8 @@ def in_sparse_variables(problem: Problem, monitor: Monitor, solver: Solver) -> S
         problem, A=A.derived("in sparse variables", product), regularizer=L1(weights), start=start
     )
     with monitor.in_variables(S.forward):
-        found = solver(changed, monitor)
+        found = free_columns.solve(changed, monitor, solver) if not S.orthonormal_rows else None
+        found = found or solver(changed, monitor)
     return found._replace(x=S.forward(found.x))
 
 
