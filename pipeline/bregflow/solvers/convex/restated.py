@@ -20,6 +20,8 @@ from bregflow.solvers.core.result import Solution, Status
 _EXPLICIT_ENTRIES = 1 << 22
 # Lengths that differ by less than this factor do not slow an iteration.
 _UNEVEN = 8
+# A sum of a row's entries is zero if it is within this many roundings of the largest such sum.
+_ROUNDINGS = 30
 # A smaller operator is written out soon enough, whatever its rows are.
 _PROBED_ENTRIES = 300_000
 
@@ -42,7 +44,13 @@ def in_sparse_variables(problem: Problem, monitor: Monitor, solver: Solver) -> S
         A = A.explicit()
 
     def product() -> Array | Operator:
-        return np.ascontiguousarray(S.backward(A.toarray().conj()).conj()) if A.dense else Product(A.raw, S)
+        if not A.dense:
+            return Product(A.raw, S)
+        B = np.ascontiguousarray(S.backward(A.toarray().conj()).conj())
+        # Where A cannot see a free variable, such as the level, its rounding must not pass for a column.
+        free, rounding = np.flatnonzero(weights == 0), max(problem.precision, np.finfo(float).eps)
+        B[:, free] *= np.abs(B[:, free]).max(axis=0) > _ROUNDINGS * rounding * np.abs(B).max()
+        return B
 
     start = None if problem.start is None else inverse(problem.start)
     changed = replace(
