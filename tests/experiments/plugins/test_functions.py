@@ -33,6 +33,7 @@ class Settings:
 def compiled(x):
     return x + 0.000
 
+@functools.cache
 def countdown(steps):
     return countdown(steps - 1) if steps else SCALE
 

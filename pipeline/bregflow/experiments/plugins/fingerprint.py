@@ -88,8 +88,9 @@ class Fingerprint:
             return value.py_func, getattr(value, "targetoptions", None)
         reduce = cloudpickle.Pickler.dispatch_table.get(type(value))
         reduced = reduce(value) if reduce else value.__reduce_ex__(4)
-        if isinstance(reduced, str):
-            return [reduced]
+        if isinstance(reduced, str):  # It is pickled by name, as a function with a cache is.
+            is_own = hasattr(value, "__wrapped__") and self._is_own(value.__module__)
+            return reduced, value.__wrapped__ if is_own else None
         return [list(part) if isinstance(part, Iterator) else part for part in reduced]
 
     def _of_function(self, function: FunctionType) -> Any:

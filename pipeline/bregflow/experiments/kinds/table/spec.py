@@ -181,9 +181,13 @@ class TableSpec(SweepSpec):
             )
         for entry in self.solver:
             try:
-                with_options(entry, cell["options"])
+                sized = with_options(entry, cell["options"])
             except ValidationError as error:
                 raise KeyProblem("options", explain(error, size.options)) from None
+            if "regularizer" in sized.options and not is_plugin(entry.method):
+                raise KeyProblem(
+                    "options", "a table is for ℓ1; only phase and noise sweeps take a regularizer"
+                )
 
     def _check_published(self, size: Size, cell: Json) -> None:
         labels = [entry.label for entry in self.solver]
