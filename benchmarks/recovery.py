@@ -1,6 +1,6 @@
 """Recovery of recordings: quality against SciPy's interpolation, speed against spgl1, and memory.
 
-python -m benchmarks.recovery [quality] [declipping] [speed] [streaming] [--seeds N] [--data FOLDER]
+python -m benchmarks.recovery [quality] [speed] [streaming] [--seeds N] [--data FOLDER]
 """
 
 import argparse
@@ -17,12 +17,12 @@ import pandas as pd
 import soundfile
 import zarr
 from scipy.interpolate import CubicSpline, griddata
-from scipy.optimize import brentq
 
 import bregflow
 from bregflow.execution.threads import one_blas_thread
 from bregflow.files import open_recording
 from bregflow.signals.chunking.tiling import Tiling
+from bregflow.signals.methods.blends import Sparse
 from bregflow.signals.methods.dictionaries import frame_for
 from bregflow.signals.models.base import Measurements
 from bregflow.signals.models.missing import MissingSamples
@@ -56,9 +56,8 @@ RECORDINGS = (
 
 
 def snr_db(truth, estimate, where):
-    return 10 * np.log10(
-        np.sum((truth - np.nanmean(truth))[where] ** 2) / np.sum((estimate - truth)[where] ** 2)
-    )
+    signal, error = (np.sum(np.abs(v[where]) ** 2) for v in (truth - np.nanmean(truth), estimate - truth))
+    return 10 * np.log10(signal / error)
 
 
 def draw_mask(shape, keep, seed):
@@ -107,37 +106,14 @@ def quality(options):
     return groups.mean().assign(least_gain_db=groups["gain_db"].min()).reset_index()
 
 
-def clipped_to(x, db):
-    """x, clipped symmetrically at the level that leaves the whole of it at this SNR."""
-    level = brentq(
-        lambda c: np.sum((x - x.clip(-c, c)) ** 2) - np.sum(x**2) / 10 ** (db / 10), 0, abs(x).max()
-    )
-    return x.clip(-level, level)
-
-
-def declipping(options):
-    """SNR on the clipped samples, of three seconds of sound from `--start`."""
-    rows = []
-    for file in ("jazz.wav", "celesta.wav", "trumpet.wav", "speech_librispeech.wav"):
-        sound, rate = soundfile.read(options.data / file, always_2d=True)
-        x = sound[options.start * rate : (options.start + 3) * rate, 0]
-        for db in (3, 10, 20) if len(x) >= rate else ():
-            clipped, start = clipped_to(x, db), time.process_time()
-            restored, lost = bregflow.recover(clipped, declip=True).x, clipped != x
-            rows.append(
-                {"file": file, "clipped_to_db": db, "cpu_s": time.process_time() - start}
-                | {"before_db": snr_db(x, clipped, lost), "after_db": snr_db(x, restored, lost)}
-            )
-    return pd.DataFrame(rows)
-
-
 def spgl1_loop(gappy):
     """spgl1 with its defaults, on the chunks and the main dictionary that bregflow chooses."""
     from spgl1 import spg_bp
 
     source, models = InMemory(gappy[:, None], (len(gappy), 1)), [MissingSamples()]
     plans = plan_channels(source, models, survey(source, models), Preferences(), [0.0])
-    tiling, method = Tiling.for_plans(plans, gappy.shape), plans[0].blend.parts[0][1]
+    method = next(method for _, method in plans[0].blend.parts if isinstance(method, Sparse))
+    tiling = Tiling.for_plans(plans, gappy.shape)
     filled, start = np.zeros_like(gappy), time.process_time()
     for chunk in tiling.chunks(0, len(gappy)):
         measured = Measurements(gappy[chunk.extent], MissingSamples())
@@ -206,11 +182,10 @@ def streaming(options):
 
 
 def main():
-    parts = {part.__name__: part for part in (quality, declipping, speed, streaming)}
+    parts = {part.__name__: part for part in (quality, speed, streaming)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--seeds", type=int, default=1, help="masks for each recording, in quality")
-    parser.add_argument("--start", type=int, default=0, help="in declipping, the first second to use")
     parser.add_argument("--samples", type=int, help="in speed, use only so many of each recording")
     parser.add_argument("--formats", nargs="+", default=[".wav"], choices=WRITERS, help="in streaming")
     parser.add_argument("--data", type=Path, default=DATA)

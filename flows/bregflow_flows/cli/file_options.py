@@ -65,7 +65,8 @@ Missing = Annotated[
     list[str] | None,
     Option(
         metavar="VALUE",
-        help="A cell that means 'missing', such as -999. Repeat for more. 'none' keeps customary markers.",
+        help="A cell that means 'missing', such as -999. Repeat for more. 'none' keeps customary markers; "
+        "'silence' names the dropouts of a sound.",
         rich_help_panel=_PANEL,
     ),
 ]

@@ -20,6 +20,12 @@ def command(
     mask: Annotated[
         Path | None, Option(metavar="FILE", help="True or non-zero where a sample is known.")
     ] = None,
+    mask_marks: Annotated[
+        str | None,
+        Option(
+            metavar="known|damage", help="What is white or non-zero in the mask; OpenCV's mark the damage."
+        ),
+    ] = None,
     keep: Annotated[
         float | None,
         Option(metavar="FRACTION", help="Drop all but this fraction, and measure how it comes back."),
@@ -74,6 +80,7 @@ def command(
         signal,
         output,
         mask=mask,
+        mask_marks=mask_marks,
         keep=keep,
         seed=seed,
         declip=declip,

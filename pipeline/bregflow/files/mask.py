@@ -1,5 +1,6 @@
 """A file that says which samples of a recording are known."""
 
+import math
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +13,11 @@ from bregflow.files.formats import open_source
 from bregflow.files.options import Layout, ReadOptions
 from bregflow.files.recording import Recording
 from bregflow.files.source import Source, Variable
+
+# A mask is questioned if it keeps less than this share: when what it keeps is blank, and when that lies in
+# patches. Patches have runs of the first mean length along some axis, and the second between them along all.
+_BLANK_SHARE, _PATCHY_SHARE, _PATCH_RUN, _RUN_BETWEEN = 0.5, 0.25, 1.5, 16
+_VALUES_PER_READ = 2**18
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,26 @@ def read_mask(path: str | os.PathLike[str], recording: Recording, variable: str 
             "it needs one entry for each sample, in one channel or in all"
         )
     return MaskReader(marks, recording.shape, places if by_file_row else None)
+
+
+def looks_inverted(mask: MaskReader, recording: Recording) -> float | None:
+    """The share that the mask keeps, if that looks like the damage and the rest like good samples."""
+    extent, kept, changes = recording.shape[:-1], 0, np.zeros(len(recording.shape) - 1)
+    # For the samples that are masked and those that are kept, the least and the greatest of each channel.
+    lows, highs = np.full((2, recording.shape[-1]), np.inf), np.full((2, recording.shape[-1]), -np.inf)
+    step, axes = max(_VALUES_PER_READ // math.prod(recording.shape[1:]), 2), tuple(range(len(extent)))
+    for start in range(0, extent[0], step):
+        known, values = (source.read(start, min(start + step, extent[0])) for source in (mask, recording))
+        kept, changes = kept + int(known.sum()), changes + [np.diff(known, axis=axis).sum() for axis in axes]
+        for side in (0, 1):
+            where = (known == side) & np.isfinite(values)
+            lows[side] = np.minimum(lows[side], values.min(axes, where=where, initial=np.inf))
+            highs[side] = np.maximum(highs[side], values.max(axes, where=where, initial=-np.inf))
+    total, (masked_vary, kept_vary) = math.prod(recording.shape), map(any, highs > lows)
+    runs = np.maximum(changes / 2, 1)
+    patchy = kept >= _PATCH_RUN * runs.min() and total - kept >= _RUN_BETWEEN * runs.max()
+    limit = _PATCHY_SHARE * patchy if kept_vary else _BLANK_SHARE
+    return kept / total if masked_vary and 0 < kept < limit * total else None
 
 
 def _choose(source: Source, recording: Recording) -> Variable:

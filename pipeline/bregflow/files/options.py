@@ -22,7 +22,8 @@ class ReadOptions:
         header: The number of the line that names the columns, from 1; 0 where there is none.
         date_order: For dates such as 01/02/2024: "dmy", "mdy" or "ymd".
         missing: Further values, as the file stores them, that stand for a missing sample, such as "-999".
-            With "none", a table's customary markers are measurements like any other.
+            With "none", a table's customary markers are measurements like any other. With "silence", sudden
+            runs of zeros in the middle of a series are missing.
         time_zone: The zone of a table's local times, such as "Europe/Berlin"; "UTC" for no daylight saving.
         max_gap: The most rows in a run that may be absent from a table.
     """
@@ -43,6 +44,10 @@ class ReadOptions:
     @property
     def finds_markers(self) -> bool:
         return "none" not in map(str.lower, self.missing)
+
+    @property
+    def silence_is_missing(self) -> bool:
+        return "silence" in map(str.lower, self.missing)
 
     @property
     def missing_numbers(self) -> list[float]:

@@ -190,6 +190,10 @@ class Source(ABC):
                 return rate if 0 < rate < math.inf else None
         return variable.sample_rate
 
+    def time_of(self, sample: int) -> str | None:
+        """As the file writes it, if it has a column of times."""
+        return None
+
     def has(self, name: str) -> bool:
         return name.casefold() in map(str.casefold, self.variables)
 

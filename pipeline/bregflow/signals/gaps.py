@@ -36,6 +36,25 @@ def runs(missing: Array) -> Array:
     return np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
 
 
+def depths(missing: Array) -> Array:
+    """The number of steps from each sample to the nearest known one, diagonal ones included."""
+    if missing.all() or not missing.any():
+        return np.where(missing, min(missing.shape), 0)
+    return np.asarray(ndimage.distance_transform_cdt(missing, metric="chessboard"))
+
+
+def roughness(values: Array, known: Array) -> Array:
+    """At each known sample, the squared step from the known one before it, summed over the axes.
+
+    It shows cheaply where a fill is likely to err.
+    """
+    total = np.zeros(values.shape)
+    for along, seen, sums in [(values, known, total), (values.T, known.T, total.T)][: values.ndim]:
+        samples = along[seen]
+        sums[seen] += np.diff(samples, prepend=samples[1:2] if len(samples) > 1 else samples) ** 2
+    return total
+
+
 class SeriesGaps:
     """The longest gaps of a series that is seen in consecutive slices."""
 

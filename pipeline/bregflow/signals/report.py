@@ -1,11 +1,11 @@
 """What a recovery tells its user: the method, the error beside interpolation's, and the gaps not to trust."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from bregflow.arrays import Array
-from bregflow.signals.evidence.scores import Score
+from bregflow.signals.evidence.scores import Score, decibels
 from bregflow.signals.gaps import LISTED, Gap
 from bregflow.signals.methods.blends import Baseline
 from bregflow.signals.models.base import Model
@@ -13,16 +13,18 @@ from bregflow.signals.selection.planning import Plan
 
 _GAPS_PRINTED = 5
 # Less than this is the same result, stitched from other chunks.
-_TIE_DB = 0.01
+_TIE_DB, _ROUNDING = 0.01, 1e-12
 # If a larger fraction of the fills lies beyond the known range, samples went missing because of their value.
 _OFTEN_BEYOND = 0.5
+# A range that reaches this far below the estimate gets a warning.
+_UNSURE_DB = 5.0
 
 
 def interpolation_wins(measured: Score, held_out: Score) -> bool:
     """Judged on the truth if there is one. An estimate allows no tie, as a long gap can dwarf any lead."""
     if measured.count:
         return measured.of_baseline.snr_db >= measured.snr_db - _TIE_DB
-    return bool(held_out.count and held_out.of_baseline.error <= held_out.error)
+    return bool(held_out.count and held_out.of_baseline.error <= held_out.error * (1 + _ROUNDING))
 
 
 @dataclass(frozen=True)
@@ -35,19 +37,22 @@ class Quality:
     baseline_snr_db: float
     baseline_rmse: float
     samples: int
+    psnr_db: float | None = None  # for an image
+    baseline_psnr_db: float | None = None
 
     @classmethod
-    def of(cls, score: Score) -> "Quality | None":
+    def of(cls, score: Score, peak: float | None) -> "Quality | None":
         if not score.count:
             return None
         plain, title = score.of_baseline, str(Baseline(score.baseline))
-        return cls(score.snr_db, score.rmse, title, plain.snr_db, plain.rmse, score.count)
+        psnrs = [decibels(peak**2, one.rmse**2) if peak else None for one in (score, plain)]
+        return cls(score.snr_db, score.rmse, title, plain.snr_db, plain.rmse, score.count, *psnrs)
 
     def __str__(self) -> str:
-        return (
-            f"SNR {self.snr_db:.1f} dB, RMS error {self.rmse:.3g}; "
-            f"{self.baseline} {self.baseline_snr_db:.1f} dB, {self.baseline_rmse:.3g}"
-        )
+        ours, plain = f"SNR {self.snr_db:.1f} dB", f"{self.baseline_snr_db:.1f} dB"
+        if self.psnr_db is not None:
+            ours, plain = f"PSNR {self.psnr_db:.1f} dB, {ours}", f"PSNR {self.baseline_psnr_db:.1f} dB"
+        return f"{ours}, RMS error {self.rmse:.3g}; {self.baseline} {plain}, {self.baseline_rmse:.3g}"
 
 
 @dataclass(frozen=True)
@@ -68,25 +73,40 @@ class Channel:
     beyond_range: int
     damage: str
     why_no_estimate: str | None
+    approach: str  # the method, in plain words
+    warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, name: str, model: Model, plan: Plan, on_missing: Score, beyond_range: int) -> "Channel":
+    def of(
+        cls,
+        name: str,
+        model: Model,
+        plan: Plan,
+        on_missing: Score,
+        beyond_range: int,
+        peak: float | None,
+        place: Callable[[Gap], str],
+    ) -> "Channel":
+        """`peak` is that of an image's PSNR, and `place` says where a gap is."""
         reason = model.why_no_estimate or "too few samples are known to estimate the error"
+        is_filled, doubted = plan.method != "none", () if on_missing.count else doubts(plan, beyond_range)
         return cls(
             name=name,
             samples=plan.known + plan.missing,
             missing=plan.missing,
             method=plan.method,
-            estimated=Quality.of(plan.held_out),
+            estimated=Quality.of(plan.held_out, peak),
             estimated_interval_db=plan.snr_interval,
-            measured=Quality.of(on_missing),
+            measured=Quality.of(on_missing, peak),
             interpolation_wins=interpolation_wins(on_missing, plan.held_out),
             noise_std=plan.noise,
             longest_fillable=plan.fillable,
             long_gaps=plan.long_gaps,
             beyond_range=beyond_range,
             damage=model.damage,
-            why_no_estimate=reason if plan.method != "none" and not plan.snr_interval else None,
+            why_no_estimate=reason if is_filled and not plan.snr_interval else None,
+            approach=plan.approach,
+            warnings=(*_guesses(plan, place), *doubted) if is_filled else (),
         )
 
     def lines(self) -> Iterator[str]:
@@ -95,37 +115,45 @@ class Channel:
             yield "  No sample is known, so none was filled."
         if self.method == "none":
             return
-        yield f"  Method:    {self.method}"
+        yield f"  Method:    {self.approach}"
         if self.noise_std:
             yield f"  Denoised:  for a noise deviation of {self.noise_std:.3g}"
         if self.estimated and self.estimated_interval_db:
             low, high = self.estimated_interval_db
-            yield f"  Estimated: {self.estimated} (held out; SNR likely {low:.1f} to {high:.1f} dB)"
+            yield f"  Estimated: {self.estimated} (SNR likely {low:.1f} to {high:.1f} dB)"
         else:
             yield f"  Estimated: {self.why_no_estimate}"
         if self.measured:
             yield f"  Measured:  {self.measured} (on the {self.measured.samples:,} dropped samples)"
         if self.interpolation_wins:
-            yield "  Interpolation wins: sparse recovery does no better on this channel."
-        if self.long_gaps:
-            yield f"  Warning: {self._gaps()}"
-        if self.estimated and not self.measured and self.beyond_range > _OFTEN_BEYOND * self.missing > 0:
-            yield (
-                f"  Warning: {self.beyond_range:,} filled samples lie beyond the range of the known ones, as "
-                "after clipping. No held-out sample does, so the estimate may be far too good."
-            )
+            yield "  Interpolation wins: no other method does better on this channel."
+        yield from (f"  Warning: {warning}" for warning in self.warnings)
 
-    def _gaps(self) -> str:
-        count = len(self.long_gaps)
-        places = [
-            " × ".join(f"{start}–{stop - 1}" for start, stop in zip(gap.start, gap.stop, strict=True))
-            for gap in self.long_gaps[:_GAPS_PRINTED]
-        ]
+
+def _guesses(plan: Plan, place: Callable[[Gap], str]) -> Iterator[str]:
+    if count := len(plan.long_gaps):
         subject = "1 gap is" if count == 1 else f"{count:,}{' or more' * (count == LISTED)} gaps are"
-        fault = f"too long to fill honestly (over {self.longest_fillable} samples)"
-        listed = ", ".join(places) + ", …" * (count > _GAPS_PRINTED)
-        verdict = fault if self.estimated else "untested"
-        return f"{subject} {verdict}, and what stands there is a guess: {listed}"
+        verdict = "too long to fill honestly" if plan.snr_interval else "untested"
+        listed = "; ".join(map(place, plan.long_gaps[:_GAPS_PRINTED])) + "; …" * (count > _GAPS_PRINTED)
+        yield f"{subject} {verdict}, and what stands there is a guess: {listed}"
+
+
+def doubts(plan: Plan, beyond_range: int = 0) -> Iterator[str]:
+    """Why the estimate may be far too good."""
+    if not plan.snr_interval:
+        return
+    if plan.at_peaks or beyond_range > _OFTEN_BEYOND * plan.missing > 0:
+        yield (
+            "the gaps seem to hide the signal's peaks, as after clipping. No known sample is like those, so "
+            "the estimate may be far too good. If the file is clipped, give --declip and no mask."
+        )
+    if plan.aliased:
+        yield (
+            "samples are missing in a regular pattern, in which a fast oscillation passes for a slow one. "
+            "The estimate holds only if the signal has none."
+        )
+    if plan.held_out.snr_db - plan.snr_interval[0] > _UNSURE_DB:
+        yield f"a few gaps decide the result, so the SNR may be as low as {plan.snr_interval[0]:.0f} dB."
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,16 @@ class Derived:
     read: Callable[[int, int], Array]
 
 
+def paired(signal: SignalReader) -> SignalReader:
+    """Complex channels, each missing in both parts if it is in one: NumPy stores a plain NaN as NaN + 0j."""
+
+    def read(start: int, stop: int) -> Array:
+        values = signal.read(start, stop)
+        return np.where(np.isnan(values[..., ::2] + values[..., 1::2]).repeat(2, axis=-1), np.nan, values)
+
+    return Derived(signal.shape, read)
+
+
 def masked(signal: SignalReader, mask: SignalReader) -> SignalReader:
     """The signal, with NaN where the mask is zero."""
     return Derived(signal.shape, lambda *rows: np.where(mask.read(*rows), signal.read(*rows), np.nan))

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 import bregflow
-from bregflow.signals.evidence.estimates import snr_interval
-from bregflow.signals.evidence.scores import Score
 
 
 def tone(n):
@@ -23,11 +21,6 @@ def test_the_estimate_counts_a_lone_long_gap_among_many_short_ones(length):
     assert channel.estimated.snr_db == pytest.approx(true_db, abs=3)
     assert channel.estimated_interval_db[0] < true_db < channel.estimated_interval_db[1]
     assert not channel.interpolation_wins
-
-
-def test_the_range_of_the_estimate_stays_between_the_worst_excerpt_and_the_best():
-    scores = [Score(100, 1.0, 1.0), *[Score(100, 1.0, 1e-10)] * 11]
-    assert snr_interval(scores) == pytest.approx((0, 100))
 
 
 @pytest.mark.parametrize("clipped", [True, False])

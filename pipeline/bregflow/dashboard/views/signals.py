@@ -69,9 +69,10 @@ def _sentence(cell: pd.Series) -> str:
             f"{cell['recovered_snr_db']:.1f} dB SNR, where {_model(cell).baseline_title} gives "
             f"{cell['baseline_snr_db']:.1f} dB."
         )
+    damage = "clipped" if _model(cell).has_peaks else "missing"
     if not cell["missing"]:
-        return f"{cell['file']} has no missing samples."
-    sentence = f"{cell['file']} had {counted(cell['missing'], 'missing sample')}"
+        return f"{cell['file']} has no {damage} samples."
+    sentence = f"{cell['file']} had {counted(cell['missing'], f'{damage} sample')}"
     if not np.isnan(cell["estimated_snr_db"]):
         sentence += (
             f"; on held-out samples the filling reaches {cell['estimated_snr_db']:.1f} dB SNR, where "
@@ -191,12 +192,18 @@ def recovery_page(visit: Visit) -> Page:
     drawn = _drawn(run, cell, stored, visit.query, number, (start, stop))
     parts: list[Part] = [
         *drawn.parts,
-        Listing("How each channel was recovered", channels[["name", "missing", "method"]]),
+        Listing(
+            "How each channel was recovered",
+            channels.filter(["name", "missing", "approach", "method", "warning"]),
+        ),
     ]
     data = {**drawn.data, "channels": channels}
     if len(gaps):
         place = ["start", "stop", *(["column_start", "column_stop"] if len(stored.shape) == 3 else [])]
-        parts.append(Listing("Gaps too long to fill with confidence", gaps[["name", *place, "length"]]))
+        listed = gaps[["name", *place, "length"]]
+        if stored.sample_rate and stored.sample_rate >= 1:
+            listed = listed.assign(**{f"{end} (s)": gaps[end] / stored.sample_rate for end in place})
+        parts.append(Listing("Gaps too long to fill with confidence", listed))
         data["gaps"] = gaps
     menus += [menu for menu in more if len(menu.options) > 1]
     return Page(_sentence(cell), parts, menus, data)

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,9 +17,10 @@ from bregflow.errors import InputError
 from bregflow.execution.cluster.pool import check_placement
 from bregflow.execution.progress import progress_bar
 from bregflow.execution.recovery import arrays
-from bregflow.execution.recovery.gain import unclipped
+from bregflow.execution.recovery.notes import place, unfilled, unmarked
 from bregflow.execution.recovery.tasks import on_threads, recovered_spans
 from bregflow.execution.threads import one_blas_thread
+from bregflow.experiments.damage import marked
 from bregflow.files import (
     MaskReader,
     ReadOptions,
@@ -28,6 +30,7 @@ from bregflow.files import (
     read_mask,
     write_filled,
 )
+from bregflow.files.gain import unclipped
 from bregflow.signals.chunking.stitching import SpanSolver
 from bregflow.signals.chunking.tiling import Tiling
 from bregflow.signals.evidence.scores import Score
@@ -36,7 +39,6 @@ from bregflow.signals.models.missing import MissingSamples
 from bregflow.signals.report import Channel, Recovery
 from bregflow.signals.selection.planning import plan_channels
 from bregflow.signals.selection.search import Preferences
-from bregflow.signals.sources import SignalReader, masked
 from bregflow.signals.survey import survey
 from bregflow.solvers.core.validation import checked_number
 
@@ -48,6 +50,7 @@ def recover(
     output: PathLike | None = None,
     *,
     mask: PathLike | ArrayLike | None = None,
+    mask_marks: str | None = None,
     keep: float | None = None,
     seed: int = 0,
     declip: bool = False,
@@ -66,6 +69,8 @@ def recover(
         signal: A file or an array. NaN, infinite and masked values are missing.
         output: A file to write, in the format of its extension. Without one, the result's `x` is the signal.
         mask: A file or an array that is true, or not zero, where a sample is known.
+        mask_marks: "damage" if the mask is true on the damage instead. A mask that looks so is refused,
+            unless this is "known".
         keep: Drop samples at random but for this fraction, drawn from `seed`, and measure how they come back.
         declip: Restore the samples at each channel's clipping levels too. With `keep`, first clip all but
             that fraction. An integer `output` is scaled down if its peaks need that.
@@ -86,7 +91,7 @@ def recover(
     inputs = [mask] if isinstance(mask, str | os.PathLike) else []
     if output is not None:
         check_output(recording, output, inputs)
-    reader: SignalReader = recording if mask is None else masked(recording, _open_mask(mask, recording))
+    reader = whole = marked(recording, None if mask is None else _open_mask(mask, recording), mask_marks)
     noise = None if denoise and noise_std is None else float(noise_std or 0)
     model = Clipped() if declip else MissingSamples()
     if keep is not None:
@@ -102,7 +107,7 @@ def recover(
         raise InputError(
             f"no sample of {recording.path} is known, so there is nothing to recover from; {advice}"
         )
-    notes = list(recording.notes)
+    notes = [*recording.notes, *unmarked(recording, reader, declip)]
     scores, beyond = [Score()] * len(surveys), [0] * len(surveys)
 
     def pieces(solver: SpanSolver) -> Iterator[Array]:
@@ -113,15 +118,17 @@ def recover(
             for span in spans:
                 for chunk in span.chunks:
                     scores[chunk.channel] += chunk.on_missing
-                for place, channel in enumerate(surveys):
-                    beyond[place] += channel.beyond(span.values[..., place])
+                for c, channel in enumerate(surveys):
+                    beyond[c] += channel.beyond(span.values[..., c])
                 advance(len(span.values))
                 yield span.values
 
     with one_blas_thread():
-        plans = plan_channels(reader, models, surveys, preferences, [noise] * len(models), on_threads)
+        plans = plan_channels(
+            reader, models, surveys, preferences, [noise] * len(models), on_threads, recording.channels
+        )
         tiling = Tiling.for_plans(plans, reader.shape[:-1])
-        solver = SpanSolver(reader, models, plans, tiling, truth=None if keep is None else recording)
+        solver = SpanSolver(reader, models, plans, tiling, truth=None if keep is None else whole)
         if output is None:
             x = np.concatenate(list(pieces(solver)))
         else:
@@ -129,12 +136,19 @@ def recover(
                 unclipped(pieces(solver), recording, Path(output), notes.append) if declip else pieces(solver)
             )
             write_filled(recording, output, filled, inputs)
-    channels = tuple(map(Channel.of, recording.channels, models, plans, scores, beyond))
+    low, high = recording.value_range or (min(one.low for one in surveys), max(one.high for one in surveys))
+    described = partial(
+        Channel.of, peak=high - low if recording.kind == "image" else None, place=partial(place, recording)
+    )
+    channels = tuple(map(described, recording.channels, models, plans, scores, beyond))
+    notes += unfilled(recording, channels)
     for channel, found in zip(channels, models, strict=True):
         if noise != 0 and not (channel.estimated or channel.noise_std):
             notes.append(f"channel {channel.name} has too few known samples to be denoised")
         if declip and not isinstance(found, Clipped):
-            notes.append(f"channel {channel.name} shows no clipping: neither of its extremes repeats exactly")
+            notes.append(
+                f"channel {channel.name} shows no clipping: samples pile up at neither of its extremes"
+            )
     return Recovery(None if output is not None else _shaped(x, signal, recording), channels, tuple(notes))
 
 

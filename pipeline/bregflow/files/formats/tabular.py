@@ -13,7 +13,7 @@ from bregflow.files.limits import LOADED_VALUES, check_size
 from bregflow.files.no_data import far_markers, spelt
 from bregflow.files.options import ReadOptions
 from bregflow.files.source import Pieces, Source, Variable, assemble, counted, listing
-from bregflow.files.tables.cells import NUMERIC, CellKind
+from bregflow.files.tables.cells import NUMERIC, CellKind, unquote
 from bregflow.files.tables.editor import Editor, Value
 from bregflow.files.tables.numbers import Numbers
 from bregflow.files.tables.roles import bookkeeping, find_timeline
@@ -124,6 +124,15 @@ class Tabular(Source):
                 yield f"{where}, and is taken as missing, as with {option} (--missing none keeps it)"
             else:
                 yield f"{where}; if it marks a missing sample, give {option}"
+
+    def time_of(self, sample: int) -> str | None:
+        if (timeline := self._timeline) is None:
+            return None
+        row = int(np.searchsorted(timeline.places, sample, "right")) - 1
+        written = [self._table.columns[column][row] for column in timeline.columns]
+        return " ".join(
+            map(unquote, written if timeline.places[row] == sample else timeline.spell(row, sample))
+        )
 
     def _load(self, name: str) -> Array:
         return self._values

@@ -62,7 +62,7 @@ class SpanSolver:
             owned += [record] if record else []
         for c, (model, plan) in enumerate(zip(self.models, self.plans, strict=True)):
             measured = Measurements(given[..., c], model, plan.noise)
-            values[..., c] = model.finish(measured, values[..., c])
+            values[..., c] = model.finish(measured, plan.within_bounds(values[..., c]))
             known[..., c], damaged[..., c] = measured.known, model.damaged(measured)
         truth = self.truth.read(first, last) if self.truth else given
         for result, baselines in owned if self.truth else ():
@@ -80,8 +80,13 @@ class SpanSolver:
         model, plan, corner = self.models[channel], self.plans[channel], [side.start for side in chunk.extent]
         values = np.ascontiguousarray(part(given, first, chunk.extent, channel))
         core = tuple(slice(cut.start - corner[i], cut.stop - corner[i]) for i, cut in enumerate(chunk.core))
-        whole = Measurements(values, model, plan.noise)
-        bridged = replace(whole, values=plan.voids.applied(values, corner)) if plan.voids else whole
+        others = [part(given, first, chunk.extent, other) for other in plan.companions]
+        whole = Measurements(values, model, plan.noise, np.stack(others, axis=-1) if others else None)
+        bridged = (
+            replace(whole, values=plan.voids.applied(values, corner, whole.companions))
+            if plan.voids
+            else whole
+        )
         began = time.thread_time()
         estimate = plan.blend.fill(bridged) if plan.known else values
         if chunk.core[0].start < start:
@@ -89,7 +94,8 @@ class SpanSolver:
         result = ChunkResult(chunk.core, channel, int(np.sum(~whole.known[core])), time.thread_time() - began)
         if self.check and plan.known and result.missing and not model.why_no_estimate:
             fold = model.hold_out(whole, _CHECKED_FRACTION, np.random.default_rng(corner))
-            result.held_out = estimates.score(fold, plan.blend, plan.mean) if fold.usable else Score()
+            if fold.usable:
+                result.held_out = estimates.score(fold, plan.blend.fill(fold.training), plan.mean)
         names = bridged.baselines if self.truth and plan.known else ()
         return estimate, (result, {name: bridged.baseline(name)[core] for name in names})
 

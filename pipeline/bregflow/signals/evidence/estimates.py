@@ -1,37 +1,39 @@
-"""What held-out samples say of a blend: its error, the range of that error, and the noise."""
+"""What held-out samples say of a blend: its error and the noise; and when they cannot speak for the gaps."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 
 from bregflow.arrays import Array
-from bregflow.signals.evidence.scores import Score, decibels
+from bregflow.signals.evidence.scores import Score
+from bregflow.signals.gaps import runs
 from bregflow.signals.methods.blends import Blend
 from bregflow.signals.models.base import Fold, Measurements
 
-_RESAMPLES = 400
+# Around gaps that fall at random, a signal heads outward on both sides in under 30% of cases.
+_OUTWARD, _FEWEST_PEAKS = 0.7, 8
 # Differences of this order cancel all but the highest frequencies of a signal.
 _DIFFERENCE_ORDER = 4
 
 
-def score(fold: Fold, blend: Blend, mean: float) -> Score:
+def score(fold: Fold, estimate: Array, mean: float) -> Score:
     plain = {name: fold.errors(fold.training.baseline(name)) for name in fold.training.baselines}
-    centred = fold.errors(np.full(fold.held.shape, mean))
-    return Score.of(centred, fold.errors(blend.fill(fold.training)), plain)
+    return Score.of(fold.errors(np.full(fold.held.shape, mean)), fold.errors(estimate), plain)
 
 
-def snr_interval(scores: list[Score]) -> tuple[float, float]:
-    """A rough range, by the bootstrap over folds (Efron 1979), within the SNRs of the worst and the best.
-
-    It is nominally 95%, but covers less often where a few gaps carry most of the error.
-    """
-    sums = np.array([(one.signal, one.error) for one in scores])
-    draws = np.random.default_rng(0).choice(sums, (_RESAMPLES, len(sums))).sum(axis=1)
-    middle = decibels(*sums.sum(axis=0))
-    spread = stats.t.ppf(0.975, max(len(sums) - 1, 1)) * np.std([decibels(*draw) for draw in draws])
-    # One bad fold among exact ones spreads the draws over a hundred decibels, on both sides.
-    each = [one.snr_db for one in scores]
-    return float(max(middle - spread, min(each))), float(min(middle + spread, max(each)))
+def are_peaks(excerpts: Sequence[Measurements]) -> bool:
+    """Whether the signal mostly heads outward on both sides of its gaps, so that they hide its peaks."""
+    outward = []
+    for excerpt in excerpts:
+        x = np.pad((excerpt.values - excerpt.trend).ravel(), 2, constant_values=np.nan)
+        starts, stops = runs(~excerpt.known.ravel()).T + 2
+        edges, inner = x[[starts - 1, stops]], x[[starts - 2, stops + 1]]
+        side = np.sign(edges[0])
+        rising = (side * edges > np.maximum(side * inner, 0)).all(axis=0)
+        outward += rising[np.isfinite(edges + inner).all(axis=0)].tolist()
+    return bool(len(outward) >= _FEWEST_PEAKS and np.mean(outward) > _OUTWARD)
 
 
 def noise_deviation(folds: list[Fold], blend: Blend) -> float:

@@ -3,7 +3,7 @@
 import json
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,12 +12,14 @@ from bregflow.errors import ConvergenceWarning
 from bregflow.operators import Mask
 from bregflow.signals.methods.dictionaries import frame_for
 from bregflow.signals.methods.prediction import refine
+from bregflow.signals.methods.specialists import Specialist
 from bregflow.signals.methods.split_bregman import split_bregman
 from bregflow.signals.models.base import Measurements
 
 # Recordings are not exactly sparse, so a tight tolerance costs thousands of iterations and gains nothing.
 _SOLVE_DEFAULTS = {"tol": 1e-3, "max_iterations": 300}
 _TITLES = {"linear": "linear interpolation", "cubic": "cubic spline", "zero-filled": "zero filling"}
+_PLAIN_ATOMS = {"fourier": "a few tones at a time", "wavelet": "a few smooth bumps", "tv": "a few steps"}
 
 
 @dataclass(frozen=True)
@@ -25,12 +27,21 @@ class Baseline:
     """One of the model's ways to do without sparsity."""
 
     method: str
+    order: int = 0  # of the predictor of a last pass, if there is one
+
+    is_costly: ClassVar[bool] = False
+    window: ClassVar[int] = 0
+
+    @property
+    def plain(self) -> str:
+        return "prediction from the samples nearby" if self.order else str(self)
 
     def fill(self, measured: Measurements) -> Array:
-        return measured.baseline(self.method)
+        start = measured.baseline(self.method)
+        return refine(measured, start, self.order) if self.order else start
 
     def __str__(self) -> str:
-        return _TITLES.get(self.method, self.method)
+        return _TITLES.get(self.method, self.method) + f" with predictor {self.order}" * bool(self.order)
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,12 @@ class Sparse:
     window: int = 0  # the length of a Fourier atom
     rounds: int = 5
     order: int = 0  # of the predictor of a last pass, if there is one
+
+    is_costly: ClassVar[bool] = True
+
+    @property
+    def plain(self) -> str:
+        return f"the best fit with {_PLAIN_ATOMS[self.dictionary]}"
 
     def fill(self, measured: Measurements) -> Array:
         if self.order:
@@ -63,6 +80,12 @@ class NamedSolver:
     dictionary: str
     window: int
     options: str  # of `bregflow.solve`, as JSON
+
+    is_costly: ClassVar[bool] = True
+
+    @property
+    def plain(self) -> str:
+        return str(self)
 
     def fill(self, measured: Measurements) -> Array:
         # The solvers' kernels take a while to load, and most recoveries need none of them.
@@ -88,7 +111,7 @@ def _atoms(method: Sparse | NamedSolver) -> str:
     return f"{method.dictionary} {method.window}" if method.window else method.dictionary
 
 
-FillMethod = Baseline | Sparse | NamedSolver
+FillMethod = Baseline | Sparse | NamedSolver | Specialist
 
 
 @dataclass(frozen=True)
@@ -102,12 +125,18 @@ class Blend:
         return cls(((1.0, method),))
 
     @property
-    def solves(self) -> set[Sparse]:
-        return {replace(method, order=0) for _, method in self.parts if isinstance(method, Sparse)}
+    def solves(self) -> set[FillMethod]:
+        costly = (method for _, method in self.parts if method.is_costly)
+        return {replace(method, order=0) if isinstance(method, Sparse) else method for method in costly}
 
     @property
     def window(self) -> int:
-        return max(0 if isinstance(method, Baseline) else method.window for _, method in self.parts)
+        return max(method.window for _, method in self.parts)
+
+    @property
+    def plain(self) -> str:
+        """For a reader who knows none of the methods."""
+        return ", blended with ".join(list(dict.fromkeys(method.plain for _, method in self.parts))[:2])
 
     def fill(self, measured: Measurements) -> Array:
         if (exact := measured.model.closed_form(measured)) is not None:

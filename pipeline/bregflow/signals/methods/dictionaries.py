@@ -15,6 +15,8 @@ _FILTER_BANKS = {
 }
 DICTIONARIES = ("fourier", *_FILTER_BANKS)
 
+gabor = lru_cache(maxsize=32)(Gabor)
+
 
 @lru_cache(maxsize=16)
 def frame_for(dictionary: str, shape: tuple[int, ...], window: int) -> tuple[Frame, tuple[slice, ...]]:

@@ -32,6 +32,9 @@ class Model(ABC):
     weights: ClassVar[tuple[str, ...]] = ("none", "local", "spectrum")
     rounds: ClassVar[int] = 5
     predictor_orders: ClassVar[tuple[int, ...]] = ()  # to try in an autoregressive last pass over a series
+    # Whether samples are known exactly or not at all, and whether the others lie beyond a level.
+    has_gaps: ClassVar[bool] = False
+    has_peaks: ClassVar[bool] = False
     # Why the error on held-out measurements is not that of the signal, or None if it is.
     why_no_estimate: ClassVar[str | None] = "held-out coefficients can rank methods, but give no SNR"
     simulates_with_gaps: ClassVar[bool] = False  # whether the truth of a simulation may hold NaN
@@ -135,6 +138,7 @@ class Measurements:
     values: Array
     model: Model
     noise: float = 0.0  # deviation of the noise to remove; with 0 the measurements are met exactly
+    companions: Array | None = None  # other channels at the same places, along a further axis
     fills: dict[object, Array] = field(default_factory=dict, init=False)  # computed so far, by method
 
     @cached_property
@@ -184,11 +188,14 @@ class Fold:
     whole: Measurements
     training: Measurements
     weights: Array  # 0 for a measurement that is not held out, and on average 1 for those that are
+    stands_for: float = 1.0  # the number of lost samples that a unit of weight represents
+    lost: Array = field(default_factory=lambda: np.zeros(0))  # the sampler's weights for the real gaps
 
     @classmethod
-    def hiding(cls, whole: Measurements, weights: Array) -> Self:
-        training = Measurements(np.where(weights, np.nan, whole.values), whole.model, whole.noise)
-        return cls(whole, training, weights.astype(np.float64))
+    def hiding(cls, whole: Measurements, weights: Array, companions: Array | None = None) -> Self:
+        values = np.where(weights, np.nan, whole.values)
+        mean = float(weights[weights > 0].mean()) if weights.any() else 1.0
+        return cls(whole, Measurements(values, whole.model, whole.noise, companions), weights / mean, mean)
 
     @cached_property
     def held(self) -> Array:

@@ -5,21 +5,19 @@ and an extensive evaluation of popular audio declipping methods" (2021).
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.signals.models.base import Fold, Measurements, Model
+from bregflow.signals.models.levels import find_levels, slices
 from bregflow.signals.models.missing import MissingSamples
 from bregflow.signals.sources import Derived, SignalReader
 
-# An extreme is a clipping level if this many samples have exactly its value. Two can by rounding.
-_FEWEST_AT_LEVEL = 3
 # A fold hides this many times the fraction asked for: slight further clipping tells little about peaks.
 _DEEPER = 2.5
-_VALUES_PER_READ = 2**16
 # A simulation takes its levels from this many slices, spread over the signal.
 _SLICES_FOR_QUANTILES = 16
 
@@ -33,6 +31,7 @@ class Clipped(MissingSamples):
 
     weights, rounds = ("social",), 15  # ℓ1 would pull the peaks down to the level
     predictor_orders = ()  # the predictor knows no bounds
+    has_gaps, has_peaks = False, True
     why_no_estimate = "the error cannot be known, since every known sample is smaller than those lost"
     ratio_title = "of its samples unclipped"
 
@@ -42,14 +41,10 @@ class Clipped(MissingSamples):
         return f"clipped at {levels}"
 
     def calibrated(self, reader: SignalReader) -> list[Model]:
-        """The levels are a channel's least and greatest values, where enough samples reach them."""
-        peaks, counts = np.full((2, reader.shape[-1]), -np.inf), np.zeros((2, reader.shape[-1]), int)
-        for values in _slices(reader):
-            signed = np.stack([-values, values], axis=1)
-            before, peaks = peaks, np.fmax(peaks, np.fmax.reduce(signed))
-            counts = counts * (peaks == before) + np.sum(signed == peaks, axis=0)
-        levels = np.where((counts >= _FEWEST_AT_LEVEL) & (peaks[1] > -peaks[0]), peaks, np.inf)
-        models = [Clipped(low=-low, high=high) for low, high in levels.T.tolist()]
+        models = [
+            Clipped(low=low.value if low else -math.inf, high=high.value if high else math.inf)
+            for low, high in find_levels(reader)
+        ]
         return [MissingSamples() if model == Clipped() else model for model in models]
 
     def simulate(self, truth: SignalReader, ratio: float, seed: int, noise: Sequence[float]) -> SignalReader:
@@ -57,7 +52,7 @@ class Clipped(MissingSamples):
         noisy = super().simulate(truth, 1.0, seed, noise)
         if ratio == 1:
             return noisy
-        sample = np.concatenate(list(_slices(noisy, truth.shape[0] // _SLICES_FOR_QUANTILES)))
+        sample = np.concatenate(list(slices(noisy, truth.shape[0] // _SLICES_FOR_QUANTILES)))
         low, high = np.nanquantile(sample, [(1 - ratio) / 2, (1 + ratio) / 2], axis=0)
         return Derived(truth.shape, lambda *rows: noisy.read(*rows).clip(low, high))
 
@@ -113,10 +108,3 @@ class _ClippedFold(Fold):
         """
         shortfall = estimate - self.whole.model.finish(self.whole, estimate)
         return np.concatenate([super().errors(estimate), shortfall[~self.whole.known]])
-
-
-def _slices(reader: SignalReader, spacing: int = 0) -> Iterator[Array]:
-    """As (samples, channels): all of the signal, or slices that start `spacing` rows apart."""
-    rows = max(_VALUES_PER_READ // math.prod(reader.shape[1:]), 1)
-    for start in range(0, reader.shape[0], max(rows, spacing)):
-        yield reader.read(start, min(start + rows, reader.shape[0])).reshape(-1, reader.shape[-1])

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import fft
 
 from bregflow.arrays import Array
-from bregflow.signals.evidence.gap_patterns import like_gaps
+from bregflow.signals.evidence.gap_patterns import hidden_alike, like_gaps
+from bregflow.signals.gaps import roughness
 from bregflow.signals.methods import interpolation
 from bregflow.signals.models.base import Fold, Measurements, Model
 
@@ -20,6 +21,7 @@ class MissingSamples(Model):
     baselines: ClassVar[dict[int, tuple[str, ...]]] = {1: ("linear", "cubic"), 2: ("linear",)}
     predictor_orders: ClassVar[tuple[int, ...]] = (24, 64)
     why_no_estimate: ClassVar[str | None] = None
+    has_gaps: ClassVar[bool] = True
     simulates_with_gaps = draws_gaps = True
     baseline_title, ratio_title = "interpolation", "of its samples"
 
@@ -40,7 +42,14 @@ class MissingSamples(Model):
         return estimate if measured.noise else np.where(measured.known, measured.values, estimate)
 
     def hold_out(self, measured: Measurements, fraction: float, random: np.random.Generator) -> Fold:
-        return Fold.hiding(measured, like_gaps(measured.known, fraction, random))
+        known, companions = measured.known, measured.companions
+        # Other channels can fill a gap of any length, so then the longest must count in the choice.
+        weights = like_gaps(
+            known, fraction, random, roughness(measured.values, known), companions is not None
+        )
+        if companions is not None:
+            companions = hidden_alike(companions, known, weights > 0, random)
+        return Fold.hiding(measured, weights, companions)
 
     def is_aliased(self, measured: Measurements) -> bool:
         """Whether samples are missing so regularly that a high frequency can pass for a low one."""

@@ -1,15 +1,19 @@
 """From a signal to a plan for each channel. A plan depends on the data alone, never on the workers."""
 
+import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from bregflow.arrays import Array
 from bregflow.signals.chunking.bridges import Bridges
-from bregflow.signals.evidence import estimates, long_gaps
+from bregflow.signals.evidence import estimates, long_gaps, matching
 from bregflow.signals.evidence.folds import FoldSampler, Mapper
 from bregflow.signals.evidence.scores import Score
 from bregflow.signals.gaps import Gap
 from bregflow.signals.methods.blends import Baseline, Blend
 from bregflow.signals.models.base import Model
+from bregflow.signals.selection.caution import hedged
 from bregflow.signals.selection.search import Preferences, select
 from bregflow.signals.sources import SignalReader
 from bregflow.signals.survey import Survey
@@ -20,6 +24,8 @@ from bregflow.signals.survey import Survey
 _CHOICE_FOLDS, _ESTIMATE_FOLDS = (6, 0.1, 0), (12, 0.05, 1)
 # With fewer known samples, held-out ones cannot tell two methods apart.
 _FEWEST_KNOWN = 16
+# The names of two channels that are one complex series, joined by a line feed.
+_COMPLEX_PAIR = re.compile(r"(.*?)(?:re(?:al)?(.*)\n\1im(?:ag(?:inary)?)?\2|i\n\1q)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -37,10 +43,23 @@ class Plan:
     snr_interval: tuple[float, float] | None = None
     fillable: int = 0  # longer gaps are flagged
     long_gaps: tuple[Gap, ...] = ()
+    companions: tuple[int, ...] = ()  # the channels that the blend may read
+    bounds: tuple[float | None, float | None] = (None, None)
+    # Why no held-out sample is like the missing ones: those are the peaks, or lie in a fine regular pattern.
+    at_peaks: bool = False
+    aliased: bool = False
 
     @property
     def method(self) -> str:
         return str(self.blend) if self.known and (self.missing or self.noise) else "none"
+
+    @property
+    def approach(self) -> str:
+        return "none" if self.method == "none" else self.blend.plain
+
+    def within_bounds(self, values: Array) -> Array:
+        low, high = self.bounds
+        return values.clip(-math.inf if low is None else low, math.inf if high is None else high)
 
 
 def plan_channels(
@@ -50,47 +69,64 @@ def plan_channels(
     preferences: Preferences,
     noise: Sequence[float | None],
     mapper: Mapper = map,
+    names: Sequence[str] = (),
 ) -> list[Plan]:
-    """`noise` has each channel's deviation: 0 keeps the known samples, and None asks for an estimate."""
+    """`noise` has each channel's deviation: 0 keeps the known samples, and None asks for an estimate.
+
+    The channels' `names` tell which are the parts of one complex series.
+    """
+    firsts = [c for c in range(len(names) - 1) if _COMPLEX_PAIR.fullmatch("\n".join(names[c : c + 2]))]
+    partners = {c: c + 1 for c in firsts} | {c + 1: c for c in firsts}
     return [
-        _plan(FoldSampler(reader, channel, model, surveys[channel], mapper), preferences, noise[channel])
-        for channel, model in enumerate(models)
+        _plan(FoldSampler(reader, c, model, surveys[c], mapper), preferences, noise[c], partners.get(c))
+        for c, model in enumerate(models)
     ]
 
 
-def _plan(sampler: FoldSampler, preferences: Preferences, noise: float | None) -> Plan:
+def _plan(sampler: FoldSampler, preferences: Preferences, noise: float | None, partner: int | None) -> Plan:
     survey, model, gaps = sampler.survey, sampler.model, sampler.survey.gaps
     blend = Blend.of(Baseline(model.baselines[len(sampler.shape)][0]))
     missing, known = int(survey.missing.sum()), int(survey.known.sum())
     longest, bridges = (gaps[0].length, Bridges.of(survey)) if gaps else (0, None)
-    plan = Plan(blend, survey.mean, missing, known, longest, voids=bridges)
-    if known >= _FEWEST_KNOWN and (missing or noise != 0):
-        plan = _with_choice(plan, sampler, preferences, noise)
-    if not (gaps and plan.snr_interval):
-        return plan if model.why_no_estimate else replace(plan, long_gaps=gaps)
-    lengths = {gap: gap.effective_length(sampler.reader.shape[:-1]) for gap in gaps}
-    fillable = long_gaps.longest_fillable(sampler, plan.blend, max(lengths.values()))
-    flagged = tuple(gap for gap in gaps if lengths[gap] > fillable)
-    score, interval = long_gaps.include(flagged, plan.held_out, plan.snr_interval, sampler, plan.blend)
-    return replace(plan, held_out=score, snr_interval=interval, fillable=fillable, long_gaps=flagged)
-
-
-def _with_choice(plan: Plan, sampler: FoldSampler, preferences: Preferences, noise: float | None) -> Plan:
+    # Until they are tested, all gaps are flagged.
+    plan = Plan(blend, survey.mean, missing, known, longest, voids=bridges, long_gaps=gaps * model.has_gaps)
+    if known < _FEWEST_KNOWN or not (missing or noise != 0):
+        return plan
+    if model.has_gaps and noise == 0 and not preferences:
+        sampler = sampler.with_companions(partner)
     sampler = replace(sampler, noise=noise or 0.0)
     if not (folds := sampler.folds(*_CHOICE_FOLDS)):
         return plan
-    blend = select(folds, preferences, sampler.mapper)
+    blend = select(folds, preferences, sampler.mapper, partner is not None)
     if noise is None:
-        return _with_choice(plan, sampler, preferences, estimates.noise_deviation(folds, blend))
+        return _plan(sampler, preferences, estimates.noise_deviation(folds, blend), partner)
+    plan = replace(plan, blend=blend, noise=noise, companions=sampler.companions)
+    if bridges and sampler.companions:
+        plan = replace(plan, voids=bridges.following([fold.whole for fold in folds]))
+    if model.has_gaps:
+        at_peaks = estimates.are_peaks([folds[0].whole, *(f.whole for f in folds[1:] if sampler.is_partial)])
+        aliased = all(model.is_aliased(fold.whole) for fold in folds)
+        plan = replace(
+            plan, at_peaks=at_peaks, aliased=aliased, bounds=plan.bounds if at_peaks else survey.bounds
+        )
+    return _with_estimate(plan, sampler, baseline_may_win=not (preferences or noise or model.has_peaks))
 
-    baseline_may_win, no_estimate = not (preferences or noise), sampler.model.why_no_estimate
-    folds = sampler.folds(*_ESTIMATE_FOLDS) if baseline_may_win or not no_estimate else []
-    scores = list(sampler.mapper(lambda fold: estimates.score(fold, blend, plan.mean), folds))
-    total = sum(scores, Score())
-    if scores and total.of_baseline.error <= total.error and baseline_may_win:
-        blend = Blend.of(Baseline(total.baseline))
-        scores = [replace(one, error=one.plain[total.baseline]) for one in scores]
-    plan = replace(plan, blend=blend, noise=noise)
-    if no_estimate or not scores:
+
+def _with_estimate(plan: Plan, sampler: FoldSampler, baseline_may_win: bool) -> Plan:
+    survey, no_estimate = sampler.survey, sampler.model.why_no_estimate
+    if (no_estimate and not baseline_may_win) or not (folds := sampler.folds(*_ESTIMATE_FOLDS)):
         return plan
-    return replace(plan, held_out=sum(scores, Score()), snr_interval=estimates.snr_interval(scores))
+    fills: Sequence[Array] = list(sampler.mapper(lambda fold: plan.blend.fill(fold.training), folds))
+    fills = [plan.within_bounds(fill) for fill in fills]
+    if baseline_may_win:
+        blend, fills = hedged(plan.blend, folds, fills)
+        plan = replace(plan, blend=blend)
+    if no_estimate:
+        return plan
+    tested = plan.missing - sum(gap.size for gap in sampler.untested)
+    twins, score, interval = matching.estimate(folds, fills, survey, tested if tested > 0 else plan.known)
+    score, interval = long_gaps.include(sampler.untested, score, interval, sampler)
+    fillable = long_gaps.longest_fillable(twins, sampler) if survey.gaps else 0
+    shape, untested = sampler.reader.shape[:-1], set(sampler.untested)
+    flagged = tuple(gap for gap in survey.gaps if gap in untested or gap.effective_length(shape) > fillable)
+    return replace(plan, held_out=score, snr_interval=interval, fillable=fillable, long_gaps=flagged)

@@ -1,21 +1,20 @@
-"""Choosing the dictionary, the weights, the atom length and the blend, by the error on held-out samples.
+"""Choosing the methods, their atom lengths and their blend, by the error on held-out samples."""
 
-The blend is that of Breiman, "Stacked regressions" (1996).
-"""
-
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
-from scipy.optimize import nnls
 
-from bregflow.arrays import Array
 from bregflow.errors import InputError
-from bregflow.signals.evidence.folds import Mapper
+from bregflow.signals.evidence.folds import TINY, Mapper
 from bregflow.signals.methods.blends import Baseline, Blend, FillMethod, NamedSolver, Sparse
 from bregflow.signals.methods.dictionaries import DICTIONARIES
+from bregflow.signals.methods.specialists import Autoregression, Declipping, Shrinkage
 from bregflow.signals.methods.split_bregman import WEIGHTS
 from bregflow.signals.models.base import Fold, Measurements
+from bregflow.signals.selection import candidates
+from bregflow.signals.selection.validation import CrossValidation
 
 # The dictionary, weights and window to start from, by number of axes. Doubling and halving reach the rest.
 _FIRST_CANDIDATES = {
@@ -28,10 +27,15 @@ _FIRST_CANDIDATES = {
     2: (("fourier", "local", 16), ("wavelet", "spectrum", 0), ("tv", "local", 0)),
 }
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 8, {1: 4096, 2: 64}
-# The fraction to which the squared error must fall to be worth three times the rounds (1 dB), a second solve
-# (0.3 dB) and a part that costs next to nothing.
-_WORTH_MORE_ROUNDS, _WORTH_A_SOLVE, _WORTH_A_PART = 0.8, 0.93, 0.99
-_MOST_SOLVES, _MOST_PARTS, _LEAST_WEIGHT = 2, 4, 0.02
+# The fraction to which the squared error must fall to be worth three times the rounds (1 dB).
+_WORTH_MORE_ROUNDS = 0.8
+# Split Bregman is tuned only if its first tries come within this factor of the best other method's error.
+# Tuning gains less on dropouts, and on a tiny signal it would be nearly all of the cost.
+_PROMISING, _PROMISING_IF_COSTLY = 2.5, 1.0
+# Gaps of this length are dropouts or holes, by number of axes.
+_DROPOUT = {1: 32, 2: 8}
+# Clipped tones that are sparsest at this length are sound, on which no other method came near `Declipping`.
+_SOUND_WINDOW = 512
 
 
 @dataclass(frozen=True)
@@ -69,89 +73,100 @@ class Preferences:
         return replace(method, window=window, weights=weights)
 
 
-class _CrossValidation:
-    """The held-out errors of the methods tried so far."""
-
-    def __init__(self, folds: list[Fold], mapper: Mapper) -> None:
-        self._folds, self._mapper = folds, mapper
-        self.errors: dict[FillMethod, Array] = {}
-
-    def loss(self, method: FillMethod) -> float:
-        if method not in self.errors:
-            parts = self._mapper(lambda fold: fold.errors(method.fill(fold.training)), self._folds)
-            self.errors[method] = np.concatenate(list(parts))
-        return float(np.sum(self.errors[method] ** 2))
-
-
-def select(folds: list[Fold], preferences: Preferences, mapper: Mapper = map) -> Blend:
-    validation, example = _CrossValidation(folds, mapper), folds[0].whole
-    if not (preferences or example.noise) and all(example.model.is_aliased(fold.whole) for fold in folds):
-        return Blend.of(min(map(Baseline, example.baselines), key=validation.loss))
-    best = _best_solve(validation, preferences, example)
-    if preferences.options:
-        return Blend.of(NamedSolver(best.dictionary, best.window, preferences.options))
+def select(
+    folds: list[Fold], preferences: Preferences, mapper: Mapper = map, is_complex: bool = False
+) -> Blend:
+    """`is_complex` says that the first companion is the channel's other part."""
+    validation, example = CrossValidation(folds, mapper), folds[0].whole
+    model, is_series = example.model, example.values.ndim == 1
     if preferences:
-        return Blend.of(best)
-    orders = example.model.predictor_orders if example.values.ndim == 1 else ()
-    baselines = () if example.noise else example.baselines  # interpolation would bring the noise back
-    for method in [replace(best, order=order) for order in orders] + [Baseline(name) for name in baselines]:
-        validation.loss(method)
-    return _best_blend(validation)
+        best = _first_solve(validation, preferences, example)
+        best = _tuned(validation, preferences, example, best)
+        return Blend.of(
+            NamedSolver(best.dictionary, best.window, preferences.options) if preferences.options else best
+        )
+    gap, others = 0, list[FillMethod]()
+    if not example.noise:  # any other method would bring the noise back
+        others = [Baseline(name) for name in example.baselines]
+        if all(model.is_aliased(fold.whole) for fold in folds):
+            return Blend.of(validation.best([*others, *candidates.across_channels(folds)]))
+        if model.has_peaks and is_series:
+            if (window := candidates.sparsest_window(folds)) >= _SOUND_WINDOW:
+                return Blend.of(Declipping(window))
+            others.append(_descend(validation, Declipping, window, candidates.windows(example)))
+        elif model.has_gaps:
+            gap = candidates.typical_gap(folds)
+            others += candidates.for_gaps(folds, gap, is_complex) + _for_dropouts(validation, folds, gap)
+    rival = validation.loss(validation.best(others)) if others else np.inf
+    best = _first_solve(validation, preferences, example, shortest=2 * gap * is_series)
+    is_costly = gap >= _DROPOUT[example.values.ndim] or example.values.size < TINY
+    if validation.loss(best) <= rival * (_PROMISING_IF_COSTLY if is_costly else _PROMISING):
+        best = _tuned(validation, preferences, example, best)
+        for order in model.predictor_orders if is_series and gap < _DROPOUT[1] else ():
+            validation.loss(replace(best, order=order))
+    return validation.best_blend()
 
 
-def _best_solve(validation: _CrossValidation, preferences: Preferences, example: Measurements) -> Sparse:
-    """Coordinate descent: the dictionary, then the atom length, the weights and the number of rounds."""
+def _for_dropouts(validation: CrossValidation, folds: list[Fold], gap: int) -> list[FillMethod]:
+    example = folds[0].whole
+    if example.values.ndim > 1 or len(orders := candidates.orders(folds)) < 2:
+        return []
+    window = max(candidates.sparsest_window(folds), 1 << (2 * gap).bit_length())
+    found = [_descend(validation, Autoregression, window // 4, orders)]
+    if gap >= _DROPOUT[1]:
+        found.append(_descend(validation, Shrinkage, window, candidates.windows(example)))
+    return found
+
+
+def _descend(
+    validation: CrossValidation, method: Callable[[int], FillMethod], size: int, sizes: Iterable[int]
+) -> FillMethod:
+    """From the one of `sizes` nearest to `size`, double or halve while the error falls."""
+    allowed = set(sizes)
+    size = min(allowed, key=lambda one: abs(np.log(one / size)))
+    while True:
+        near = {method(one): one for one in (size, size // 2, size * 2) if one in allowed}
+        if near[best := validation.best(near)] == size:
+            return best
+        size = near[best]
+
+
+def _first_solve(
+    validation: CrossValidation, preferences: Preferences, example: Measurements, shortest: int = 0
+) -> Sparse:
+    """An atom must be longer than the gaps, so none below `shortest` is tried."""
     shape, model = example.values.shape, example.model
-
-    def best_of(candidates: list[Sparse]) -> Sparse:
-        return min((preferences.applied_to(method, shape) for method in candidates), key=validation.loss)
-
     dictionary = preferences.dictionary or ("fourier" if preferences.window or preferences.options else None)
-    best = best_of(
-        [
-            Sparse(name, weights if weights in model.weights else model.weights[0], window, model.rounds)
-            for name, weights, window in _FIRST_CANDIDATES[len(shape)]
-            if dictionary in (None, name)
-        ]
-    )
+    methods = [
+        Sparse(
+            name,
+            weights if weights in model.weights else model.weights[0],
+            window and max(window, least),
+            model.rounds,
+        )
+        for name, weights, window in _FIRST_CANDIDATES[len(shape)]
+        for least in [1 << shortest.bit_length()]
+        if dictionary in (None, name)
+    ]
+    return validation.best([preferences.applied_to(method, shape) for method in methods])
+
+
+def _tuned(
+    validation: CrossValidation, preferences: Preferences, example: Measurements, best: Sparse
+) -> Sparse:
+    """Coordinate descent: the atom length, the weights and the number of rounds."""
+
+    def best_of(methods: list[Sparse]) -> Sparse:
+        return validation.best([preferences.applied_to(method, example.values.shape) for method in methods])
+
     while best.window:
         windows = (best.window, best.window // 2, best.window * 2)
         if (nearest := best_of([replace(best, window=window) for window in windows])) == best:
             break
         best = nearest
-    best = best_of([best, *(replace(best, weights=name) for name in model.weights)])
+    best = best_of([best, *(replace(best, weights=name) for name in example.model.weights)])
     longer = replace(best, rounds=3 * best.rounds)
-    if validation.loss(longer) < _WORTH_MORE_ROUNDS * validation.loss(best):
+    if validation.loss(longer, beat=best, by=_WORTH_MORE_ROUNDS) < _WORTH_MORE_ROUNDS * validation.loss(best):
         return longer
-    del validation.errors[longer]
+    validation.forget(longer)
     return best
-
-
-def _best_blend(validation: _CrossValidation) -> Blend:
-    """Forward selection: add the method that helps most, while one helps enough."""
-    first = min(validation.errors, key=lambda one: (validation.loss(one), isinstance(one, Sparse)))
-    blend, loss = Blend.of(first), validation.loss(first)
-    while loss > 0 and len(blend.parts) < _MOST_PARTS:
-        members = [method for _, method in blend.parts]
-        offers = [_mix(validation, [*members, new]) for new in validation.errors if new not in members]
-        offers = [(mixed, offer) for mixed, offer in offers if mixed < loss * _gain_needed(blend, offer)]
-        if not offers:
-            break
-        loss, blend = min(offers, key=lambda offer: offer[0])
-    return blend
-
-
-def _gain_needed(blend: Blend, offer: Blend) -> float:
-    if len(offer.solves) > _MOST_SOLVES or offer.parts[-1][0] < _LEAST_WEIGHT:
-        return 0.0
-    return _WORTH_A_SOLVE if len(offer.solves) > max(len(blend.solves), 1) else _WORTH_A_PART
-
-
-def _mix(validation: _CrossValidation, methods: list[FillMethod]) -> tuple[float, Blend]:
-    """The convex combination of least error: min ‖Ew‖² + (Σw − 1)² over w ≥ 0 is a multiple of it."""
-    errors = np.stack([validation.errors[method] for method in methods], axis=1)
-    system = np.vstack([errors / np.linalg.norm(errors[:, 0]), np.ones(len(methods))])
-    weights = nnls(system, np.append(np.zeros(len(errors)), 1.0))[0]
-    weights /= weights.sum()
-    parts = sorted(zip(weights.tolist(), methods, strict=True), key=lambda part: -part[0])
-    return float(np.sum((errors @ weights) ** 2)), Blend(tuple(part for part in parts if part[0] > 0))

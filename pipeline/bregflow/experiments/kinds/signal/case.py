@@ -88,7 +88,14 @@ class Case:
         told = entry.options.get("noise_std")
         noise = [added if told is None else None if told == "auto" else told for added in self.added_noise]
         models = self.channel_models
-        plans = plan_channels(self.source, models, survey(self.source, models), entry.preferences, noise)
+        plans = plan_channels(
+            self.source,
+            models,
+            survey(self.source, models),
+            entry.preferences,
+            noise,
+            names=self.facts.channels,
+        )
         # A simulation is scored about the mean of the truth, not that of its measurements.
         return [replace(plan, mean=mean) for plan, mean in zip(plans, self.facts.means, strict=True)]
 

@@ -15,13 +15,14 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from bregflow.arrays import Array
 from bregflow.errors import InputError
+from bregflow.experiments.damage import marked
 from bregflow.experiments.kinds.signal.spec import SignalSpec
 from bregflow.files import RECORDING_SUFFIXES, ReadOptions, Recording, open_recording, read_mask
 from bregflow.files.chosen_names import is_stamped
 from bregflow.files.output import is_run, is_zarr
 from bregflow.signals.models import MODELS
 from bregflow.signals.models.missing import MissingSamples
-from bregflow.signals.sources import SignalReader, masked
+from bregflow.signals.sources import SignalReader
 from bregflow.signals.survey import survey
 from bregflow.store import nodes
 from bregflow.store.nodes import METADATA, DamageError
@@ -73,13 +74,24 @@ class Input:
     source: SignalReader  # with the mask applied
 
     @classmethod
-    def open(cls, spec: SignalSpec, file: Path, options: ReadOptions | None = None) -> "Input":
+    def open(
+        cls, spec: SignalSpec, file: Path, options: ReadOptions | None = None, trusted: bool = False
+    ) -> "Input":
+        """Unless it is `trusted`, a mask that looks inverted is refused.
+
+        `options` are for reading the file as version 0.1.0 did.
+        """
         if file.name.encode(errors="replace").decode() != file.name:
             raise InputError(f"the name {file.name!a} is not UTF-8; rename the file")
         recording, mask = open_recording(file, options or spec.read.options), _mask_path(spec, file)
         for entry in spec.solver:
             entry.preferences.check(axes=len(recording.shape) - 1)
-        return cls(recording, mask, masked(recording, read_mask(mask, recording)) if mask else recording)
+        marks = spec.mask_marks or ("known" if trusted and mask else None)
+        return cls(
+            recording,
+            mask,
+            marked(recording, read_mask(mask, recording) if mask else None, marks, pair=options is None),
+        )
 
 
 @dataclass(frozen=True)
@@ -114,7 +126,8 @@ def facts_of(store: Objects, file: str) -> Facts:
 
 def open_as_stored(store: Objects, spec: SignalSpec, file: Path) -> Input:
     """A file, read so that it is what the store holds of it, if anything."""
-    given, facts = Input.open(spec, file), read_facts(store, file.name)
+    facts = read_facts(store, file.name)
+    given = Input.open(spec, file, trusted=facts is not None)
     if facts is None or _digest(given.source) == facts.digest:
         return given
     # Version 0.1.0 took markers and counters for measurements, and chose the time by other rules.
@@ -122,7 +135,7 @@ def open_as_stored(store: Objects, spec: SignalSpec, file: Path) -> Input:
     named = replace(options, column=tuple(facts.channels))
     for earlier in options, named, replace(named, time_column="none"):
         with suppress(InputError):
-            if _digest((given := Input.open(spec, file, earlier)).source) == facts.digest:
+            if _digest((given := Input.open(spec, file, earlier, trusted=True)).source) == facts.digest:
                 return given
     raise ChangedInput(
         f"{file} or its mask has changed since it went into {store.name}, or this version of bregflow reads "

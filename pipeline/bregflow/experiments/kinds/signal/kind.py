@@ -1,6 +1,7 @@
 """A signal run has two rounds: a block chooses each recovery's plan, and then a block recovers each span."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -52,7 +53,7 @@ class Signal(Kind[SignalSpec]):
         outputs.check_single(spec, files)
         for file in files:
             with notices.skipping(spec, file):
-                outputs.check_targets(spec, Input.open(spec, file))
+                outputs.check_targets(spec, Input.open(spec, file, trusted=True))
                 return
         notices.require_some(spec, files)
 
@@ -139,7 +140,15 @@ class Signal(Kind[SignalSpec]):
                 try:
                     with notices.skipping(spec, file):
                         given = open_as_stored(ledger.store, spec, file)
-                        place = outputs.write_file(spec, ledger, keys, given, target, files)
+                        place = outputs.write_file(
+                            spec,
+                            ledger,
+                            keys,
+                            given,
+                            target,
+                            files,
+                            partial(notices.scaled.__setitem__, file.name),
+                        )
                         if place != target:
                             notices.renamed[str(target)] = str(place)
                 except RunError as fault:
@@ -162,11 +171,12 @@ class Signal(Kind[SignalSpec]):
         notices = {
             "How the files were read; [read] takes these options as keys": "readings",
             "Skipped": "skipped",
+            "Written at a lower gain": "scaled",
             "Written under another name, to keep the file that is there": "renamed",
         }
-        return {title: cells[shown]} | {
-            heading: tables[name] for heading, name in notices.items() if len(tables.get(name, ()))
-        }
+        found = {heading: tables.get(name, ()) for heading, name in notices.items()}
+        found = metrics.remarks(tables["channels"], simulated=bool(spec.problem)) | found
+        return {title: cells[shown]} | {heading: table for heading, table in found.items() if len(table)}
 
 
 KIND = Signal()

@@ -10,7 +10,7 @@ from bregflow.experiments.kinds.signal.case import Case, case_id, read_plans
 from bregflow.signals.chunking.stitching import ChunkResult
 from bregflow.signals.evidence.scores import Score, decibels
 from bregflow.signals.models import MODELS
-from bregflow.signals.report import interpolation_wins
+from bregflow.signals.report import doubts, interpolation_wins
 from bregflow.signals.selection.planning import Plan
 from bregflow.store.blocks import Row
 from bregflow.store.ledger import Ledger
@@ -113,6 +113,18 @@ def tables(cases: Iterable[Case], ledger: Ledger) -> Tables:
     return {name: pd.DataFrame(found, columns=None if found else empty[name]) for name, found in rows.items()}
 
 
+def remarks(channels: pd.DataFrame, simulated: bool) -> Tables:
+    """By heading, the channels that need a second look. Older tables have no warnings."""
+    if simulated or "warning" not in channels:
+        return {}
+    unfilled = channels["method"].eq("none") & channels["missing"].gt(0)
+    advice = 'if they are neighbouring traces or rows, set layout = "image" in [read]'
+    return {
+        f"Channels left unfilled, having no known sample; {advice}": channels.loc[unfilled, ["file", "name"]],
+        "Estimates in doubt": channels.loc[channels["warning"].ne(""), ["file", "name", "warning"]],
+    }
+
+
 def _quality(case: Case, plans: list[Plan], sums: Mapping[str, float]) -> Row:
     on_all, held_out = _score("all", sums, case), sum((plan.held_out for plan in plans), Score())
     return _measures(on_all, _score("missing", sums, case), held_out, case.facts.peak) | {
@@ -129,6 +141,8 @@ def _choice(plan: Plan) -> Row:
         "estimated_lower": lower,
         "estimated_upper": upper,
         "method": plan.method,
+        "approach": plan.approach,
+        "warning": " ".join(doubts(plan)),
         "noise_std": plan.noise,
         "longest_fillable": plan.fillable,
     }

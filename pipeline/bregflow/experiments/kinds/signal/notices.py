@@ -32,6 +32,7 @@ class Notices:
     readings: dict[str, str] = field(default_factory=dict)  # a file's name: how it was read
     skipped: dict[str, str] = field(default_factory=dict)  # a file's name: the reason
     renamed: dict[str, str] = field(default_factory=dict)  # an output: where it went
+    scaled: dict[str, str] = field(default_factory=dict)  # a file's name: the gain of its declipped output
 
     @classmethod
     def read(cls, store: Objects) -> "Notices":
@@ -75,6 +76,7 @@ class Notices:
             "readings": table(self.readings, "file", "notes"),
             "skipped": table(self.skipped, "file", "reason"),
             "renamed": table(self.renamed, "output", "written_as"),
+            "scaled": table(self.scaled, "file", "gain"),
         }
 
 

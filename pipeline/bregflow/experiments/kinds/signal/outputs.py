@@ -1,7 +1,7 @@
 """A finished recovery as two plain Zarr arrays, and as a file. Both are made from its blocks."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
@@ -16,7 +16,9 @@ from bregflow.experiments.places import beside
 from bregflow.files import RECORDING_SUFFIXES, check_output, write_filled
 from bregflow.files.chosen_names import unused_name, write_registered
 from bregflow.files.formats import lossless_name
+from bregflow.files.gain import unclipped
 from bregflow.files.output import check_apart
+from bregflow.signals.models import MODELS
 from bregflow.store.blocks import read_rows
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import METADATA, Json
@@ -102,12 +104,21 @@ def assemble(ledger: Ledger, case: Json) -> None:
 
 
 def write_file(
-    spec: SignalSpec, ledger: Ledger, case: Json, given: Input, target: Path, files: Sequence[Path]
+    spec: SignalSpec,
+    ledger: Ledger,
+    case: Json,
+    given: Input,
+    target: Path,
+    files: Sequence[Path],
+    note: Callable[[str], None],
 ) -> Path:
     """Write a recovery in its input's format, and return where it went. `files` are all the run's inputs."""
 
     def write(path: Path) -> None:
-        write_filled(given.recording, path, (output for _, output, _ in spans(ledger, case)), [given.mask])
+        pieces = (output for _, output, _ in spans(ledger, case))
+        is_declipped = case["delta"] is None and MODELS[case["measurement"]].has_peaks
+        fitted = unclipped(pieces, given.recording, target, note) if is_declipped else pieces
+        write_filled(given.recording, path, fitted, [given.mask])
 
     if _is_one_file(Path(spec.output or "")):
         write(target)

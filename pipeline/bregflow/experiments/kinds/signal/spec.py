@@ -4,11 +4,12 @@ import itertools
 import json
 import math
 from collections.abc import Collection, Iterator
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from bregflow.errors import InputError
+from bregflow.experiments.damage import MaskMarks
 from bregflow.experiments.kind import Spec
 from bregflow.experiments.spec.axes import MOST_CELLS
 from bregflow.experiments.spec.solvers import SolverEntry, Solvers
@@ -100,13 +101,15 @@ class SignalSpec(Spec):
     solver: Solvers[SignalSolver] = Field([{}], validate_default=True)
     input: PathText = Field(min_length=1)
     mask: PathText | None = None
+    mask_marks: Annotated[str, one_of(get_args(MaskMarks))] | None = None
+    declip: bool = Field(default=False, strict=True)
     output: PathText | None = None
     read: Reading = Reading()
     problem: Acquisition | None = None
 
     # Files are known by their name and content, so they may move.
     free: ClassVar[frozenset[str]] = frozenset(
-        {"input", "mask", "output", "problem.measurement", "problem.delta", "problem.snr_db"}
+        {"input", "mask", "mask_marks", "output", "problem.measurement", "problem.delta", "problem.snr_db"}
     )
     growing: ClassVar[frozenset[str]] = frozenset({"solver"})
 
@@ -116,11 +119,18 @@ class SignalSpec(Spec):
     def as_json(self) -> Json:
         """Keys that version 0.1.0 would refuse are stored only if they are set."""
         unset = {key for key in ("time_zone", "max_gap") if getattr(self.read, key) is None}
-        return self.model_dump(mode="json", exclude={"read": unset})
+        added = {key: True for key in ("mask_marks", "declip") if not getattr(self, key)}
+        return self.model_dump(mode="json", exclude={"read": unset, **added})
 
     @model_validator(mode="after")
     def _check_grid(self) -> Self:
         self.check_size(files=1)
+        if self.declip and self.problem:
+            raise KeyProblem(
+                "declip", 'is for inputs that are clipped; to simulate that, use measurement = "clipped"'
+            )
+        if self.mask_marks and not self.mask:
+            raise KeyProblem("mask_marks", "says how to read a mask, and the spec has none")
         return self
 
     def check_size(self, files: int) -> None:
@@ -134,8 +144,10 @@ class SignalSpec(Spec):
             )
 
     def cases(self, file: str) -> Iterator[Json]:
-        """The recoveries wanted of one file. Without a `[problem]`, that of its own gaps."""
-        own_gaps: list[Json] = [{"measurement": "samples", "snr_db": None, "delta": None}]
+        """The recoveries wanted of one file. Without a `[problem]`, that of its own damage."""
+        own_gaps: list[Json] = [
+            {"measurement": "clipped" if self.declip else "samples", "snr_db": None, "delta": None}
+        ]
         for entry, point in itertools.product(
             self.solver, self.problem.points() if self.problem else own_gaps
         ):

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from bregflow.arrays import Array
-from bregflow.files import Recording
 from bregflow.files.formats import format_of, suffix_of
+from bregflow.files.recording import Recording
 
 
 def unclipped(
