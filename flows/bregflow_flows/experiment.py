@@ -3,6 +3,7 @@
 A Prefect task costs some fifty times what a Dask task does, so blocks are not tracked one by one.
 """
 
+import base64
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from prefect import flow, task
-from prefect.artifacts import create_markdown_artifact
+from prefect.artifacts import create_image_artifact, create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 
 from bregflow.dashboard.static import write_figure
@@ -41,12 +42,19 @@ def aggregate(job: Job) -> None:
     job.aggregate()
 
 
+def publish_figure(figure: Path, key: str) -> None:
+    """The image itself, since a browser that shows Prefect's pages cannot read this machine's files."""
+    create_image_artifact(f"data:image/png;base64,{base64.b64encode(figure.read_bytes()).decode()}", key=key)
+
+
 @_stage
 def publish(job: Job) -> Path | None:
     run = job.finish()
     description = f"{run.progress.done:,} {run.kind.unit} in {run.ledger.store.name}"
     create_markdown_artifact(summary(run, markdown=True), key="bregflow-summary", description=description)
-    return write_figure(run)
+    if figure := write_figure(run):
+        publish_figure(figure, "bregflow-figure")
+    return figure
 
 
 @contextmanager

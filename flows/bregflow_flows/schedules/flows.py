@@ -1,12 +1,11 @@
 """The scheduled flows. Their parameters are the keys of a schedule, and Prefect checks their types."""
 
-import base64
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from prefect import flow, get_run_logger, runtime, task
-from prefect.artifacts import create_image_artifact, create_markdown_artifact, create_table_artifact
+from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from prefect.cache_policies import NO_CACHE
 from pydantic import Field
 
@@ -16,7 +15,7 @@ from bregflow.execution.runs.runner import Job
 from bregflow.experiments.kind import Spec
 from bregflow.experiments.run import Run
 from bregflow_flows import crashes
-from bregflow_flows.experiment import track
+from bregflow_flows.experiment import publish_figure, track
 from bregflow_flows.schedules.nightly import add_trials
 from bregflow_flows.schedules.regression import check_for_drift
 from bregflow_flows.schedules.scheduled_run import Findings, ScheduledRun, report_path
@@ -47,9 +46,7 @@ def publish(name: str, findings: Findings, report: Path) -> None:
         columns = dict.fromkeys(column for row in findings.table for column in row)
         create_table_artifact([columns | row for row in findings.table], key=f"{key}-table")
     for figure in findings.figures:
-        # The image itself, since a browser that shows Prefect's pages cannot read this machine's files.
-        image = f"data:image/png;base64,{base64.b64encode(figure.read_bytes()).decode()}"
-        create_image_artifact(image, key=f"{key}-figure")
+        publish_figure(figure, f"{key}-figure")
     if findings.stores:
         get_run_logger().info(f"Report: {leave_report(findings.stores, report)}")
 

@@ -66,6 +66,21 @@ def _environment_restored() -> Iterator[None]:
         os.environ.update(saved)
 
 
+@contextmanager
+def _logs_silenced() -> Iterator[None]:
+    """What goes wrong is raised, once. Dask would also log each worker's start and each try to reconnect."""
+    logger, nowhere = logging.getLogger("distributed"), logging.NullHandler()
+    # Where Prefect or the user has set up logging, Dask has no handler of its own, and logs through theirs.
+    propagated, logger.propagate = logger.propagate, False
+    logger.addHandler(nowhere)
+    try:
+        with silence_logging_cmgr(logging.CRITICAL + 1):
+            yield
+    finally:
+        logger.removeHandler(nowhere)
+        logger.propagate = propagated
+
+
 def _start(stack: ExitStack, workers: int) -> Client:
     if sys.platform != "win32":
         # Ctrl-C reaches the whole process group. Workers inherit this thread's mask, and so wait to be
@@ -91,6 +106,7 @@ def local_client(workers: int) -> Iterator[Client]:
     """A cluster of single-threaded worker processes on loopback, which ends with the block or the process."""
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_LOCAL_CONFIG))
+        stack.enter_context(_logs_silenced())
         stack.enter_context(_environment_restored())
         stack.enter_context(_main_module_hidden())
         with ThreadPoolExecutor(1) as starter:
@@ -129,8 +145,7 @@ def connect(place: ClusterFile | int) -> Iterator[Connection]:
             yield Connection(client)
         return
     wait, security = place.wait_seconds, _security(place)
-    # What goes wrong is raised, once. Dask would also log a traceback for every attempt to reconnect.
-    with silence_logging_cmgr(logging.CRITICAL + 1):
+    with _logs_silenced():
         if place.scheduler is not None:
             with _scheduler_client(place.scheduler, security) as client:
                 yield Connection(client, wait)
