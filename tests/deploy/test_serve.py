@@ -1,6 +1,7 @@
 import os
 import re
 import signal
+import socket
 import subprocess
 
 import httpx
@@ -15,12 +16,12 @@ pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("stack")]
 
 def test_serve_alone_starts_a_server_fires_and_leaves_nothing_after_ctrl_c(tmp_path, proxy):
     (tmp_path / "schedules.toml").write_text(live.EVERY_MINUTE)
-    log = tmp_path / "serve.log"
+    log, port = tmp_path / "serve.log", free_port()
     variables = live.environment(PREFECT_HOME=str(tmp_path / "prefect"), **proxy.variables)
     with (
         log.open("w") as output,
         subprocess.Popen(
-            ["bregflow", "serve", "--workers=1"],
+            ["bregflow", "serve", "--workers=1", f"--port={port}"],
             cwd=tmp_path,
             env=variables,
             stdout=output,
@@ -30,6 +31,7 @@ def test_serve_alone_starts_a_server_fires_and_leaves_nothing_after_ctrl_c(tmp_p
     ):
         try:
             prefect = live.Prefect(live.eventually(lambda: re.search(r"http://[\d.:]+", log.read_text()))[0])
+            assert prefect.address.endswith(f":{port}")
             assert prefect.ending(prefect.first_fired("minutely"))[0] == "COMPLETED"
             assert "<html" in httpx.get(prefect.address, trust_env=False, follow_redirects=True).text
             assert live.listening(live.processes_in(tmp_path)) == {"127.0.0.1"}
@@ -48,3 +50,16 @@ def test_a_server_that_does_not_answer_is_named(tmp_path):
     )
     assert done.returncode == 1
     assert f"no Prefect server answers at {url}" in done.stderr
+
+
+def test_a_port_that_is_taken_or_cannot_apply_is_refused(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        command, home = ("bregflow", "serve", f"--port={port}"), str(tmp_path / "home")
+        own = live.run(*command, cwd=tmp_path, PREFECT_HOME=home)
+        named = live.run(
+            *command, cwd=tmp_path, PREFECT_HOME=home, PREFECT_API_URL=f"http://127.0.0.1:{port}"
+        )
+    assert (own.returncode, named.returncode) == (2, 2)
+    assert f"cannot listen on port {port}" in own.stderr
+    assert "leave --port out" in named.stderr

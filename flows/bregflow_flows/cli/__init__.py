@@ -17,25 +17,45 @@ import bregflow
 from bregflow.errors import InputError, RunError
 from bregflow.store.secrets import redact
 from bregflow_flows import ALLOCATIONS_BETWEEN_COLLECTIONS
+from bregflow_flows.cli.plain_help import PlainCommand
 from bregflow_flows.launch import prefect_lost
 
+# What each does, and its examples.
 COMMANDS = {
-    "run": "Run an experiment from a spec, or resume it.",
-    "solve": "Solve a sparse problem from files.",
-    "recover": "Fill the missing samples of a recording or image.",
-    "reconstruct": "Reconstruct undersampled MRI from its k-space.",
-    "reproduce": "Rerun the papers' experiments beside the published values.",
-    "plan": "Say how many measurements are needed.",
-    "examples": "Copy the example specs into a folder.",
-    "status": "Show how far a run has got.",
-    "verify": "Check the integrity of a store.",
-    "replay": "Run one stored trial again.",
-    "export": "Write a table of a run as CSV, JSON or Parquet.",
-    "merge": "Join runs made on different machines.",
-    "report": "Write an HTML report, or a figure for print.",
-    "dashboard": "Serve the live app for the runs under a folder.",
-    "serve": "Serve the flows on their schedules.",
-    "stack": "Bring the whole stack up or down on this machine.",
+    "run": (
+        "Run an experiment from a spec, or resume it.",
+        "run examples/phase.toml --store runs/phase.zarr",
+    ),
+    "solve": (
+        "Solve a sparse problem from files.",
+        "solve problem.mat -o x.npy",
+        "solve A.csv b.txt --noise-std auto -o x.csv",
+    ),
+    "recover": (
+        "Fill the missing samples of a recording or image.",
+        "recover gauge.csv -o filled.csv",
+        "recover loud.wav --declip -o restored.wav",
+    ),
+    "reconstruct": ("Reconstruct undersampled MRI from its k-space.", "reconstruct kspace.npy -o image.png"),
+    "reproduce": ("Rerun the papers' experiments beside the published values.", "reproduce cai-4.1 --quick"),
+    "plan": ("Say how many measurements are needed.", "plan --n 512 --k 30", "plan --matrix A.npy --k 30"),
+    "examples": ("Copy the example specs into a folder.", "examples specs"),
+    "status": ("Show how far a run has got.", "status runs/phase.zarr"),
+    "verify": ("Check the integrity of a store.", "verify runs/phase.zarr"),
+    "replay": ("Run one stored trial again.", "replay runs/phase.zarr 42"),
+    "export": (
+        "Write a table of a run as CSV, JSON or Parquet.",
+        "export runs/phase.zarr transition -o transition.csv",
+    ),
+    "merge": ("Join runs made on different machines.", "merge here.zarr there.zarr -o joined.zarr"),
+    "report": (
+        "Write an HTML report, or a figure for print.",
+        "report runs -o report.html",
+        "report runs/phase.zarr -o figure.pdf",
+    ),
+    "dashboard": ("Serve the live app for the runs under a folder.", "dashboard runs --port 8050"),
+    "serve": ("Serve the flows on their schedules.", "serve schedules.toml --port 4200"),
+    "stack": ("Bring the whole stack up or down on this machine.", "stack up lab --workers 4"),
 }
 _PLAIN = {"×": "x", "−": "-", "–": "-", "±": "+-", "≤": "<=", "≥": ">=", "≈": "~", "‖": "||", "·": "*"}
 
@@ -51,7 +71,7 @@ def _root(
         bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
     ] = False,
 ) -> None:
-    """Certified compressed sensing with Bregman methods."""
+    """Compressed sensing with Bregman methods."""
 
 
 def _application(chosen: str | None) -> typer.Typer:
@@ -64,9 +84,11 @@ def _application(chosen: str | None) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_root)
-    for name, summary in COMMANDS.items():
+    for name, (summary, *examples) in COMMANDS.items():
         function = import_module(f"{__name__}.{name}").command if name == chosen else lambda: None
-        app.command(name, short_help=summary)(function)
+        # The backspace keeps the lines from being filled into a paragraph.
+        epilog = "\n  bregflow ".join([f"\b\nExample{'s' * (len(examples) > 1)}:", *examples])
+        app.command(name, cls=PlainCommand, short_help=summary, epilog=epilog)(function)
     return app
 
 

@@ -16,7 +16,9 @@ def _shipped() -> list[Path]:
     return sorted(path for path in folder.iterdir() if path.suffix in (".toml", ".py"))
 
 
-def command(folder: Annotated[Path, typer.Argument(help="Where to put them.")] = Path("examples")) -> None:
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to put them.")] = Path("examples"),
+) -> None:
     """Copy the example specs into a folder. A file that is already there is left as it is."""
     from bregflow.files.output import atomic_output
 

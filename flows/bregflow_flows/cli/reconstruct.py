@@ -54,7 +54,9 @@ def command(
     ] = None,
     scheduler: Scheduler = None,
     untracked: Untracked = False,
-    regularizer: Annotated[str | None, Option(metavar="wavelet|tv", rich_help_panel=_CHOSEN)] = None,
+    regularizer: Annotated[
+        str | None, Option(metavar="wavelet|tv", help="What is sparse.", rich_help_panel=_CHOSEN)
+    ] = None,
     reweight: Annotated[
         bool | None, Option(help="Spare strong coefficients.", rich_help_panel=_CHOSEN)
     ] = None,

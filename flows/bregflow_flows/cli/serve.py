@@ -19,6 +19,14 @@ def command(
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    port: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            max=65535,
+            help="Of its own Prefect server; 0 takes any [default: 4200, if free].",
+        ),
+    ] = None,
     check: Annotated[bool, typer.Option("--check", help="Only check the schedules and list them.")] = False,
 ) -> None:
     """Serve the nightly sweep, the regression run and the folder watch on their schedules, until stopped.
@@ -42,4 +50,4 @@ def command(
     for entry in entries:
         print(entry)
     if not check:
-        serve(entries)
+        serve(entries, port)

@@ -24,7 +24,9 @@ def _port(service: str, usual: int) -> object:
 
 
 def command(
-    action: Annotated[Action, typer.Argument(metavar="up|down|status")],
+    action: Annotated[
+        Action, typer.Argument(metavar="up|down|status", help="Start, stop or list the services.")
+    ],
     folder: Annotated[
         Path, typer.Argument(metavar="[FOLDER]", help="Holds schedules.toml, if any, and the runs.")
     ] = Path(),

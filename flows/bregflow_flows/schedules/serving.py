@@ -14,7 +14,7 @@ from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_se
 from prefect.types.entrypoint import EntrypointType
 
 import bregflow
-from bregflow.errors import RunError
+from bregflow.errors import InputError, RunError
 from bregflow_flows import prefect_server, supervisor
 from bregflow_flows.launch import api_failure
 from bregflow_flows.schedules.timetable import Deployment
@@ -24,12 +24,17 @@ _UNAUTHORIZED = 401
 
 
 @contextmanager
-def _server() -> Iterator[None]:
+def _server(port: int | None) -> Iterator[None]:
     """The configured server, or else one that lasts as long as this process."""
     if get_current_settings().api.url:
+        if port is not None:
+            raise InputError(
+                "--port is for a server that serve starts, but PREFECT_API_URL or your Prefect profile "
+                "names one; unset that, or leave --port out"
+            )
         yield
         return
-    port = prefect_server.free_port(preferred=prefect_server.USUAL_PORT)
+    port = prefect_server.free_port(port, preferred=prefect_server.USUAL_PORT if port is None else 0)
     with supervisor.attached(prefect_server.service("serve", port)) as server:
         server.proceed()
         address = server.await_ready()
@@ -77,9 +82,9 @@ async def _run(entries: Sequence[Deployment]) -> None:
     await runner.start()
 
 
-def serve(entries: Sequence[Deployment]) -> None:
+def serve(entries: Sequence[Deployment], port: int | None = None) -> None:
     """Serve until Ctrl-C or SIGTERM. The schedules are then paused, so that missed runs do not pile up."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), _server():
+    with suppress(KeyboardInterrupt), _server(port):
         _require_access()
         asyncio.run(_run(entries))
