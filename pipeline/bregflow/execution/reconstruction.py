@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bregflow import notebook
 from bregflow.arrays import Array
 from bregflow.execution.cluster.pool import WorkerPool, check_placement
 from bregflow.execution.progress import progress_bar
@@ -46,6 +47,9 @@ class Reconstruction:
         shape = self._scan.shape
         images = map(Image, self.x.reshape(-1, *shape[2:]), self.maps.reshape(shape))
         return self._scan.shaped_like(np.reshape([image.kspace() for image in images], shape))
+
+    def _repr_html_(self) -> str:
+        return notebook.report(str(self), self.notes)
 
     def as_json(self) -> dict[str, Any]:
         return {"slices": [asdict(one) for one in self.slices], "notes": list(self.notes)}

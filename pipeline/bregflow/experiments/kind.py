@@ -95,6 +95,11 @@ class Kind(ABC, Generic[SpecT]):
     def dataset(self, specs: Sequence[SpecT], tables: Tables) -> "xarray.Dataset":
         """The aggregates with labelled axes. `specs` are all those that the store was planned under."""
 
+    def trial_dataset(self, specs: Sequence[SpecT], trials: pd.DataFrame) -> "xarray.Dataset":
+        """The stored rows with labelled axes. By default the one axis is the row's number."""
+        dataset: xarray.Dataset = trials.to_xarray()
+        return dataset
+
     def finish(self, spec: SpecT, ledger: Ledger) -> None:
         """Write any output beyond the store. Called at the end of every complete run."""
 

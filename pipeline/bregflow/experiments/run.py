@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bregflow import notebook
 from bregflow.errors import InputError
 from bregflow.experiments.spec.changes import continuing
 from bregflow.experiments.spec.loading import kind_of, load_spec
@@ -17,11 +18,14 @@ from bregflow.store.objects import Location
 from bregflow.store.summary import Tables, read_tables
 
 if TYPE_CHECKING:
+    import xarray
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # The rate is taken over the latest blocks, so that pauses between earlier runs do not count.
 _RATE_BLOCKS = 32
+# Of each table, in a notebook.
+_ROWS_SHOWN = 20
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,11 @@ class RunProgress:
 
 
 class Run:
-    """A store as it stood when it was opened."""
+    """A store as it stood when it was opened. `bregflow.run` and `open_run` return one.
+
+    Every table is an attribute and a DataFrame: `trials`, and those in `tables`, such as `cells`,
+    `transition`, `paired`, `fastest` and `scaling`. A notebook shows its progress and main tables.
+    """
 
     def __init__(self, ledger: Ledger) -> None:
         if ledger.attributes is None:
@@ -57,6 +65,18 @@ class Run:
         done = f"{self.ledger.rows_done:,} of {self.ledger.rows_planned:,} {self.kind.unit}"
         return f"<{self.spec.kind} run at {self.ledger.store.name}: {done}>"
 
+    def _repr_html_(self) -> str:
+        parts = [notebook.paragraph(repr(self)[1:-1], bold=True)]
+        if self.ledger.rows_done:
+            for title, table in self.kind.printed(self.spec, self.tables).items():
+                html = table.to_html(
+                    index=False, max_rows=_ROWS_SHOWN, float_format="{:.4g}".format, na_rep=""
+                )
+                parts += [notebook.paragraph(title), html]
+        lines = [f"{count:,} {self.kind.unit} {what}" for what, count in self.progress.problems.items()]
+        lines.append(f"Tables: {', '.join(['trials', *self.tables])}")
+        return "".join([*parts, *map(notebook.paragraph, lines)])
+
     @cached_property
     def tables(self) -> Tables:
         """The aggregates by name: the stored ones, or fresh ones if blocks have arrived since."""
@@ -68,15 +88,45 @@ class Run:
         frames = list(self.ledger.frames())
         return pd.concat(frames) if frames else pd.DataFrame(index=pd.RangeIndex(0, name="row"))
 
+    def to_xarray(self) -> "xarray.Dataset":
+        """`trials` as an xarray dataset, with NaN where there is no trial.
+
+        A phase or noise sweep has the axes `solver`, `delta` and `rho` as asked for (or `m` and `k`), any
+        other key that varies, and `trial`. `success` is then 0 or 1. A nested search has `critical_k` and
+        `critical_rho` in place of the axis `rho`. Other runs have the one axis `row`.
+
+        Examples:
+            >>> spec = {"trials": 4, "problem": {"n": 32, "delta": 0.5, "rho": [0.1, 0.9]}}
+            >>> trials = bregflow.run(spec, "run.zarr", workers=0).to_xarray()
+            >>> trials["success"].sel(solver="auto", delta=0.5).mean("trial").values
+            array([1., 0.])
+        """
+        if not len(self.trials):
+            raise InputError(f"{self.ledger.store.name} has no {self.kind.unit} yet; run its spec first")
+        return self.kind.trial_dataset([load_spec(spec) for spec in self.ledger.specs], self.trials)
+
     @property
     def cells(self) -> pd.DataFrame:
+        """A row for each solver and point of the grid."""
         return self.table("cells")
 
     @property
     def transition(self) -> pd.DataFrame:
+        """Where half the trials succeed, with its 95% interval and the prediction."""
         return self.table("transition")
 
-    if not TYPE_CHECKING:  # where it would hide a misspelt attribute
+    if TYPE_CHECKING:  # where `__getattr__` would hide a misspelt attribute
+        paired: pd.DataFrame
+        fastest: pd.DataFrame
+        scaling: pd.DataFrame
+        comparison: pd.DataFrame
+        convergence: pd.DataFrame
+        channels: pd.DataFrame
+        gaps: pd.DataFrame
+        readings: pd.DataFrame
+        skipped: pd.DataFrame
+        renamed: pd.DataFrame
+    else:
 
         def __getattr__(self, name: str) -> pd.DataFrame:
             """Every table is an attribute."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from bregflow import notebook
 from bregflow.arrays import Array
 from bregflow.signals.evidence.scores import Score, decibels
 from bregflow.signals.gaps import LISTED, Gap
@@ -163,6 +164,9 @@ class Recovery:
     x: Array | None = field(repr=False)
     channels: tuple[Channel, ...]
     notes: tuple[str, ...] = ()
+
+    def _repr_html_(self) -> str:
+        return notebook.report(str(self), self.notes)
 
     def as_json(self) -> dict[str, Any]:
         return {"channels": [asdict(one) for one in self.channels], "notes": list(self.notes)}

@@ -78,6 +78,7 @@ class Noise(Sweep[NoiseSpec]):
     spec_type = NoiseSpec
     unmeasured: ClassVar[Row] = dict.fromkeys(noise_measures.MEASURES, np.nan)
     dataset = staticmethod(curves.dataset)
+    trial_dataset = staticmethod(curves.trial_dataset)
 
     def draw(self, spec: NoiseSpec, row: Row) -> Instance:
         """Every SNR and kind of noise has the instances of the noiseless sweep."""

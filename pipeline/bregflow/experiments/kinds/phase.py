@@ -48,6 +48,7 @@ class Phase(Sweep[PhaseSpec]):
     spec_type = PhaseSpec
     tables = staticmethod(curves.tables)
     dataset = staticmethod(curves.dataset)
+    trial_dataset = staticmethod(curves.trial_dataset)
     printed = staticmethod(curves.printed)
 
     def judge(self, spec: PhaseSpec, row: Row, instance: Instance, entry: SolverEntry) -> Row:

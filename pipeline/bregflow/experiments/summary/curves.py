@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import xarray
 
 # These axes stay dimensions even with one value. Others with one value become scalar coordinates.
-_DIMENSIONS = ("solver", "snr_db", "delta", "rho", "m", "k")
+_DIMENSIONS = ("solver", "snr_db", "delta", "rho", "m", "k", "trial")
 # The axis of a nested search that was given none.
 _HUNDREDTHS = [step / 100 for step in range(1, 101)]
 # More than a screenful is left to `bregflow export`.
@@ -63,8 +63,8 @@ def tables(spec: CurveSpec, ledger: Ledger) -> Tables:
     return found
 
 
-def _on_axes(problems: Sequence[Axes], table: pd.DataFrame) -> "xarray.Dataset":
-    """Index a table by solver and by the axes of `problems`, with NaN where it has no row.
+def _on_axes(problems: Sequence[Axes], table: pd.DataFrame, *more: str) -> "xarray.Dataset":
+    """Index a table by solver, the axes of `problems` and `more` columns, with NaN where it has no row.
 
     One of transitions has no axis for the size that they were fitted along.
     """
@@ -73,22 +73,38 @@ def _on_axes(problems: Sequence[Axes], table: pd.DataFrame) -> "xarray.Dataset":
     points = pd.DataFrame(cell | point for each in grids for point, cell in each)
     points = points.drop(columns=ignored, errors="ignore").drop_duplicates()
     axes = [name for name in (*problems[0].axes, *problems[0].structure_keys) if name in points]
+    axes += more
     # The table's own δ and ρ are m/n and k/m, which differ by rounding from those asked for.
-    numbers = table.drop(columns=["delta", "rho", *_WORDS], errors="ignore")
+    numbers = table.drop(columns=["delta", "rho"], errors="ignore")
     joined = points.merge(numbers, on=[name for name in points if name in numbers])
     laid: xarray.Dataset = joined.set_index(["solver", *axes]).sort_index().to_xarray()
     laid = laid.assign_coords({name: laid[name].to_numpy() for name in laid.dims})
     return laid.squeeze([name for name in axes if name not in _DIMENSIONS and laid.sizes[name] == 1])
 
 
+def _problems(specs: Sequence[CurveSpec], table: pd.DataFrame) -> list[Axes]:
+    """The specs' axes. An adaptive search chose the values of one itself, and the table has them."""
+    problems = [spec.problem for spec in specs]
+    if specs[0].search != "adaptive":
+        return problems
+    axis = "m" if problems[0].along_m else problems[0].plane[1]
+    chosen: dict[str, list[float]] = {axis: table[axis].unique().tolist()}
+    return [each.model_copy(update=chosen | ({"delta": []} if axis == "m" else {})) for each in problems]
+
+
+def trial_dataset(specs: Sequence[CurveSpec], trials: pd.DataFrame) -> "xarray.Dataset":
+    """The axes of `dataset`, then the seed and the trial. Booleans become 0 and 1, to make room for NaN."""
+    table = trials.reset_index().astype(dict.fromkeys(trials.select_dtypes(bool), float))
+    if specs[0].search == "nested":  # where k is a result, and no axis
+        table = table.rename(columns={"k": "critical_k", "rho": "critical_rho"})
+    return _on_axes(_problems(specs, trials), table, "seed", "trial")
+
+
 def dataset(specs: Sequence[CurveSpec], tables: Tables) -> "xarray.Dataset":
-    problems, cells, transition = [spec.problem for spec in specs], tables["cells"], tables["transition"]
-    if specs[0].search == "adaptive":  # It chose the values of an axis itself.
-        axis = "m" if "m50" in transition else problems[0].plane[1]
-        chosen: dict[str, list[float]] = {axis: cells[axis].unique().tolist()} | (
-            {"delta": []} if axis == "m" else {}
-        )
-        problems = [each.model_copy(update=chosen) for each in problems]
+    cells, transition = (
+        tables[name].drop(columns=_WORDS, errors="ignore") for name in ("cells", "transition")
+    )
+    problems = _problems(specs, cells)
     curves, middle = _on_axes(problems, transition), "m50" if "m50" in transition else "rho50"
     curves = curves.drop_vars([name for name in ("m", "trials") if name in curves.data_vars])
     curves = curves.rename(lower=f"{middle}_lower", upper=f"{middle}_upper")
