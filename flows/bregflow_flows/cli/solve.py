@@ -25,7 +25,7 @@ def command(
         Option("--output", "-o", metavar="OUT", help="For x: .npy, .npz, .mat, .mtx, .csv, .tsv or .zarr."),
     ],
     b_file: Annotated[
-        Path | None, Argument(metavar="B_FILE", help="Holds b: a column for each problem.")
+        Path | None, Argument(metavar="[B_FILE]", help="Holds b: a column for each problem.")
     ] = None,
     method: Annotated[
         str, Option(metavar="NAME", help="auto, or one such as bregman, lbfgs or omp.")
