@@ -97,6 +97,14 @@ def reconstruct(
         workers: Give the slices to a Dask cluster of this many processes. By default they go to threads.
         scheduler: Use the Dask scheduler at this address.
         progress: Show a bar on standard error.
+
+    Examples:
+        >>> square = np.pad(np.ones((12, 12)), 10)
+        >>> kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(square), norm="ortho"))
+        >>> kspace[[1, 3, 4, 7, 10, 21, 24, 26, 27, 30]] = 0
+        >>> image = bregflow.reconstruct(kspace, regularizer="tv", penalty=1e-3)
+        >>> np.allclose(abs(image.x), square, atol=0.05)
+        True
     """
     request = Request(Settings(regularizer, reweight, refine_maps, penalty), accelerate, pattern, seed)
     check_placement(workers, scheduler)

@@ -198,5 +198,17 @@ def _number(row: Any) -> int:
 
 
 def open_run(store: Location) -> Run:
-    """Open the run at a path or URL for reading."""
+    """Open a run for reading, finished or not.
+
+    Args:
+        store: Its path or URL.
+
+    Examples:
+        >>> spec = {"trials": 4, "problem": {"n": 32, "delta": 0.5, "rho": [0.1, 0.9]}}
+        >>> _ = bregflow.run(spec, "run.zarr", workers=0)
+        >>> run = bregflow.open_run("run.zarr")
+        >>> failed = run.trials.query("not success").iloc[0]
+        >>> run.instance(failed).A.shape
+        (16, 32)
+    """
     return Run(Ledger(store))

@@ -24,6 +24,21 @@ class Operator(LinearOperator):  # type: ignore[misc]
 
     A subclass defines `forward` and `backward`. Both act on the last axis of an array of any dimension, so a
     batch costs one call, and both keep single precision single.
+
+    Args:
+        shape: (m, n).
+        dtype: The type of its entries.
+
+    Examples:
+        >>> class Reverse(operators.Operator):
+        ...     orthonormal_rows = True
+        ...
+        ...     def forward(self, x):
+        ...         return x[..., ::-1].copy()
+        ...
+        ...     backward = forward
+        >>> operators.adjoint_test(Reverse((5, 5)))
+        True
     """
 
     orthonormal_rows: bool = False
@@ -72,7 +87,15 @@ class Operator(LinearOperator):  # type: ignore[misc]
 
 
 class Product(Operator):
-    """The product of operators or matrices, applied from right to left. `A @ B` builds it too."""
+    """The product of operators or matrices, applied from right to left. `A @ B` builds it too.
+
+    Args:
+        factors: Operators or matrices. `A @ array` would multiply an array out.
+
+    Examples:
+        >>> operators.Product(np.ones((2, 4)), operators.PartialDCT(4).H).shape
+        (2, 4)
+    """
 
     def __init__(self, *factors: Any) -> None:
         if not factors:
@@ -180,7 +203,15 @@ class Foreign(Operator):
 
 
 def as_operator(A: Any) -> Operator:
-    """View an array, a sparse matrix, or a SciPy or PyLops operator as an `Operator`."""
+    """View an array, a sparse matrix, or a SciPy or PyLops operator as an `Operator`.
+
+    Args:
+        A: A matrix or an operator.
+
+    Examples:
+        >>> operators.as_operator([[1, 2]]).H @ np.ones(1)
+        array([1., 2.])
+    """
     if isinstance(A, Operator):
         return A
     if _is_operator(A):

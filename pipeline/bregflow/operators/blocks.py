@@ -43,6 +43,16 @@ class BlockDCT(BlockTransform):
 
     With signs, the rows are the random projections of Do, Gan, Nguyen and Tran, "Fast and efficient
     compressive sensing using structurally random matrices" (2012).
+
+    Args:
+        n: The signal's length, or an image's shape.
+        block: The side of a block. Those at the far edges may be smaller.
+        rows: Distinct indices into the flattened coefficients, or a Boolean mask of them. By default all.
+        seed: Draws the signs.
+
+    Examples:
+        >>> operators.BlockDCT(8, 4, rows=[0, 4]) @ np.arange(8.0)
+        array([ 3., 11.])
     """
 
     def __init__(
@@ -69,6 +79,15 @@ class BlockHartley(BlockTransform):
 
     The rows of two opposite frequencies hold one complex Fourier coefficient of a real block. See Bracewell,
     "Discrete Hartley transform" (1983).
+
+    Args:
+        n: The signal's length, or an image's shape.
+        block: The side of a block. Those at the far edges may be smaller.
+        rows: Distinct indices into the flattened coefficients, or a Boolean mask of them. By default all.
+
+    Examples:
+        >>> operators.BlockHartley(8, 4, rows=[0, 4]) @ np.arange(8.0)
+        array([ 3., 11.])
     """
 
     def _transform(self, x: Array) -> Array:

@@ -11,12 +11,19 @@ from bregflow.operators.sampling import Mask
 
 
 class MultiCoil(GridOperator):
-    """An image as several coils measure it: `kspace[:, mask].ravel()`, where kspace[c] = F(maps[c]·image).
+    """An image as several coils measure it: `kspace[:, mask].ravel()`, where `kspace[c] = F(maps[c]·image)`.
 
-    F is the centred unitary DFT, `fftshift(fft2(ifftshift(·), norm="ortho"))`. `maps` has the coils'
-    sensitivities, shaped (coils, rows, columns), and `mask` is true at the measured points: by default all.
-    ‖A‖ ≤ 1 if Σ|maps[c]|² ≤ 1 at each pixel. See Pruessmann, Weiger, Scheidegger and Boesiger, "SENSE:
-    sensitivity encoding for fast MRI" (1999).
+    F is the centred unitary DFT, `fftshift(fft2(ifftshift(·), norm="ortho"))`. ‖A‖ ≤ 1 if `Σ|maps[c]|² ≤ 1`
+    at each pixel. See Pruessmann, Weiger, Scheidegger and Boesiger, "SENSE: sensitivity encoding for fast
+    MRI" (1999).
+
+    Args:
+        maps: The coils' sensitivities, (coils, rows, columns), such as those of a `Reconstruction`.
+        mask: True at the measured points. By default all.
+
+    Examples:
+        >>> operators.MultiCoil(np.ones((2, 4, 4)), np.eye(4, dtype=bool)).shape
+        (8, 16)
     """
 
     def __init__(self, maps: ArrayLike, mask: ArrayLike | None = None) -> None:

@@ -16,10 +16,17 @@ Mode = Literal["same", "full", "valid", "circular"]
 
 
 class Convolution(GridOperator):
-    """Convolution of a signal of length `n`, or an image of shape `n`, with `kernel`, by FFT.
+    """Convolution by FFT.
 
-    The modes "same", "full" and "valid" are those of `scipy.signal.convolve`. "circular" wraps around, with
-    `kernel[0]` at lag zero.
+    Args:
+        n: The signal's length, or an image's shape.
+        kernel: The taps, with as many axes.
+        mode: "same", "full" or "valid", as in `scipy.signal.convolve`; or "circular", with `kernel[0]` at lag
+            zero.
+
+    Examples:
+        >>> operators.Convolution(3, [1, 1], "full") @ np.array([1.0, 2, 3])
+        array([1., 3., 5., 3.])
     """
 
     def __init__(self, n: int | Sequence[int], kernel: ArrayLike, mode: Mode = "same") -> None:

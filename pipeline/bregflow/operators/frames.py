@@ -53,6 +53,15 @@ class Gabor(Frame):
     and hop = window/4, and an image a sine window and hop = window/2; the hop must divide every side. Φx
     lists the real and the imaginary part of each c[j, k] in turn, about 4n numbers. See Daubechies,
     Grossmann and Meyer, "Painless nonorthogonal expansions" (1986).
+
+    Args:
+        n: The signal's length, or an image's shape.
+        window: The window's length, a multiple of 4.
+
+    Examples:
+        >>> frame = operators.Gabor(64, 16)
+        >>> frame.bands(frame @ np.ones(64)).shape  # n/hop, window/2 + 1
+        (16, 9)
     """
 
     def __init__(self, n: int | Sequence[int], window: int) -> None:

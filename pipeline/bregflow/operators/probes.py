@@ -18,9 +18,17 @@ _LANCZOS_GAIN = 1e-4
 def adjoint_test(A: Any, *, tol: float | None = None, seed: int = 0) -> bool:
     """Check ⟨Ax, y⟩ = ⟨x, Aᴴy⟩ on random vectors, real and complex.
 
-    Returns True, or raises `InputError` with the mismatch. `tol` is relative, and by default the square root
-    of the precision of A's type. Another library's real operator gets real and imaginary parts apart, as in a
-    solve.
+    Returns True, or raises `InputError` with the mismatch. Another library's real operator gets real and
+    imaginary parts apart, as in a solve.
+
+    Args:
+        A: A matrix or an operator.
+        tol: The relative mismatch allowed: by default the square root of the precision of A's type.
+        seed: Draws the vectors.
+
+    Examples:
+        >>> operators.adjoint_test(operators.PartialFourier(16, [1, 2]))
+        True
     """
     A = as_operator(A)
     tol = float(np.sqrt(np.finfo(A.dtype).eps)) if tol is None else tol
@@ -40,7 +48,15 @@ def adjoint_test(A: Any, *, tol: float | None = None, seed: int = 0) -> bool:
 
 
 def operator_norm(A: Any) -> float:
-    """‖A‖₂, by Lanczos iteration on AAᴴ from a fixed start; at most about 1% low."""
+    """‖A‖₂, by Lanczos iteration on AAᴴ from a fixed start; at most about 1% low.
+
+    Args:
+        A: A matrix or an operator.
+
+    Examples:
+        >>> round(operators.operator_norm(np.diag([3, 1])), 3)
+        3.0
+    """
     A = as_operator(A)
     if A.orthonormal_rows:
         return 1.0

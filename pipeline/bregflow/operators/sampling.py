@@ -47,7 +47,15 @@ class RowSelection(GridOperator):
 
 
 class Mask(RowSelection):
-    """The samples `x[keep]`, for a Boolean array `keep` of the signal's or image's shape."""
+    """The samples `x[keep]`.
+
+    Args:
+        keep: A Boolean array of the signal's or image's shape.
+
+    Examples:
+        >>> operators.Mask(np.array([True, False, True])) @ np.array([1.0, 2, 3])
+        array([1., 3.])
+    """
 
     def __init__(self, keep: ArrayLike) -> None:
         keep = np.asarray(keep)

@@ -27,12 +27,28 @@ class _Stack(Operator):
 
 
 def vstack(blocks: Sequence[Any]) -> Operator:
-    """[A; B; ...]: several sets of measurements of one signal."""
+    """[A; B; ...]: several sets of measurements of one signal.
+
+    Args:
+        blocks: Operators or matrices with as many columns each.
+
+    Examples:
+        >>> operators.vstack([operators.PartialDCT(8, [0, 1]), np.ones((1, 8))]).shape
+        (3, 8)
+    """
     return _Stack(_matching(blocks, axis=1))
 
 
 def hstack(blocks: Sequence[Any]) -> Operator:
-    """[A, B, ...]: a union of dictionaries."""
+    """[A, B, ...]: a union of dictionaries.
+
+    Args:
+        blocks: Operators or matrices with as many rows each.
+
+    Examples:
+        >>> operators.hstack([np.eye(8), operators.PartialDCT(8).H]).shape
+        (8, 16)
+    """
     return as_operator(_Stack([block.H for block in _matching(blocks, axis=0)]).H)
 
 

@@ -21,7 +21,16 @@ _HADAMARD_RADIX = 32
 
 
 class PartialDCT(RowSelection):
-    """Rows of the orthonormal DCT-II: `scipy.fft.dctn(x, norm="ortho").ravel()[rows]`."""
+    """Rows of the orthonormal DCT-II: `scipy.fft.dctn(x, norm="ortho").ravel()[rows]`.
+
+    Args:
+        n: The signal's length, or an image's shape.
+        rows: Distinct indices into the flattened coefficients, or a Boolean mask of them. By default all.
+
+    Examples:
+        >>> (operators.PartialDCT(4, [0, 1]) @ np.ones(4)).round(6) + 0
+        array([2., 0.])
+    """
 
     def __init__(self, n: int | Sequence[int], rows: ArrayLike | None = None) -> None:
         super().__init__(n, rows)
@@ -38,7 +47,16 @@ class PartialDCT(RowSelection):
 
 
 class PartialFourier(RowSelection):
-    """Rows of the unitary DFT: `scipy.fft.fftn(x, norm="ortho").ravel()[rows]`."""
+    """Rows of the unitary DFT: `scipy.fft.fftn(x, norm="ortho").ravel()[rows]`.
+
+    Args:
+        n: The signal's length, or an image's shape.
+        rows: Distinct indices into the flattened coefficients, or a Boolean mask of them. By default all.
+
+    Examples:
+        >>> abs(operators.PartialFourier(4, [0, 1]) @ np.ones(4))
+        array([2., 0.])
+    """
 
     def __init__(self, n: int | Sequence[int], rows: ArrayLike | None = None) -> None:
         super().__init__(n, rows, np.complex128)
@@ -85,7 +103,16 @@ class _RealFourier(GridOperator):
 
 
 class PartialHadamard(RowSelection):
-    """Rows of `scipy.linalg.hadamard(n) / √n`. Every side must be a power of two."""
+    """Rows of `scipy.linalg.hadamard(n) / √n`. Every side must be a power of two.
+
+    Args:
+        n: The signal's length, or an image's shape.
+        rows: Distinct indices into the flattened coefficients, or a Boolean mask of them. By default all.
+
+    Examples:
+        >>> operators.PartialHadamard(4, [1]).toarray()
+        array([[ 0.5, -0.5,  0.5, -0.5]])
+    """
 
     def __init__(self, n: int | Sequence[int], rows: ArrayLike | None = None) -> None:
         super().__init__(n, rows)

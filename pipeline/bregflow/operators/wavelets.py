@@ -24,6 +24,16 @@ class FilterBank(Frame):
     Φx lists bands of n numbers, coarsest first. `wavelet` is an orthogonal wavelet, or "framelet" for the
     linear B-spline filters of Ron and Shen, "Affine systems in L₂(ℝᵈ)" (1997). See Nason and Silverman, "The
     stationary wavelet transform and some statistical applications" (1995).
+
+    Args:
+        n: The signal's length, or an image's shape.
+        wavelet: The name of the filters.
+        level: The number of scales.
+
+    Examples:
+        >>> frame = operators.FilterBank((5, 7), "haar", level=2)
+        >>> frame.bands(frame @ np.ones(35)).shape  # 1 + level·(filters^axes − 1) bands
+        (7, 5, 7)
     """
 
     def __init__(self, n: int | Sequence[int], wavelet: str = "haar", level: int = 1) -> None:
@@ -107,6 +117,16 @@ class Wavelet(GridOperator):
     Coefficients run from the coarsest band to the finest. WᴴW = I, so `W.H` is synthesis. W is an orthonormal
     basis, or with `undecimated=True` a `FilterBank`. Every side must be divisible by 2**level. See Mallat, "A
     theory for multiresolution signal decomposition" (1989).
+
+    Args:
+        n: The signal's length, or an image's shape.
+        wavelet: An orthogonal wavelet, by its name in PyWavelets.
+        level: The number of scales. By default as many as fit.
+        undecimated: Whether to keep every shift.
+
+    Examples:
+        >>> abs(operators.Wavelet(4, "haar", level=2) @ np.ones(4)).round(6)
+        array([2., 0., 0., 0.])
     """
 
     def __init__(

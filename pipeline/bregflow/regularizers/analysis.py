@@ -111,7 +111,17 @@ class Analysis(Regularizer):
 
 
 class AnalysisL1(Analysis):
-    """J(x) = Σ wᵢ|(Φx)ᵢ|. Φ is a matrix or an operator: an orthonormal basis, a tight frame or any other."""
+    """J(x) = Σ wᵢ|(Φx)ᵢ|.
+
+    Args:
+        transform: Φ, a matrix or operator: a basis, a tight frame or any other. A complex one makes x
+            complex.
+        weights: One for each row of Φ.
+
+    Examples:
+        >>> round(bregflow.AnalysisL1(operators.Wavelet(4, "haar", level=2)).value(np.ones(4)), 6)
+        2.0
+    """
 
     outer: L1
 

@@ -60,7 +60,18 @@ class Traits(NamedTuple):
 class Regularizer(ABC):
     """A convex function J to minimize. To bring your own, define `value` and `prox`.
 
-    Regularizers can be added, and multiplied by positive numbers: `TotalVariation(shape) + 0.5 * L1()`.
+    Regularizers can be multiplied by positive numbers, and bregflow's own can be added:
+    `TotalVariation(shape) + 0.5 * L1()`. Add `L1(nonnegative=True)` for x ≥ 0.
+
+    Examples:
+        >>> class ElasticNet(bregflow.Regularizer):
+        ...     def value(self, x):
+        ...         return abs(x).sum() + x @ x / 2
+        ...
+        ...     def prox(self, v, t):
+        ...         return bregflow.L1().prox(v, t) / (1 + t)
+        >>> bregflow.solve([[1, 1]], [2], regularizer=ElasticNet()).x.round(6)
+        array([1., 1.])
     """
 
     # So that a NumPy number on the left leaves the product to `__rmul__`.

@@ -21,9 +21,15 @@ from bregflow.regularizers.base import (
 class GroupL1(Regularizer):
     """J(x) = Σ w_g‖x_g‖₂ over groups that do not overlap.
 
-    `groups` is a block length, one label for each entry, or a list of index lists. Weights follow the blocks,
-    the sorted labels or the list. With `joint=True` the right-hand sides in the columns of b share their
-    groups, and without `groups` each row of x is one. With `nonnegative=True`, x is real and x ≥ 0.
+    Args:
+        groups: A block length, a label for each entry, or a list of index lists.
+        weights: One for each block, sorted label or list.
+        joint: Whether the columns of b share their groups. Without `groups`, each row of x is then one.
+        nonnegative: Whether x is real and x ≥ 0.
+
+    Examples:
+        >>> bregflow.GroupL1(2).value(np.array([3.0, 4, 0, 1]))
+        6.0
     """
 
     def __init__(

@@ -17,9 +17,15 @@ from bregflow.regularizers.base import (
 
 
 class L1(Regularizer):
-    """J(x) = Σ wᵢ|xᵢ|, for real or complex x. A zero weight leaves its entry free.
+    """J(x) = Σ wᵢ|xᵢ|, for real or complex x.
 
-    With `nonnegative=True`, x is real and x ≥ 0.
+    Args:
+        weights: One for each entry. A zero leaves its entry free.
+        nonnegative: Whether x is real and x ≥ 0, even for complex A.
+
+    Examples:
+        >>> bregflow.solve([[1, 1]], [2], regularizer=bregflow.L1(weights=[3, 1])).x
+        array([0., 2.])
     """
 
     def __init__(self, weights: ArrayLike | None = None, nonnegative: bool = False) -> None:

@@ -19,7 +19,17 @@ _PARTIAL_SIDE = 40
 
 
 class NuclearNorm(Regularizer):
-    """J(x) = the sum of the singular values of `x.reshape(shape)`. With a `Mask` as A: matrix completion."""
+    """J(x) = the sum of the singular values of `x.reshape(shape)`. With a `Mask` as A: matrix completion.
+
+    Args:
+        shape: The rows and columns of the matrix.
+
+    Examples:
+        >>> seen = operators.Mask(np.arange(16).reshape(4, 4) > 0)
+        >>> filled = bregflow.solve(seen, np.ones(15), regularizer=bregflow.NuclearNorm((4, 4)))
+        >>> print(filled.x[0].round(4))
+        1.0
+    """
 
     def __init__(self, shape: Sequence[int]) -> None:
         self.shape = signal_shape(shape)

@@ -15,10 +15,15 @@ from bregflow.regularizers.l1 import L1
 
 
 class TotalVariation(Regularizer):
-    """J(x) = Σ‖∇x‖ for a signal, or for an image of the given shape flattened row by row.
+    """J(x) = Σ‖∇x‖, by forward differences that stop at the edges.
 
-    ∇ takes forward differences and nothing across the edges. Each pixel's gradient is measured by its length,
-    or with `isotropic=False` by the sum of its absolute values.
+    Args:
+        shape: That of an image, which is flattened row by row. Left out, x is a signal.
+        isotropic: Whether a pixel's gradient counts by its length, or else by the sum of its absolute values.
+
+    Examples:
+        >>> bregflow.TotalVariation().value(np.array([0.0, 0, 2, 2, 1]))
+        3.0
     """
 
     def __init__(self, shape: int | Sequence[int] | None = None, *, isotropic: bool = True) -> None:

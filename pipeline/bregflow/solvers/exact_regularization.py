@@ -26,6 +26,16 @@ def alpha_is_exact(A: Any, b: ArrayLike, alpha: float, *, regularizer: Regulariz
     with x.
 
     Raises `RunError` if either problem cannot be solved, so that the question stays open.
+
+    Args:
+        A: As for `solve`.
+        b: The measurements.
+        alpha: The α to test.
+        regularizer: J, by default the ℓ1 norm.
+
+    Examples:
+        >>> [bregflow.alpha_is_exact([[1, 1, 2], [1, 0, -2]], [4, 3], alpha) for alpha in (4, 8)]
+        [False, True]
     """
     alpha, data = checked_number(alpha, "alpha"), checked_data(A, b)
     if data.b.ndim > 1:

@@ -2,8 +2,8 @@
 
 Recovery fails when the null space meets the descent cone. By the conic Crofton formula, that happens about as
 often as V exceeds m, where V is distributed as the cone's intrinsic volumes (Amelunxen, Lotz, McCoy and
-Tropp, "Living on the edge"). The cumulants of V follow from those of D = min over t of Σ fᵢ(t), the squared
-distance from a Gaussian vector to the cone of subgradients, as E exp(ηV) = E exp(D(1 − exp(−2η))/2).
+Tropp, "Living on the edge", 2014). The cumulants of V follow from those of D = min over t of Σ fᵢ(t), the
+squared distance from a Gaussian vector to the cone of subgradients, as E exp(ηV) = E exp(D(1 − exp(−2η))/2).
 """
 
 import numbers
@@ -88,16 +88,35 @@ def _check_sizes(n: int, k: int, m: int = 1) -> None:
 
 
 def success_probability(n: int, k: int, m: int, domain: str = "signed") -> float:
-    """The chance that basis pursuit recovers a signal of length n with k non-zeros from m measurements.
+    """The chance that basis pursuit recovers a signal from noiseless Gaussian measurements.
 
-    They are noiseless and Gaussian. `domain` is "signed", "nonnegative" or "complex".
+    Args:
+        n: The signal's length.
+        k: Its number of non-zeros.
+        m: The number of measurements.
+        domain: "signed", "nonnegative" or "complex".
+
+    Examples:
+        >>> round(theory.success_probability(n=512, k=30, m=139), 2)
+        0.99
     """
     _check_sizes(n, k, m)
     return _chance_by_m(n, k, domain)(m)
 
 
 def measurements_needed(n: int, k: int, probability: float = 0.99, domain: str = "signed") -> int:
-    """The least m at which `success_probability` reaches `probability`."""
+    """The least m at which `success_probability` reaches `probability`.
+
+    Args:
+        n: The signal's length.
+        k: Its number of non-zeros.
+        probability: The chance of recovery that is wanted.
+        domain: "signed", "nonnegative" or "complex".
+
+    Examples:
+        >>> theory.measurements_needed(512, 30, probability=0.99)
+        139
+    """
     _check_sizes(n, k)
     if not isinstance(probability, numbers.Real) or not 0 < probability < 1:
         raise InputError(f"probability is {probability!r}; it must lie between 0 and 1, such as 0.99")

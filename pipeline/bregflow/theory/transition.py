@@ -2,6 +2,9 @@
 
 With ε = k/n, recovery sets in at δ = min over t of ε(1 + t²) + (1 − ε)h(t), where h(t) is the mean square
 of a standard Gaussian entry after shrinking by t. Setting the derivative to zero gives ε and δ in terms of t.
+
+The curve is that of Donoho and Tanner, "Observed universality of phase transitions in high-dimensional
+geometry" (2009), in the form of Amelunxen, Lotz, McCoy and Tropp, "Living on the edge" (2014).
 """
 
 from collections.abc import Callable
@@ -92,8 +95,13 @@ def fractions(values: ArrayLike, name: str, meaning: str) -> Array:
 def critical_rho(delta: ArrayLike, domain: str | Curve = "signed") -> Any:
     """The sparsity ρ = k/m below which basis pursuit recovers most signals, for large n and δ = m/n.
 
-    `delta` is a number or an array in [0, 1], and the answer has its shape. `domain` is "signed",
-    "nonnegative" or "complex".
+    Args:
+        delta: A number or an array in [0, 1]. The answer has its shape.
+        domain: "signed", "nonnegative" or "complex".
+
+    Examples:
+        >>> print(f"{theory.critical_rho(0.5):.4f}")
+        0.3857
     """
     target = fractions(delta, "delta", "m/n")
     epsilon, reached = curve_point(threshold_where(lambda t: curve_point(t, domain)[1], target), domain)

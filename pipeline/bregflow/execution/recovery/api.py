@@ -71,7 +71,8 @@ def recover(
         mask: A file or an array that is true, or not zero, where a sample is known.
         mask_marks: "damage" if the mask is true on the damage instead. A mask that looks so is refused,
             unless this is "known".
-        keep: Drop samples at random but for this fraction, drawn from `seed`, and measure how they come back.
+        keep: Drop samples at random but for this fraction, and measure how they come back.
+        seed: Draws the samples that `keep` drops.
         declip: Restore the samples at each channel's clipping levels too. With `keep`, first clip all but
             that fraction. An integer `output` is scaled down if its peaks need that.
         denoise: Let the known samples change too, by a noise level that is estimated.
@@ -82,6 +83,12 @@ def recover(
         scheduler: Use the Dask scheduler at this address.
         progress: Show a bar on standard error.
         reading: What the input leaves open, such as `variable`, `column` or `layout`: see `ReadOptions`.
+
+    Examples:
+        >>> tone = np.sin(np.arange(400) / 3)
+        >>> filled = bregflow.recover(np.where(np.arange(400) % 10 == 5, np.nan, tone))
+        >>> np.allclose(filled.x, tone, atol=0.01)
+        True
     """
     _check_numbers(mask, keep, seed, noise_std)
     check_placement(workers, scheduler)

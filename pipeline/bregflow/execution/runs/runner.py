@@ -217,12 +217,22 @@ def run(
 ) -> Run:
     """Run an experiment, or compute what its store still lacks, and open the result.
 
-    `spec` is a TOML file, a dictionary of the same keys, or the `spec` of a run. `store` is a path or a URL.
-    In a dictionary, a `method`, `matrix`, `signal` or `structure` may be a function, and a `matrix` an array.
-    The work goes to `scheduler`, which is a Dask scheduler's address or a cluster file, or to a local cluster
-    of `workers` processes: one for each core by default, and 0 to work in this process. `progress` shows a
-    bar on standard error. `redo` is the label of a solver, or several, whose stored trials are dropped and
-    computed again, as they must be after its code or options have changed.
+    Unlike the command, it leaves out Prefect and the figure. A script needs no `__main__` guard.
+
+    Args:
+        spec: A TOML file, a dictionary of the same keys, or the `spec` of a run. In a dictionary, a `method`,
+            `matrix`, `signal` or `structure` may be a function, and a `matrix` an array.
+        store: A new or empty folder, or a run to resume or extend, as a path or a URL.
+        workers: The processes of a local cluster: by default one for each core, and 0 for this process.
+        scheduler: The address of a Dask scheduler, or a cluster file.
+        progress: Show a bar on standard error.
+        redo: The labels of solvers whose trials are dropped and computed again, as they must be after a
+            change of code or options.
+
+    Examples:
+        >>> spec = {"trials": 4, "problem": {"n": 32, "delta": 0.5, "rho": [0.1, 0.9]}}
+        >>> bregflow.run(spec, "run.zarr", workers=0).cells["probability"].tolist()
+        [1.0, 0.0]
     """
     with Job(spec, store, workers, scheduler, progress, redo) as job:
         return job.run()
