@@ -105,7 +105,7 @@ def runs(tmp_path_factory):
 @pytest.fixture
 def growing(tmp_path):
     """A sweep planned with a block for each cell, and a function that computes so many more of them."""
-    spec = load_spec({"trials": 2, "problem": {"n": 40, "delta": 0.5, "rho": [0.1, 0.5, 0.9]}})
+    spec = load_spec({"trials": 2, "problem": {"n": 40, "delta": [0.5, 0.75], "rho": [0.1, 0.5, 0.9]}})
     ledger = Ledger(tmp_path / "growing.zarr")
     ledger.create(spec.as_json())
     parts = (part for block in kind_of(spec).plan(spec, ledger) for part in block.task["segments"])

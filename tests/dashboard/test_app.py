@@ -47,7 +47,7 @@ def test_runs_are_found_under_a_url(tmp_path):
 def test_a_running_sweep_has_its_rate_and_time_left(growing, tmp_path):
     growing(1)
     (card,) = client_of(tmp_path).get("/page").json()["parts"]
-    assert (card["state"], card["facts"]["progress"]) == ("running", "2 of 6 trials")
+    assert (card["state"], card["facts"]["progress"]) == ("running", "2 of 12 trials")
     assert {"rate", "time left", "errors", "undecided"} <= set(card["facts"])
     assert load_spec(tomllib.loads(card["spec"])) == bregflow.open_run(tmp_path / "growing.zarr").spec
 

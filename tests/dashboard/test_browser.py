@@ -19,14 +19,14 @@ VIEWS = {
     "view=runs": ("1 damaged", 0),
     "run=phase.zarr": ("half the trials succeed", 5),
     "run=phase.zarr&view=trials": ("5 of 5 trials succeed", 0),
-    "run=solvers.zarr&view=comparison": ("less often in", 6),
+    "run=solvers.zarr&view=comparison": ("succeeds less often", 6),
     "run=noise.zarr": ("oracle", 4),
-    "run=noise.zarr&view=amplification": ("amplified", 2),
+    "run=noise.zarr&view=amplification": ("times the noise", 2),
     "run=gaps.zarr": ("10 missing samples", 3),
     "run=curves.zarr&view=quality": ("2 settings", 3),
     "run=image.zarr": ("60% of its samples", 3),
     "run=papers%2Ftable.zarr": ("1 of 2 measured values agree", 4),
-    "view=across": ("the transition of", 2),
+    "view=across": ("the transition of", 3),
     "view=schedules": ("night 1", 3),
 }
 
@@ -117,7 +117,7 @@ def test_menus_go_into_the_url_and_labels_stay_text(page, url, label):
     shows(page, "0 of 36 trials succeed")
     assert download(page, "PDF").startswith(b"%PDF")
     page.get_by_role("link", name="Solvers").click()
-    shows(page, f"Against auto, {label} changes")
+    shows(page, f"Against auto on 36 shared instances, {label} succeeds less often")
     expect(page.locator(".cbtitle").nth(1)).to_have_text(f"probability, {label} less auto")
     assert page.locator("main img, main b").count() == 0
 
@@ -130,8 +130,8 @@ def test_a_running_sweep_fills_in_without_a_reload(browser, serving, growing, tm
         growing(1)
         shows(page, "2 of 2 trials succeed")
         expect(page.locator(".legend").first).to_contain_text("not computed yet")
-        growing(2)
-        expect(page.locator("#title")).to_contain_text("6 of 6 trials")
+        growing(5)
+        expect(page.locator("#title")).to_contain_text("12 of 12 trials")
         expect(page.locator(".legend").first).not_to_contain_text("not computed yet")
         assert page.evaluate("window.sameDocument")
         page.close()

@@ -34,13 +34,16 @@ def test_one_delta_gives_each_solver_a_curve_along_rho_beside_theory(tmp_path):
     for line in lines:
         assert_shows(line, run.cells[run.cells["solver"] == line.name], "rho")
     assert theory.x == pytest.approx([0.3857] * 2, abs=1e-4)
-    assert chart.title == "gaussian matrix, gaussian signed signal, n = 40, δ = 0.5"
+    assert (chart.title, chart.subject) == (
+        "Success, δ = 0.5",
+        "Gaussian matrix, Gaussian amplitudes, n = 40",
+    )
 
 
 def test_one_rho_gives_each_domain_a_curve_along_delta(tmp_path):
     run = sweep(tmp_path, {"delta": [0.25, 0.5, 0.75], "rho": 0.4, "domain": ["signed", "nonnegative"]})
     (chart,) = site.figure(run)
-    assert [line.name for line in chart.layers] == ["nonnegative signal", "signed signal"]
+    assert [line.name for line in chart.layers[:2]] == ["non-negative signal", "signed signal"]
     assert_shows(chart.layers[1], run.cells.query("domain == 'signed'"), "delta")
 
 
@@ -63,7 +66,7 @@ def test_each_kind_of_noise_has_its_errors_drawn(tmp_path):
     problem = {"delta": 0.5, "rho": 0.1, "snr_db": [20, 40], "noise": ["gaussian", "laplace"]}
     run = sweep(tmp_path, problem, kind="noise")
     for chart, (noise, cells) in zip(site.figure(run), run.cells.groupby("noise"), strict=True):
-        assert f"{noise} noise" in chart.title
+        assert f"{noise.capitalize()} noise" in chart.subject
         np.testing.assert_array_equal(chart.layers[0].y, cells["error_median"])
 
 
@@ -100,7 +103,7 @@ def test_a_value_with_nothing_published_stands_level_with_its_name(tmp_path):
 
 def test_titles_break_between_facts_and_long_numbers_do_not_overprint():
     line = Series("a", [0.00085, 0.00155], [0, 1])
-    sheet = printed.figure([Chart(f"{'x' * 38}, n = 32", Axis("seconds"), Axis("y"), [line])])
+    sheet = printed.figure([Chart(f"{'x' * 41}, n = 32", Axis("seconds"), Axis("y"), [line])])
     sheet.draw_without_rendering()
     assert sheet.axes[0].get_title().splitlines()[1] == "n = 32"
     boxes = [label.get_window_extent() for label in sheet.axes[0].get_xticklabels()]

@@ -48,7 +48,7 @@ def test_a_cell_that_is_not_computed_is_hatched_and_its_neighbour_keeps_its_size
     growing(2)
     tiles, pending, *_ = site.page(Catalog(tmp_path), {"run": "growing.zarr"}).charts[0].layers
     assert isinstance(pending, Boxes)
-    np.testing.assert_allclose(pending.corners[:, 2:], [[0.7, 1.1]])
+    np.testing.assert_allclose(pending.corners[:2, 2:], [[0.7, 1.1], [-0.1, 0.3]])
     np.testing.assert_allclose(tiles.corners(np.isfinite(tiles.values))[:, 2:], [[-0.1, 0.3], [0.3, 0.7]])
 
 

@@ -1,9 +1,10 @@
 """A figure as plain data. `render.interactive` draws it in a browser, and `render.printed` on paper."""
 
+import colorsys
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from bregflow.arrays import Array
 
 Item = TypeVar("Item")
-Marker = Literal["circle", "square", "diamond", "triangle-up", "x", "circle-open", ""]
+Marker = Literal["circle", "square", "diamond", "triangle-up", "triangle-down", "x", "circle-open", ""]
 
 # Okabe and Ito's colours, which stay apart under every kind of colour vision, and then five of Paul Tol's.
 PALETTE = (
@@ -22,12 +23,17 @@ PALETTE = (
 )
 BLUE, VERMILION = PALETTE[:2]
 BLACK, GREY = "#111111", "#8a8f98"
-# Lightness changes one way along the first two, so they work in greyscale, and a black curve shows on all.
-SUCCESS = ("#fdeccd", "#a9cbe0", "#3f8cc4")
-MAGNITUDE = ("#fdf3a0", "#b5de5a", "#5cc871", "#22a08b", "#2c7a96", "#4a5a9e")
+# On every map of results, blue is the better end. A black curve shows on all of these colours.
+HIGH_IS_GOOD = ("#fdeccd", "#a9cbe0", "#3f8cc4")
+LOW_IS_GOOD = HIGH_IS_GOOD[::-1]
 SIGNED = ("#b35806", "#f1a340", "#f0eeea", "#67a9cf", "#2166ac")
+# For pictures of a size, such as a spectrogram: five stops of Smith and van der Walt's magma.
+INTENSITY = ("#000004", "#51127c", "#b73779", "#fc8961", "#fcfdbf")
 # More markers than this hide their line.
 MOST_MARKERS = 30
+_LEVELS = 48
+# In inches: a column of most journals (86 mm), and their page.
+WIDTHS = {"column": 3.4, "page": 7.0}
 
 
 @dataclass(frozen=True)
@@ -40,8 +46,15 @@ class Axis:
     dates: bool = False
     names: Sequence[str] = ()
     window: str = ""
-    # The axis's units for each unit of the window, such as seconds for each sample.
+    # The axis's units for each unit of the window, such as seconds for each sample, and where its 0 lies.
     unit: float = 1.0
+    origin: float = 0.0
+
+    def placed(self, values: ArrayLike) -> Array:
+        """On an axis of dates, numbers are seconds since 1970."""
+        array = np.asarray(values)
+        is_seconds = self.dates and array.dtype.kind in "if"
+        return np.round(1e3 * array).astype("datetime64[ms]") if is_seconds else array
 
 
 DELTA = Axis("undersampling δ = m/n", (0, 1))
@@ -64,16 +77,27 @@ class Series:
     # Whether the interval is one of x, around bare markers.
     sideways: bool = False
 
-    @property
-    def banded(self) -> bool:
-        return bool(self.line and np.isfinite(np.asarray(self.y, float)).sum() > 1)
+    def pieces(self) -> Iterator["Series"]:
+        """What to draw. A point with no neighbour has no line or band, so it gets a marker and a bar."""
+        y = np.asarray(self.y, float)
+        there = np.pad(np.isfinite(y), 1)
+        lone = there[1:-1] & ~there[:-2] & ~there[2:]
+        if not (self.line and lone.any()):
+            yield self
+            return
+        points = replace(self, line="", marker=self.marker or "circle")
+        if lone.sum() == there.sum():
+            yield points
+        else:
+            yield self
+            yield replace(points, y=np.where(lone, y, np.nan), legend=False)
 
 
 def numbered(
     place: int, name: str, x: ArrayLike, y: ArrayLike, interval: tuple[ArrayLike, ArrayLike] | None = None
 ) -> Series:
     """One of several like series, told apart by its marker as well as its colour."""
-    markers: tuple[Marker, ...] = ("circle", "square", "diamond", "triangle-up")
+    markers: tuple[Marker, ...] = ("circle", "square", "diamond", "triangle-up", "triangle-down")
     marker = markers[place % len(markers)] if np.size(x) <= MOST_MARKERS else ""
     return Series(name, x, y, colour_of(place), "solid", marker, interval)
 
@@ -87,8 +111,18 @@ def spaced(items: Sequence[Item], most: int) -> list[Item]:
     )
 
 
+def some_of(items: Sequence[Item], most: int, what: str) -> tuple[list[Item], str]:
+    """`spaced`, and the caveat that says so."""
+    shown = spaced(items, most)
+    return shown, f"Shown: {len(shown)} of {len(items):,} {what}." * (len(shown) < len(items))
+
+
 def colour_of(place: int) -> str:
-    return PALETTE[place % len(PALETTE)]
+    """No two places have the same. Beyond the palette, hues are a golden angle apart."""
+    if place < len(PALETTE):
+        return PALETTE[place]
+    parts = colorsys.hls_to_rgb(place * 0.381966 % 1, (0.3, 0.45, 0.6)[place % 3], 0.6)
+    return "#" + bytes(round(255 * part) for part in parts).hex()
 
 
 @dataclass(frozen=True)
@@ -104,10 +138,16 @@ class Scale:
     """Values to colours. With `names`, the values are positions in it, and each has a colour of its own."""
 
     label: str
-    colours: Sequence[str] = MAGNITUDE
+    colours: Sequence[str] = LOW_IS_GOOD
     range: tuple[float, float] | None = None
     log: bool = False
     names: Sequence[str] = ()
+
+    def paint(self, shares: Array) -> Array:
+        """The 8-bit RGB of places along the colours, from 0 to 1."""
+        stops = np.array([list(bytes.fromhex(colour[1:])) for colour in self.colours])
+        places = np.linspace(0, 1, len(stops))
+        return np.stack([np.interp(shares, places, part) for part in stops.T], -1).round().astype(np.uint8)
 
 
 def log_ticks(low: float, high: float) -> dict[float, str]:
@@ -149,6 +189,8 @@ class Tiles:
     keys: Sequence[str] = ()
     # The width and height of a tile that has no neighbour to take them from.
     lone: Sequence[float] = (0.05, 0.05)
+    # Where cells are scattered, each is a disc of this diameter, from 0 to 1, and the ground stays bare.
+    discs: Array | None = None
 
     def columns(self) -> Iterator[tuple[Array, Array, Array]]:
         """Each column's two sides, the edges of its tiles from the bottom up, and their positions."""
@@ -187,12 +229,27 @@ class Tiles:
 
 @dataclass(frozen=True)
 class Raster:
-    """8-bit RGB pixels, of which the first lies at `left` and `top`, and each stands for `step` squared."""
+    """8-bit RGB pixels. The first has its centre at `origin`, and each is `step` wide and high."""
 
     pixels: Array
-    left: int = 0
-    top: int = 0
-    step: int = 1
+    origin: tuple[float, float] = (0, 0)
+    step: tuple[float, float] = (1, 1)
+    # What the colours stand for, if they are not the picture's own.
+    scale: Scale | None = None
+
+    @classmethod
+    def of(
+        cls, values: Array, scale: Scale, origin: tuple[float, float], step: tuple[float, float]
+    ) -> "Raster":
+        """Values on a scale that has a range. With few levels, the picture is small to send."""
+        low, high = scale.range or (0, 1)
+        return cls(
+            scale.paint(np.round(_LEVELS * (values - low) / (high - low)) / _LEVELS), origin, step, scale
+        )
+
+    @property
+    def is_square(self) -> bool:
+        return self.step[0] == self.step[1]
 
 
 Layer = Series | Boxes | Tiles | Raster
@@ -200,7 +257,11 @@ Layer = Series | Boxes | Tiles | Raster
 
 @dataclass(frozen=True)
 class Chart:
-    """Layers are drawn in order. `width` is the chart's share of a wide page."""
+    """Layers are drawn in order. `width` is the chart's share of a wide page.
+
+    A `note` helps the reader of a screen, where menus give the `subject` that paper needs in the title. A
+    `caveat` says what is left out or could be misread, and is shown on both.
+    """
 
     title: str
     x: Axis
@@ -208,3 +269,25 @@ class Chart:
     layers: Sequence[Layer]
     note: str = ""
     width: Literal["third", "half", "full"] = "half"
+    subject: str = ""
+    caveat: str = ""
+
+    @property
+    def name(self) -> str:
+        """The first words of the title, by which a user asks for the chart."""
+        words = re.split("[,:]", self.title)[0].lower().replace("ρ", "rho")
+        return "-".join(re.findall(r"\w+", words))
+
+    @property
+    def opacity(self) -> float:
+        """Of bands, which are the fainter the more there are."""
+        bands = sum(isinstance(layer, Series) and layer.interval is not None for layer in self.layers)
+        return 0.25 / max(1, bands / 4)
+
+    @property
+    def rows(self) -> float:
+        """The lines that a chart of named rows needs, or 0. A row may hold several series."""
+        points = sum(
+            np.size(layer.y) for layer in self.layers if isinstance(layer, Series) and layer.sideways
+        )
+        return max(len(self.y.names), points / 2) if self.y.names else 0

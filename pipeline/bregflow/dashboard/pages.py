@@ -154,6 +154,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def spanned(values: pd.Series, form: str = ".3g") -> str:
+    """The least and the greatest, or one number if they read alike."""
+    return " to ".join(dict.fromkeys(format(end, form) for end in (values.min(), values.max())))
+
+
 def message_of(error: Exception) -> str:
     """Our own errors explain themselves. Any other needs its type to make sense."""
     return str(error) if isinstance(error, InputError | RunError) else f"{type(error).__name__}: {error}"

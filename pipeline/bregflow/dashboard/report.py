@@ -1,15 +1,12 @@
 """`bregflow report`: stores as one HTML file, or as a figure for print."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from bregflow.dashboard import bundle, site
-from bregflow.dashboard.catalog import Catalog, Snapshot
-from bregflow.dashboard.charts import Chart
-from bregflow.dashboard.pages import link_to, query_of
-from bregflow.dashboard.views import across
+from bregflow.dashboard import bundle, plots
+from bregflow.dashboard.catalog import Snapshot
 from bregflow.errors import InputError
 from bregflow.experiments.places import inputs_of
 from bregflow.files.chosen_names import write_stamped
@@ -19,49 +16,52 @@ from bregflow.store.objects import Location
 _SUFFIXES = (".html", ".png", ".svg", ".pdf")
 
 
-def _start(catalog: Catalog, view: str | None) -> str:
-    """The link that `view` means. A run need not be named where there is only one."""
-    query = {} if view is None else query_of(view) if "=" in view else {"view": view.lower()}
-    names = catalog.names()
-    if query.get("view") not in site.OVERVIEWS and (query or len(names) == 1):
-        if len(names) == 1:
-            query["run"] = names[0]
-        elif "run" not in query:
-            having = (name for name, run in catalog.sound_runs() if query.get("view") in site.views_of(run))
-            query["run"] = next(having, names[0])
-    return link_to(**query or {"view": "runs"})
+def write_report(
+    stores: Sequence[Location],
+    target: Location,
+    view: str | None = None,
+    *,
+    panel: str | int | None = None,
+    solvers: Sequence[str] = (),
+    where: Mapping[str, Any] | None = None,
+    title: str | None = None,
+    xlim: Sequence[float] | None = None,
+    ylim: Sequence[float] | None = None,
+    width: str | float | None = None,
+) -> None:
+    """Write stores, or folders of them, in the format that the target's extension names.
 
-
-def _charts(catalog: Catalog, view: str | None) -> list[Chart]:
-    if view is not None:
-        return site.page(catalog, query_of(_start(catalog, view))).charts
-    names = catalog.names()
-    charts = across.page(catalog, {}).charts[:1]
-    for name in names:
-        own = site.figure(catalog.run(name))
-        charts += [replace(chart, title=f"{name}: {chart.title}") for chart in own] if len(names) > 1 else own
-    return charts
-
-
-def write_report(stores: Sequence[Location], target: Location, view: str | None = None) -> None:
-    """Write stores, or folders of them, in the format that the target's extension names."""
+    Args:
+        stores: Paths or URLs.
+        target: A .html, .png, .svg or .pdf file.
+        view: The view to draw or to open at, by its name or URL.
+        panel: As for `Run.plot`, and so are the rest. Only `solvers` and `where` apply to HTML.
+        solvers: The labels of those to show.
+        where: The one value to show of some columns of `cells`, such as `{"n": 400}`.
+        title: In place of the panel's own.
+        xlim: The two ends of its horizontal axis.
+        ylim: Those of the vertical one.
+        width: "column", "page" or inches.
+    """
     target = Path(target)
     suffix = target.suffix.lower()
     if suffix not in _SUFFIXES:
         raise InputError(f"cannot tell the format of {target}; end its name in {', '.join(_SUFFIXES)}")
     if isinstance(stores, str | os.PathLike) or not stores:
         raise InputError("a report needs a list of at least one store")
-    catalog = Snapshot.of(stores)
-    inputs = [path for _, run in catalog.sound_runs() for path in inputs_of(run.ledger)]
+    every, style = Snapshot.of(stores), plots.Style(title, xlim, ylim, width)
+    inputs = [path for _, run in every.sound_runs() for path in inputs_of(run.ledger)]
     check_target(target, inputs)
+    catalog = plots.narrowed(every, solvers, where or {})
     if suffix == ".html":
-        content = bundle.html(catalog, _start(catalog, view)).encode()
+        if any(each is not None for each in (panel, *vars(style).values())):
+            raise InputError("a panel, title, limits and width are for print; write a .pdf, .svg or .png")
+        content = bundle.html(catalog, plots.start(catalog, view)).encode()
     else:
         from bregflow.dashboard.render import printed
 
-        if not (charts := _charts(catalog, view)):
-            raise InputError("there is no figure to draw: the run has no results yet, or the view has none")
-        content = printed.encode(charts, suffix[1:])
+        charts = plots.charts_of(catalog, view, None if panel is None else str(panel), style)
+        content = printed.encode(charts, suffix[1:], inches=style.inches)
     with atomic_output(target, inputs) as draft:
         draft.write_bytes(content)
 
@@ -69,4 +69,4 @@ def write_report(stores: Sequence[Location], target: Location, view: str | None 
 def leave_report(stores: Sequence[Location], target: Path) -> Path:
     """Write the HTML report under a name that bregflow chose, and return where it went."""
     catalog = Snapshot.of(stores)
-    return write_stamped(target, bundle.html(catalog, _start(catalog, None)).encode())
+    return write_stamped(target, bundle.html(catalog, plots.start(catalog, None)).encode())

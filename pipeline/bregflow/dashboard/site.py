@@ -94,6 +94,16 @@ def views_of(run: Run) -> dict[str, Destination]:
     return {view.name: view for view in DISPLAYS[run.spec.kind].views if view.applies(run)}
 
 
+def overviews(catalog: Catalog) -> list[str]:
+    """Those that have something to show."""
+    useful = {
+        "runs": True,
+        "across": sum(across.is_comparable(run) for _, run in catalog.sound_runs()) > 1,
+        "schedules": any(schedules.numbers(run) for _, run in catalog.sound_runs()),
+    }
+    return [name for name in OVERVIEWS if useful[name]]
+
+
 def _overview(catalog: Catalog, query: Query) -> Page:
     name = query.get("view", "runs")
     if name not in OVERVIEWS:
@@ -102,12 +112,7 @@ def _overview(catalog: Catalog, query: Query) -> Page:
         shown = runs.page(catalog, finding)
     else:
         shown = (across if name == "across" else schedules).page(catalog, query)
-    useful = {
-        "runs": True,
-        "across": len(across.transitions(catalog)) > 1,
-        "schedules": any(schedules.numbers(run) for _, run in catalog.sound_runs()),
-    }
-    tabs = {tab: link_to(view=key) for key, tab in OVERVIEWS.items() if useful[key]}
+    tabs = {OVERVIEWS[key]: link_to(view=key) for key in overviews(catalog)}
     return replace(shown, tabs=Menu("", tabs, OVERVIEWS[name]))
 
 

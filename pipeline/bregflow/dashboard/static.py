@@ -7,7 +7,7 @@ from bregflow.experiments.run import Run
 from bregflow.files.chosen_names import write_stamped
 
 # Enough for a screen. `bregflow report` draws at a printer's resolution.
-_DOTS_PER_INCH = 150
+_DOTS_PER_INCH = 220
 
 
 def write_figure(run: Run) -> Path | None:

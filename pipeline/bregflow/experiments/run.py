@@ -1,6 +1,7 @@
 """Reading a run, finished or not."""
 
 import operator
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -141,14 +142,41 @@ class Run:
     def __dir__(self) -> list[str]:
         return sorted({*super().__dir__(), *self.tables})
 
-    def plot(self, name: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
-        """The run's main figure, its "transitions" together, or the charts of a view of the dashboard.
+    def plot(
+        self,
+        name: str | None = None,
+        *,
+        ax: "Axes | None" = None,
+        panel: str | int | None = None,
+        solvers: Sequence[str] = (),
+        where: Mapping[str, Any] | None = None,
+        title: str | None = None,
+        xlim: Sequence[float] | None = None,
+        ylim: Sequence[float] | None = None,
+        width: str | float | None = None,
+    ) -> "Figure":
+        """A Matplotlib figure, at its size in print. With `ax`, a title or limits, it is the first panel.
 
-        With `ax`, the first chart is drawn into those axes, and their figure is returned.
+        Args:
+            name: A panel, such as "transitions", or a view; `bregflow report STORE --list` names them.
+                Left out, the run's main figure.
+            ax: Axes to draw into. Their figure is returned.
+            panel: One panel of that view, by name or by number from 1.
+            solvers: The labels of those to show.
+            where: The one value to show of some columns of `cells`, such as `{"n": 400}`.
+            title: In place of the panel's own. "" leaves it out.
+            xlim: The two ends of the horizontal axis.
+            ylim: Those of the vertical one.
+            width: "column" (3.4 inches, the default for one panel), "page" (7) or inches.
+
+        Examples:
+            >>> spec = {"trials": 4, "problem": {"n": 32, "delta": [0.4, 0.6], "rho": [0.1, 0.9]}}
+            >>> figure = bregflow.run(spec, "run.zarr", workers=0).plot("transitions", ylim=(0, 0.8))
+            >>> figure.savefig("transitions.pdf")
         """
-        from bregflow.dashboard.plots import plot
+        from bregflow.dashboard.plots import Style, plot
 
-        return plot(self, name, ax)
+        return plot(self, name, ax, panel, solvers, where or {}, Style(title, xlim, ylim, width))
 
     def table(self, name: str) -> pd.DataFrame:
         """`trials`, or one of the aggregates."""

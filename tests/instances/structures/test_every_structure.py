@@ -11,6 +11,7 @@ import bregflow
 from bregflow.dashboard import site
 from bregflow.dashboard.catalog import Snapshot
 from bregflow.dashboard.static import write_figure
+from bregflow.dashboard.views import plane
 from bregflow.instances.instance import draw, draw_signal, scatter
 from bregflow.instances.recipe import Recipe
 from bregflow.instances.structures import DEFAULT, STRUCTURES, structure_of
@@ -142,4 +143,6 @@ def test_every_view_of_it_is_drawn(keys, name, tmp_path):
         page = site.page(catalog, {"run": "a.zarr", "view": view} | places.get(view, {}))
         assert page.parts
         if view == "trial":
-            assert ("structure " + keys["structure"] in page.subject) == (keys["structure"] != DEFAULT)
+            assert (plane.described({"structure": keys["structure"]}) in page.subject) == (
+                keys["structure"] != DEFAULT
+            )

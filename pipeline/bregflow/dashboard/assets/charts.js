@@ -26,6 +26,8 @@ function layoutOf(plot, chart, link) {
     // A zoom outlives updates of the same view.
     uirevision: link,
   };
+  // Named rows are few, and a legend below them would lie on the axis's title.
+  if (chart.rows) layout.margin.b = 70;
   if (chart.windows.xaxis && !chart.windows.yaxis) layout.yaxis.fixedrange = true;
   return layout;
 }
@@ -42,9 +44,10 @@ function cellAt(plot, event) {
   return column?.z[row]?.[0] == null ? null : column.customdata[row][0];
 }
 
-function openCell(plot, event) {
+function openCell(plot, event, points) {
   const { click } = plot.chart;
-  const facts = click && cellAt(plot, event);
+  const disc = points.find((point) => point.data.marker?.coloraxis);
+  const facts = click && (disc?.customdata ?? cellAt(plot, event));
   if (!facts) return;
   const query = new URLSearchParams(click.link);
   for (const [key, place] of Object.entries(click.keys)) query.set(key, facts[place]);
@@ -52,17 +55,21 @@ function openCell(plot, event) {
   else plot.nextSibling.textContent = "This report does not list the trials. The dashboard does, from the store.";
 }
 
+// Plotly gives a date as "2020-01-31 12:00", or without its time.
+const secondsOf = (date) => Date.parse(date.includes(" ") ? `${date.replace(" ", "T")}Z` : date) / 1000;
+
 // The server draws the new window in full detail. A report can only zoom the page's other charts alike.
 function followZoom(plot, change) {
   const query = new URLSearchParams(location.hash.slice(1));
   const before = canonical(query);
-  for (const [axis, { key, unit }] of Object.entries(plot.chart.windows)) {
+  for (const [axis, { key, unit, origin }] of Object.entries(plot.chart.windows)) {
     const ends = [change[`${axis}.range[0]`], change[`${axis}.range[1]`]];
     const reset = change[`${axis}.autorange`] || change[`${axis}.range`];
     if (ends[0] === undefined && !reset) continue;
+    const places = ends.map((end) => ((typeof end === "string" ? secondsOf(end) : end) - origin) / unit);
     if (!source.live) zoomOthers(plot, axis, key);
     else if (reset) query.delete(key);
-    else query.set(key, `${Math.floor(Math.min(...ends) / unit)}_${Math.ceil(Math.max(...ends) / unit) + 1}`);
+    else query.set(key, `${Math.floor(Math.min(...places))}_${Math.ceil(Math.max(...places)) + 1}`);
   }
   if (canonical(query) !== before) location.hash = canonical(query);
 }
@@ -81,7 +88,7 @@ async function drawChart(plot, chart, link) {
   plot.chart = chart;
   await Plotly.react(plot, chart.data, layoutOf(plot, chart, link), CONFIG);
   if (!first) return;
-  plot.on("plotly_click", ({ event }) => openCell(plot, event.changedTouches?.[0] ?? event));
+  plot.on("plotly_click", ({ event, points }) => openCell(plot, event.changedTouches?.[0] ?? event, points));
   plot.on("plotly_hover", () => plot.classList.toggle("pointing", Boolean(plot.chart.click)));
   plot.on("plotly_unhover", () => plot.classList.remove("pointing"));
   plot.on("plotly_relayout", (change) => followZoom(plot, change));

@@ -70,7 +70,7 @@ function fillChart(section, chart, link, number) {
   const [heading, plot, note] = section.children;
   heading.replaceChildren(element("h2", {}, chart.title), element("span", { className: "formats" }, formats));
   Object.assign(plot, { role: "figure", ariaLabel: chart.title });
-  plot.style.minHeight = `${120 + 42 * chart.rows}px`;
+  plot.style.height = chart.rows ? `${170 + 34 * chart.rows}px` : "";
   note.replaceChildren(...withCode(chart.note));
 }
 

@@ -3,20 +3,21 @@
 import base64
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import imagecodecs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bregflow.dashboard.charts import GREY, Axis, Boxes, Chart, Raster, Series, Tiles, log_ticks
+from bregflow.dashboard.charts import GREY, Axis, Boxes, Chart, Raster, Scale, Series, Tiles, log_ticks
 from bregflow.store.nodes import Json
 
 # Plotly reads tags in any text, and %{...} in some.
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;"})
 # Enough to place a sample of a day-long recording, and far more than a screen needs for anything else.
-_POSITION_DIGITS, _VALUE_DIGITS = 12, 5
+_POSITION_DIGITS, _VALUE_DIGITS = 13, 5
+_DISC_PIXELS = 22
 
 
 def _text(text: str) -> str:
@@ -28,6 +29,8 @@ def _values(values: ArrayLike, digits: int = _VALUE_DIGITS) -> list[Any]:
     array = np.asarray(values)
     if array.dtype.kind in "iub":
         return list(array.tolist())
+    if array.dtype.kind == "M":
+        return [None if np.isnat(value) else str(value) for value in array]
     if array.dtype.kind != "f":
         return [_text(str(value)) for value in array]
     return [float(f"{value:.{digits}g}") if math.isfinite(value) else None for value in array.tolist()]
@@ -38,7 +41,7 @@ def _positions(values: ArrayLike) -> list[Any]:
 
 
 def _series(series: Series, chart: Chart) -> Iterator[Json]:
-    x, y = _positions(series.x), np.asarray(series.y, float)
+    x, y = _positions(chart.x.placed(series.x)), np.asarray(series.y, float)
     name = _text(series.name)
     place = "%{x:.4~g}" if chart.y.names else ("%{x}" if chart.x.dates else "%{x:.6~g}") + ": %{y:.4~g}"
     trace: Json = {
@@ -59,8 +62,8 @@ def _series(series: Series, chart: Chart) -> Iterator[Json]:
         lower, upper = (np.asarray(end, float) for end in series.interval)
         trace["customdata"] = list(zip(_values(lower), _values(upper), strict=True))
         trace["hovertemplate"] += " (%{customdata[0]:.4~g} to %{customdata[1]:.4~g})"
-        if series.banded:
-            yield _band(series, lower, upper) | {"legendgroup": name}
+        if series.line:
+            yield _band(series, lower, upper, chart.opacity) | {"legendgroup": name}
         else:
             trace["error_y"] = _bars(series, lower, y, upper)
     yield trace | {"hovertemplate": trace["hovertemplate"] + "<extra></extra>"}
@@ -71,25 +74,29 @@ def _bars(series: Series, lower: Any, middle: Any, upper: Any) -> Json:
     return lengths | {"color": series.colour, "thickness": 1.5, "width": 3}
 
 
-def _band(series: Series, lower: Any, upper: Any) -> Json:
-    whole = np.isfinite(lower) & np.isfinite(upper)
-    x = np.asarray(series.x)[whole]
+def _band(series: Series, lower: Any, upper: Any, opacity: float) -> Json:
+    """An outline for each unbroken stretch."""
+    x, outline = np.asarray(series.x), list[tuple[Any, Any]]()
+    changes = np.diff(np.isfinite(lower) & np.isfinite(upper), prepend=False, append=False)
+    for start, stop in np.flatnonzero(changes).reshape(-1, 2):
+        across, below, above = (_positions(values[start:stop]) for values in (x, lower, upper))
+        outline += [*zip(across + across[::-1], below + above[::-1], strict=True), (None, None)]
     return {
-        "x": _positions(np.concatenate([x, x[::-1]])),
-        "y": _values(np.concatenate([lower[whole], upper[whole][::-1]])),
+        "x": [corner[0] for corner in outline],
+        "y": [corner[1] for corner in outline],
         "mode": "none",
         "fill": "toself",
-        "fillcolor": series.colour + "40",
+        "fillcolor": f"{series.colour}{round(255 * opacity):02x}",
         "hoverinfo": "skip",
         "showlegend": False,
     }
 
 
-def _boxes(boxes: Boxes) -> Json:
+def _boxes(boxes: Boxes, across: Axis) -> Json:
     left, right, bottom, top = boxes.corners.T
     lift = np.full(len(left), np.nan)
     return {
-        "x": _positions(np.column_stack([left, right, right, left, left, lift]).ravel()),
+        "x": _positions(across.placed(np.column_stack([left, right, right, left, left, lift]).ravel())),
         "y": _values(np.column_stack([bottom, bottom, top, top, bottom, lift]).ravel(), 8),
         "name": _text(boxes.name),
         "mode": "none",
@@ -103,14 +110,25 @@ def _tiles(tiles: Tiles) -> Iterator[Json]:
     shades, _, _ = tiles.shades()
     facts = list(zip(*(_values(column) for _, column in tiles.facts.items()), strict=True))
     lines = (f"{_text(label)}: %{{customdata[{place}]}}" for place, label in enumerate(tiles.facts))
-    shared = {
-        "type": "heatmap",
-        "coloraxis": "coloraxis",
-        "hoverongaps": False,
-        "hovertemplate": "<br>".join(lines) + "<extra></extra>",
-    }
+    hover = {"hovertemplate": "<br>".join(lines) + "<extra></extra>"}
+    if tiles.discs is not None:
+        rows = np.flatnonzero(np.isfinite(shades))
+        marker = {"color": _values(shades[rows], 4), "size": _values(_DISC_PIXELS * tiles.discs[rows], 3)}
+        yield hover | {
+            "x": _values(tiles.x[rows]),
+            "y": _values(tiles.y[rows]),
+            "mode": "markers",
+            "marker": marker
+            | {"coloraxis": "coloraxis", "opacity": 1, "line": {"color": GREY, "width": 0.5}},
+            "customdata": [facts[row] for row in rows],
+            "showlegend": False,
+        }
+        return
     for sides, edges, rows in tiles.columns():
-        yield shared | {
+        yield hover | {
+            "type": "heatmap",
+            "coloraxis": "coloraxis",
+            "hoverongaps": False,
             "x": _values(sides),
             "y": _values(edges),
             "z": [[shade] for shade in _values(shades[rows], 4)],
@@ -118,15 +136,14 @@ def _tiles(tiles: Tiles) -> Iterator[Json]:
         }
 
 
-def _colour_axis(tiles: Tiles) -> Json:
-    _, low, high = tiles.shades()
-    colours = tiles.scale.colours
-    if tiles.scale.names:
+def _colour_axis(scale: Scale, low: float, high: float, ticks: Mapping[float, str]) -> Json:
+    colours = scale.colours
+    if scale.names:
         stops = [((at + end) / len(colours), colour) for at, colour in enumerate(colours) for end in (0, 1)]
     else:
         stops = [(at / (len(colours) - 1), colour) for at, colour in enumerate(colours)]
-    bar: Json = {"title": {"text": _text(tiles.scale.label), "side": "right"}, "thickness": 12, "xpad": 4}
-    if ticks := tiles.ticks():
+    bar: Json = {"title": {"text": _text(scale.label), "side": "right"}, "thickness": 12, "xpad": 4}
+    if ticks:
         bar |= {"tickvals": list(ticks), "ticktext": [_text(label) for label in ticks.values()]}
     return {"colorscale": stops, "cmin": low, "cmax": high, "colorbar": bar | {"outlinewidth": 0, "ypad": 0}}
 
@@ -136,10 +153,7 @@ def _picture(picture: Raster) -> Json:
     return {
         "type": "image",
         "source": f"data:image/png;base64,{encoded}",
-        "x0": picture.left,
-        "y0": picture.top,
-        "dx": picture.step,
-        "dy": picture.step,
+        **dict(zip(("x0", "y0", "dx", "dy"), map(float, (*picture.origin, *picture.step)), strict=True)),
         "hoverinfo": "x+y",
     }
 
@@ -173,7 +187,7 @@ def _axis(chart: Chart, side: str) -> Json:
     if axis.dates:
         layout["nticks"] = 5
     if axis.range:
-        layout["range"] = list(np.log10(axis.range) if axis.log else axis.range)
+        layout["range"] = _positions(np.log10(axis.range) if axis.log else axis.placed(axis.range))
     if axis.names:
         names = ["<br>".join(map(_text, textwrap.wrap(name, 22))) for name in axis.names]
         layout |= {"tickvals": list(range(len(axis.names))), "ticktext": names}
@@ -187,16 +201,26 @@ def figure(chart: Chart) -> Json:
     click = None
     for layer in chart.layers:
         if isinstance(layer, Series):
-            data += _series(layer, chart)
+            data += (trace for piece in layer.pieces() for trace in _series(piece, chart))
         elif isinstance(layer, Boxes):
-            data += [_boxes(layer)] if len(layer.corners) else []
+            data += [_boxes(layer, chart.x)] if len(layer.corners) else []
         elif isinstance(layer, Raster):
             data.append(_picture(layer))
+            layout["yaxis"]["scaleanchor"] = "x" if layer.is_square else False
+            if layer.scale and layer.scale.range:
+                # A colour bar needs a trace that uses it.
+                marker = {"color": [layer.scale.range[0]], "coloraxis": "coloraxis"}
+                data.append({"x": [None], "y": [None], "mode": "markers", "marker": marker})
+                layout["coloraxis"] = _colour_axis(layer.scale, *layer.scale.range, {})
         else:
             data += _tiles(layer)
-            layout["coloraxis"] = _colour_axis(layer)
+            layout["coloraxis"] = _colour_axis(layer.scale, *layer.shades()[1:], layer.ticks())
             if layer.link:
                 click = {"link": layer.link, "keys": {k: list(layer.facts).index(k) for k in layer.keys}}
     axes = {"xaxis": chart.x, "yaxis": chart.y}
-    windows = {name: {"key": axis.window, "unit": axis.unit} for name, axis in axes.items() if axis.window}
+    windows = {
+        name: {"key": axis.window, "unit": axis.unit, "origin": axis.origin}
+        for name, axis in axes.items()
+        if axis.window
+    }
     return {"data": data, "layout": layout, "click": click, "windows": windows}

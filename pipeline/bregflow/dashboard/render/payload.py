@@ -52,8 +52,8 @@ def _listing(listing: Listing) -> Json:
 
 def _part(part: Part) -> Json:
     if isinstance(part, Chart):
-        described = {"type": "chart", "title": part.title, "note": part.note, "width": part.width}
-        return described | {"rows": len(part.y.names)} | interactive.figure(part)
+        described = {"type": "chart", "title": part.title, "width": part.width, "rows": part.rows}
+        return described | {"note": f"{part.caveat} {part.note}".strip()} | interactive.figure(part)
     if isinstance(part, Listing):
         return _listing(part)
     return {"type": "card" if isinstance(part, Card) else "command", **asdict(part)}

@@ -51,7 +51,7 @@ def _panel(title: str, levels: Array, query: Query | None) -> Chart:
     if query is not None:
         across, down = replace(across, window="columns"), replace(down, window="rows")
         note = "Drag to zoom, and double-click to go back."
-    return Chart(title, across, down, [Raster(pixels, left, top)], note, "third")
+    return Chart(title, across, down, [Raster(pixels, (left, top))], note, "third")
 
 
 def slice_page(visit: Visit) -> Page:

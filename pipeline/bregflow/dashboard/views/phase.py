@@ -1,36 +1,39 @@
 """The phase diagram: where recovery succeeds, what it costs, and how the transition sharpens with n."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from bregflow.dashboard.charts import (
-    BLACK,
-    DELTA,
-    PALETTE,
-    SUCCESS,
-    VERMILION,
-    Axis,
-    Boxes,
-    Chart,
-    Layer,
-    Scale,
-    Series,
-    numbered,
-    spaced,
-)
+from bregflow.dashboard.charts import DELTA, HIGH_IS_GOOD, VERMILION, Axis, Chart, Scale, some_of
 from bregflow.dashboard.pages import Page, Part, Visit, counted, matching
-from bregflow.dashboard.views import measurements, plane, predictions, sections, solvers
+from bregflow.dashboard.views import measurements, overlays, plane, sections
 from bregflow.experiments.run import Run
+from bregflow.experiments.summary.transitions import with_ends
 
-# More bands than this hide one another.
-_MOST_BANDS = 4
 # More maps than this, and their transitions alone are the figure.
 _MOST_MAPS = 4
-_OTHER_MAPS = {
-    "error_geometric_mean": ("Error", "‖x − x₀‖/‖x₀‖, geometric mean"),
-    "seconds_mean": ("Cost in time", "mean seconds a trial"),
-    "products_mean": ("Cost in products with A and Aᵀ", "mean products a trial"),
+_MEASURES = {
+    "error_geometric_mean": ("Error", sections.ERROR),
+    "seconds_mean": ("Time", sections.SECONDS),
+    "products_mean": ("Products", Axis("mean products with A and Aᵀ a trial", log=True)),
 }
+
+
+def _without_transition(cells: pd.DataFrame) -> str:
+    counts = f"{cells['successes'].sum():,} of {counted(cells['trials'].sum(), 'trial')} succeed"
+    if len(cells) == 1:
+        cell = cells.iloc[0]
+        return (
+            f"At δ = {cell['delta']:.3g} and ρ = {cell['rho']:.3g}, {counts}: a probability of "
+            f"{cell['probability']:.2f} (95% interval {cell['lower']:.2f} to {cell['upper']:.2f})."
+        )
+    if sections.is_column(cells) or not sections.is_line(cells):
+        return f"{counts}, and success crosses 50% at no δ."
+    ends = cells.sort_values("m").iloc[[0, -1]].itertuples()
+    shares = " and ".join(f"{end.probability:.0%} at δ = {end.delta:.3g}" for end in ends)
+    return f"At {sections.direction(cells)[2]}, {counts}: {shares}."
 
 
 def _sentence(cells: pd.DataFrame, curve: pd.DataFrame) -> str:
@@ -38,8 +41,7 @@ def _sentence(cells: pd.DataFrame, curve: pd.DataFrame) -> str:
         return measurements.sentence(cells, curve)
     fits = curve.dropna(subset="rho50")
     if fits.empty:
-        successes, trials = cells["successes"].sum(), cells["trials"].sum()
-        return f"{successes:,} of {counted(trials, 'trial')} succeed, and no column crosses 50% success."
+        return _without_transition(cells)
     row = plane.middle(fits)
     found = (
         f"At δ = {row['delta']:.3g}, half the trials succeed at ρ = {row['rho50']:.3f} (95% interval "
@@ -59,91 +61,99 @@ def finding(run: Run) -> str:
     return sentence if len(cells) == len(run.cells) else f"{sentence} That is for {plane.described(keys)}."
 
 
-def _success_map(
-    grid: pd.DataFrame, curve: pd.DataFrame, title: str, link: str = "", note: str = ""
-) -> Chart:
-    unresolved = grid["trials"] - grid["successes"] - grid["failures"]
+def _success_facts(grid: pd.DataFrame) -> dict[str, Any]:
     counts = zip(grid["successes"], grid["trials"], strict=True)
     facts = {
         "successes": [f"{successes:.0f} of {trials:.0f}" for successes, trials in counts],
         "probability (95% interval)": plane.with_interval(grid, "probability", "lower", "upper"),
     }
-    facts |= {name: grid[name] for name in ("unfinished", "errors", "undecided") if grid[name].any()}
-    scale = Scale(f"probability of {plane.criterion(grid)}", SUCCESS, (0, 1))
-    tiles = plane.tiles(grid, grid["probability"], scale, facts, link)
-    layers: list[Layer] = [tiles, Boxes("not computed yet", tiles.corners(grid["trials"].isna().to_numpy()))]
-    if len(marked := grid[unresolved > 0]):
-        layers.append(
-            Series("has unresolved trials", marked["delta"], marked["rho"], BLACK, "", "x", thin=True)
-        )
-    layers += [
-        *plane.fitted(curve, "50% fit, 95% band", VERMILION),
-        *predictions.over_plane(grid),
+    return facts | {name: grid[name] for name in ("unfinished", "errors", "undecided") if grid[name].any()}
+
+
+def _success_map(run: Run, cells: pd.DataFrame, link: str = "") -> Chart:
+    scale = Scale(f"probability of {plane.criterion(cells)}", HIGH_IS_GOOD, (0, 1))
+    over = [
+        *(replace(marks, thin=True) for marks in sections.crosses(cells, "delta", "rho")),
+        *plane.fitted(matching(run.transition, plane.curve_of(cells)), "50% fit, 95% band", VERMILION),
     ]
-    return Chart(title, DELTA, plane.rho_axis(grid), layers, note)
+    return plane.chart(
+        "Success", cells, "probability", scale, _success_facts, link, over, plane.is_adaptive(run)
+    )
 
 
-def _other_maps(run: Run, grid: pd.DataFrame, link: str) -> list[Chart]:
-    charts = []
-    note = "A nested trial is one search through its whole column." if plane.is_nested(run) else ""
-    for column, (title, label) in _OTHER_MAPS.items():
-        if (grid[column] > 0).any() and (plane.has_errors(run) or not column.startswith("error")):
-            tiles = plane.tiles(grid, grid[column], Scale(label, log=True), {label: grid[column]}, link)
-            pending = Boxes("not computed yet", tiles.corners(grid["trials"].isna().to_numpy()))
-            charts.append(
-                Chart(
-                    title, DELTA, plane.rho_axis(grid), [tiles, pending, *predictions.over_plane(grid)], note
-                )
-            )
-    return charts
+def _success_lines(run: Run, cells: pd.DataFrame) -> Chart:
+    subject, curves = sections.named(cells)
+    chart = sections.success(curves, subject)
+    if not plane.is_adaptive(run) or sections.is_cell(cells) or not sections.is_column(cells):
+        return chart
+    fits = {name: matching(run.transition, plane.curve_of(rows)) for name, rows in curves.items()}
+    return sections.with_fits(chart, fits)
+
+
+def _measure(run: Run, cells: pd.DataFrame, column: str, link: str) -> list[Chart]:
+    title, axis = _MEASURES[column]
+    subject, curves = sections.named(cells)
+    if not (cells[column] > 0).any() or (title == "Error" and not plane.has_errors(run)):
+        return []
+    if plane.is_nested(run):  # A trial is one search through its column, so no k has a cost of its own.
+        columns = {name: rows.drop_duplicates("m") for name, rows in curves.items()}
+        axis = replace(axis, label=axis.label.replace("a trial", "a search along ρ"))
+        lines = sections.lines(columns, "delta", [column])
+        return [] if sections.is_column(cells) else [Chart(title, DELTA, axis, lines, subject=subject)]
+    if sections.is_line(cells):
+        return [sections.chart(title, curves, [column], axis, subject)] * (len(cells) > 1)
+    scale, scattered = Scale(axis.label, log=True), plane.is_adaptive(run)
+    return [
+        plane.chart(title, cells, column, scale, lambda grid: {axis.label: grid[column]}, link, (), scattered)
+    ]
 
 
 def _scaling(table: pd.DataFrame) -> list[Chart]:
-    charts = []
     measures = {
-        "offset": ("Distance from theory as n grows", "ρ at 50%, less theory"),
-        "width": ("Width of the transition as n grows", "ρ at 10%, less ρ at 90%"),
+        "offset": ("Offset from theory, as n grows", "ρ at 50%, less theory"),
+        "width": ("Width, as n grows", "ρ at 10%, less ρ at 90%"),
     }
-    for name, (title, label) in measures.items():
-        if table[name].isna().all():
-            continue
-        layers = [
-            numbered(place, f"δ = {delta:.3g}", at["n"], at[name], (at[f"{name}_lower"], at[f"{name}_upper"]))
-            for place, (delta, at) in enumerate(
-                spaced(list(table.sort_values("n").groupby("delta")), _MOST_BANDS)
-            )
-        ]
-        charts.append(Chart(title, Axis("signal length n", log=True), Axis(label), layers))
-    return charts
+    columns, caveat = some_of(list(table.groupby("delta")), sections.MOST_SECTIONS, "values of δ")
+    curves = {f"δ = {delta:.3g}": rows for delta, rows in columns}
+    subject = plane.described(plane.curve_of(table.drop(columns="n")))
+    return [
+        Chart(
+            title,
+            Axis("signal length n", log=True),
+            Axis(label),
+            sections.lines(curves, "n", with_ends(name)),
+            subject=subject,
+            caveat=caveat,
+        )
+        for name, (title, label) in measures.items()
+        if table[name].notna().any()
+    ]
 
 
 def page(visit: Visit) -> Page:
     run = visit.run
     if "m50" in run.transition:
         return measurements.page(visit)
-    cells, chosen, menus = visit.menus(plane.in_spec_order(run, run.cells), plane.CURVE)
-    keys = plane.curve_of(cells)
-    curve = matching(run.transition, keys)
-    grid, note = plane.thinned(plane.with_pending(run, cells))
-    link = visit.link("trials", **chosen)
+    every = plane.in_spec_order(run, run.cells)
+    cells, chosen, menus = visit.menus(every, plane.CURVE)
+    keys, link = plane.curve_of(cells), visit.link("trials", **chosen)
+    curve, shown = matching(run.transition, keys), plane.with_pending(run, cells)
+    # One cell has nothing to run along, so it stands beside that of each other solver and ensemble.
+    shown = every if sections.is_cell(shown) and sections.is_cell(every) else shown
+    is_line = sections.is_line(shown)
     parts: list[Part] = [
-        _success_map(grid, curve, "Success", link, f"Click a cell for its trials. {note}".strip()),
+        _success_lines(run, shown) if is_line else _success_map(run, shown, link),
         *sections.beside_best_k(cells),
-        *_other_maps(run, grid, link),
-        *([] if plane.is_adaptive(run) else [sections.of_curve(cells)]),
+        *(chart for column in _MEASURES for chart in _measure(run, shown, column, link)),
+        *([] if is_line or plane.is_adaptive(run) else [sections.of_plane(cells)]),
     ]
     data = {"cells": cells, "transition": curve}
     if "scaling" in run.tables:
         data["scaling"] = matching(run.tables["scaling"], {k: v for k, v in keys.items() if k != "n"})
         parts += _scaling(data["scaling"]) if len(data["scaling"]) else []
-    parts.append(plane.listed_fits(curve))
+    parts += [plane.listed_fits(curve)] if cells["m"].duplicated().any() else []
+    parts += [plane.listed_cells(visit, shown)] if is_line else []
     return Page(_sentence(cells, curve), parts, menus, data)
-
-
-def _by_palette(curves: dict[str, pd.DataFrame]) -> list[dict[str, pd.DataFrame]]:
-    """In groups within which no colour is used twice."""
-    pairs, size = list(curves.items()), len(PALETTE)
-    return [dict(pairs[start : start + size]) for start in range(0, len(pairs), size)]
 
 
 def figure(run: Run) -> list[Chart]:
@@ -153,18 +163,8 @@ def figure(run: Run) -> list[Chart]:
     ordered = plane.in_spec_order(run, run.cells)
     charts = sections.beside_best_k(ordered)
     if sections.is_line(ordered):
-        shared, curves = sections.named(ordered)
-        lines = [sections.line_chart(some, shared) for some in _by_palette(curves)]
-        if plane.is_adaptive(run) and sections.is_column(ordered):
-            lines = [sections.with_fits(line, sections.named(run.transition)[1]) for line in lines]
-        return charts + lines
+        return [*charts, _success_lines(run, ordered)]
     maps = [cells for _, cells in ordered.groupby(list(plane.curve_of(ordered)), sort=False)]
-    if 1 < len(maps) <= len(PALETTE) and run.transition["rho50"].notna().any():
-        charts.append(solvers.transitions(run, plane.in_spec_order(run, run.transition)))
-        maps = maps if len(maps) <= _MOST_MAPS else []
-    for cells in maps:
-        keys = plane.curve_of(cells)
-        grid, _ = plane.thinned(plane.with_pending(run, cells))
-        title = plane.described(keys).replace(", n = ", "\nn = ")
-        charts.append(_success_map(grid, matching(run.transition, keys), title))
-    return charts
+    if len(maps) > 1 and (together := overlays.transitions(run, run.transition)):
+        charts, maps = charts + together, maps if len(maps) <= _MOST_MAPS else []
+    return charts + [_success_map(run, plane.with_pending(run, cells)) for cells in maps]

@@ -54,11 +54,15 @@ def over_k(table: pd.DataFrame) -> list[Series]:
 
 
 def upright(cells: pd.DataFrame, along: str) -> list[Series]:
-    """Lines that cross curves of success, along "rho" or "m", at their predicted transitions."""
+    """Lines that cross curves of success, along "rho", "delta" or "m", at their predicted transitions."""
     lines = []
     for line, curve, rows in _styled(cells):
         if along == "rho":
             places = critical_rho(rows["delta"].unique(), curve)
+        elif along == "delta":
+            line_of_plane = over_plane(rows)[0]
+            at = np.interp(rows["rho"].median(), np.asarray(line_of_plane.y), np.asarray(line_of_plane.x))
+            places = np.array([at])
         else:
             places = np.concatenate([_needed(one, one["k"].unique(), curve) for _, one in rows.groupby("n")])
         lines += [replace(line, x=[x, x], y=[0, 1], legend=not place) for place, x in enumerate(places)]

@@ -179,7 +179,7 @@ def image_charts(view: "View", query: Query, has_gaps: bool) -> list[Chart]:
         levels = np.clip(np.nan_to_num((values - low) / span), 0, 1) * np.full(3, 255)
         missing = np.isnan(values).any(axis=2)
         levels[missing] = _MISSING_PIXEL
-        picture = Raster(levels.round().astype(np.uint8), left, top, step)
+        picture = Raster(levels.round().astype(np.uint8), (left, top), (step, step))
         note = "Missing pixels are orange." if missing.any() else "Drag to zoom, and double-click to go back."
         charts.append(Chart(title, across, down, [picture], note, "third" if len(panels) == 3 else "half"))
     return charts

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from bregflow.dashboard.catalog import Catalog
-from bregflow.dashboard.charts import BLACK, GREY, PALETTE, Axis, Chart, Layer, Series, numbered, spaced
+from bregflow.dashboard.charts import BLACK, GREY, PALETTE, Axis, Chart, Layer, Series, numbered, some_of
 from bregflow.dashboard.pages import Listing, Page, Query, counted, link_to, matching, narrow, text_of
 from bregflow.dashboard.views import plane
 from bregflow.experiments.run import Run
@@ -56,10 +56,12 @@ def _transition_chart(catalog: Catalog, records: pd.DataFrame) -> list[Chart]:
             frames.append(matching(table, plane.curve_of(table)).assign(time=record.time))
     if len(frames) < 2:
         return []
-    columns = list(pd.concat(frames).dropna(subset="rho50").groupby("delta"))
+    columns, caveat = some_of(
+        list(pd.concat(frames).dropna(subset="rho50").groupby("delta")), len(PALETTE), "values of δ"
+    )
     layers = [
         numbered(place, f"δ = {delta:.3g}", rows["time"], rows["rho50"], (rows["lower"], rows["upper"]))
-        for place, (delta, rows) in enumerate(spaced(columns, len(PALETTE)))
+        for place, (delta, rows) in enumerate(columns)
     ]
     note = plane.described(plane.curve_of(frames[0]))
     return [
@@ -69,6 +71,8 @@ def _transition_chart(catalog: Catalog, records: pd.DataFrame) -> list[Chart]:
             Axis(plane.worded(frames[0], "ρ at 50% success")),
             layers,
             note,
+            subject=note,
+            caveat=caveat,
         )
     ]
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bregflow.dashboard.charts import (
     GREY,
-    MAGNITUDE,
+    HIGH_IS_GOOD,
     VERMILION,
     Axis,
     Chart,
@@ -120,7 +120,7 @@ def _tile_quality(chunks: pd.DataFrame, cell: pd.Series, height: int, width: int
         {label: chunks[ours], _model(cell).baseline_title: chunks[plain], "missing": chunks["missing"]}
     )
     x, y = ((chunks[f"{side}start"] + chunks[f"{side}stop"]).to_numpy() / 2 for side in ("column_", ""))
-    tiles = Tiles(x, y, chunks[ours].to_numpy(), Scale(label, MAGNITUDE[::-1]), facts, lone=(width, height))
+    tiles = Tiles(x, y, chunks[ours].to_numpy(), Scale(label, HIGH_IS_GOOD), facts, lone=(width, height))
     return [Chart("Quality of each tile", Axis("column", (0, width)), Axis("row", (height, 0)), [tiles])]
 
 

@@ -1,81 +1,31 @@
 """The solvers of one run, compared on the instances that they shared."""
 
-from collections import defaultdict
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bregflow.dashboard.charts import (
-    DELTA,
-    MEASUREMENTS,
-    PALETTE,
-    SIGNED,
-    Axis,
-    Chart,
-    Layer,
-    Scale,
-    colour_of,
-    numbered,
-)
+from bregflow.dashboard.charts import BLACK, DELTA, GREY, SIGNED, Axis, Chart, Scale, Series, colour_of
 from bregflow.dashboard.pages import Page, Visit, counted, matching
-from bregflow.dashboard.views import plane, predictions, sections
+from bregflow.dashboard.views import overlays, plane, sections, verdicts
 from bregflow.experiments.run import Run
-from bregflow.instances.structures import structure_of
+from bregflow.experiments.summary.transitions import with_ends
 
-_NONE = "#d8dadd"
-# By column of the paired table: the chart's title, and what its colours stand for.
+_NO_WINNER = {"too close to call": "#9aa0a8", "none": "#e9ebee"}
+# By column of the paired table: the chart's title, and what its values stand for.
 _DIFFERENCES = {
-    "success_difference": ("Success", "probability, {solver} less {baseline}"),
-    "seconds_ratio": ("Time", "seconds, {solver} / {baseline}"),
-    "error_ratio": ("Error", "error, {solver} / {baseline}"),
-    "products_ratio": ("Products", "products, {solver} / {baseline}"),
+    "rho_difference": ("Critical ρ", "ρ, {solver} less {baseline}"),
+    "success_difference": ("Success difference", "probability, {solver} less {baseline}"),
+    "seconds_ratio": ("Time ratio", "seconds, {solver} / {baseline}"),
+    "error_ratio": ("Error ratio", "error, {solver} / {baseline}"),
+    "products_ratio": ("Products ratio", "products, {solver} / {baseline}"),
 }
+_EVEN = Series("no difference", [], [], GREY, "dot")
 
 
-def overlay(curves: dict[str, pd.DataFrame], bands: int = len(PALETTE)) -> Chart:
-    """Named transition curves on one pair of axes, with theory. The first so many have their bands."""
-    table = pd.concat(curves.values())
-    x, y = ("k", "m50") if "m50" in table else ("delta", "rho50")
-    layers: list[Layer] = []
-    for place, (name, curve) in enumerate(curves.items()):
-        curve = curve.sort_values(x)
-        if curve[y].notna().any():
-            band = (curve["lower"], curve["upper"]) if place < bands else None
-            layers.append(numbered(place, name, curve[x], curve[y], band))
-    note = plane.worded(table, "A curve is left out where no column crosses 50% success.")
-    note *= len(layers) < len(curves)
-    # The runs that are compared may differ in their structure, and so in their columns.
-    alike = defaultdict(list)
-    for curve in curves.values():
-        alike[structure_of(curve.iloc[0]), tuple(curve.columns)].append(curve)
-    predict = predictions.over_k if x == "k" else predictions.over_plane
-    layers += predictions.told_apart(line for some in alike.values() for line in predict(pd.concat(some)))
-    axes = (
-        (Axis(f"k ({structure_of(curve.iloc[0]).k_means})"), MEASUREMENTS)
-        if x == "k"
-        else (DELTA, plane.rho_axis(curve))
-    )
-    return Chart(
-        f"{'Limits of stability' if 'snr_db' in table else 'Transitions'}, with 95% bands",
-        *axes,
-        layers,
-        note,
-    )
-
-
-def transitions(run: Run, table: pd.DataFrame) -> Chart:
-    """All the curves of a run's table of transitions."""
-    shared, curves = sections.named(plane.saying_what_ran(run, table))
-    chart = overlay(curves)
-    return replace(chart, title=f"{chart.title}\n{shared}")
-
-
-def _fastest_map(fastest: pd.DataFrame, solvers: list[str]) -> Chart:
-    grid, note = plane.thinned(fastest)
-    places = grid["solver"].map({label: place for place, label in enumerate(solvers)}).fillna(len(solvers))
-    scale = Scale("", [*map(colour_of, range(len(solvers))), _NONE], names=[*solvers, "none"])
-    facts = {
+def _fastest_facts(grid: pd.DataFrame) -> dict[str, Any]:
+    return {
         "fastest": grid["solver"].replace("", "none"),
         "median seconds": [f"{value:.3g}".replace("nan", "–") for value in grid["seconds_median"]],
         "runner-up": [
@@ -83,91 +33,135 @@ def _fastest_map(fastest: pd.DataFrame, solvers: list[str]) -> Chart:
             for name, speedup in zip(grid["runner_up"], grid["speedup"], strict=True)
         ],
     }
-    layers: list[Layer] = [plane.tiles(grid, places, scale, facts), *predictions.over_plane(grid)]
-    return Chart(
-        plane.worded(grid, "The fastest solver that succeeds in 90% of trials"),
-        DELTA,
-        plane.rho_axis(grid),
-        layers,
-        note,
+
+
+def _fastest_map(run: Run, fastest: pd.DataFrame, solvers: list[str]) -> Chart:
+    """A solver keeps the colour of its transition, and is in the key only if it wins a cell."""
+    setting = plane.curve_of(fastest, plane.SETTING)
+    clear = verdicts.beats(matching(run.tables["paired"], setting), "seconds_ratio")
+    contests = fastest[["m", "k", "solver", "runner_up"]].itertuples(index=False)
+    places = [
+        len(solvers) + 1
+        if not each.solver
+        else len(solvers)
+        if each.runner_up and not clear.get(tuple(each))
+        else solvers.index(each.solver)
+        for each in contests
+    ]
+    used, winners = np.unique(places, return_inverse=True)
+    names, colours = [*solvers, *_NO_WINNER], [*map(colour_of, range(len(solvers))), *_NO_WINNER.values()]
+    scale = Scale("", [colours[place] for place in used], names=[names[place] for place in used])
+    title = plane.worded(fastest, "Fastest, with 90% success or more")
+    cells = fastest.assign(winner=winners)
+    chart = plane.chart(title, cells, "winner", scale, _fastest_facts, scattered=plane.is_adaptive(run))
+    return replace(chart, subject=plane.described(setting))
+
+
+def _difference_map(paired: pd.DataFrame, column: str, title: str, label: str, scattered: bool) -> Chart:
+    """Blue where the first is the better: a higher probability, or a lower ratio."""
+    same, scale = 0, Scale(label, SIGNED, (-1, 1))
+    if column.endswith("_ratio"):
+        logs = np.abs(np.log10(paired[column].where(paired[column] > 0)))
+        reach = max(float(logs[np.isfinite(logs)].max()), np.log10(2))
+        same, scale = 1, Scale(label, SIGNED[::-1], (-reach, reach), log=True)
+    sure = paired[(paired[f"{column}_lower"] > same) | (paired[f"{column}_upper"] < same)]
+    marks = Series("differs, at 95% confidence", sure["delta"], sure["rho"], BLACK, "", "circle", thin=True)
+
+    def facts(grid: pd.DataFrame) -> dict[str, Any]:
+        return {"paired (95% interval)": plane.with_interval(grid, column), "pairs": grid["pairs"]}
+
+    return plane.chart(title, paired, column, scale, facts, "", [marks], scattered)
+
+
+def _difference_line(paired: pd.DataFrame, column: str, title: str, label: str) -> Chart:
+    same, curves = int(column.endswith("_ratio")), {sections.ALONE: paired}
+    axis = Axis(f"{label}, 95% interval", log=bool(same))
+    if "k" in paired:
+        chart, along = sections.chart(title, curves, with_ends(column), axis), sections.direction(paired)[0]
+    elif len(paired) == 1:
+        chart, along = sections.dots(title, curves, with_ends(column), axis), "delta"
+    else:
+        chart, along = Chart(title, DELTA, axis, sections.lines(curves, "delta", with_ends(column))), "delta"
+    even = replace(_EVEN, x=paired[along].agg(["min", "max"]), y=[same] * 2)
+    return replace(
+        chart, layers=[*chart.layers, sections.across_rows(even, same, chart) if chart.rows else even]
     )
 
 
-def _difference_map(paired: pd.DataFrame, column: str, title: str, label: str) -> Chart:
-    """Blue where the first is the better: a higher probability, or a lower ratio."""
-    grid, note = plane.thinned(paired)
-    if column.endswith("_ratio"):
-        logs = np.abs(np.log10(grid[column].where(grid[column] > 0)))
-        reach = max(float(logs[np.isfinite(logs)].max()), np.log10(2))
-        scale = Scale(label, SIGNED[::-1], (-reach, reach), log=True)
-    else:
-        scale = Scale(label, SIGNED, (-1, 1))
-    facts = {"paired (95% interval)": plane.with_interval(grid, column), "pairs": grid["pairs"]}
-    layers: list[Layer] = [
-        plane.tiles(grid, grid[column], scale, facts),
-        *predictions.over_plane(grid),
-    ]
-    return Chart(title, DELTA, plane.rho_axis(grid), layers, note)
-
-
-def differences(paired: pd.DataFrame) -> list[Chart]:
-    names = plane.curve_of(paired, ["solver", "baseline"])
-    charts = []
-    for column, (title, label) in {
-        "rho_difference": ("Critical ρ", "ρ, {solver} less {baseline}"),
-        **_DIFFERENCES,
-    }.items():
-        if column not in paired or not np.isfinite(paired[column]).any():
-            continue
-        title, label = plane.worded(paired, f"{title}, on the same instances"), label.format(**names)
-        if "k" in paired:
-            charts.append(_difference_map(paired, column, title, label))
-        else:
-            band = paired[f"{column}_lower"], paired[f"{column}_upper"]
-            line = numbered(0, "paired, 95% band", paired["delta"], paired[column], band)
-            charts.append(Chart(title, DELTA, Axis(label, log=column.endswith("_ratio")), [line]))
+def differences(paired: pd.DataFrame, scattered: bool = False) -> list[Chart]:
+    names, charts = plane.curve_of(paired, ["solver", "baseline"]), []
+    for column, (title, label) in _DIFFERENCES.items():
+        if column in paired and np.isfinite(paired[column]).any():
+            words = plane.worded(paired, f"{title}, paired"), label.format(**names)
+            is_plane = "k" in paired and not sections.is_line(paired)
+            chart = (
+                _difference_map(paired, column, *words, scattered)
+                if is_plane
+                else _difference_line(paired, column, *words)
+            )
+            charts.append(replace(chart, subject=plane.described(plane.curve_of(paired, plane.SETTING))))
     # Under noise the error is the result, and stability only a summary of it.
     return sorted(charts, key=lambda chart: "snr_db" in paired and not chart.title.startswith("Error"))
 
 
 def _sentence(paired: pd.DataFrame) -> str:
+    clauses = []
+    if "snr_db" in paired and paired["error_ratio"].notna().any():
+        sides = "has the smaller error", "does not clearly differ in error", "has the larger error"
+        clauses.append(
+            verdicts.clause(verdicts.pooled(paired, "error_ratio"), 1, ".3g", sides, "times as large")
+        )
+    elif "k" in paired:
+        sides = "succeeds less often", "does not clearly differ in success", "succeeds more often"
+        middle, lower, upper = (100 * share for share in verdicts.pooled(paired, "success_difference"))
+        clauses.append(
+            plane.worded(paired, verdicts.clause((middle, lower, upper), 0, "+.1f", sides, "points"))
+        )
+    else:
+        sides = (
+            "has the lower critical ρ",
+            "does not clearly differ in critical ρ",
+            "has the higher critical ρ",
+        )
+        clauses.append(
+            verdicts.clause(verdicts.pooled(paired, "rho_difference"), 0, "+.3f", sides, "on average")
+        )
+    if paired["seconds_ratio"].notna().any():
+        sides = "is faster", "is not clearly faster or slower", "is slower"
+        clauses.append(
+            verdicts.clause(verdicts.pooled(paired, "seconds_ratio"), 1, ".3g", sides, "times as long")
+        )
     solver, baseline = paired["solver"].iloc[0], paired["baseline"].iloc[0]
-    ratios = paired["seconds_ratio"].dropna()
-    time = (
-        f" and takes {np.exp(np.log(ratios).mean()):.3g} times as long (geometric mean)"
-        if len(ratios)
-        else ""
-    )
-    if "k" not in paired:
-        shift = paired["rho_difference"].mean()
-        return f"Against {baseline}, {solver} moves the critical ρ by {shift:+.3f} on average{time}."
-    better, worse = (
-        (paired["success_difference_lower"] > 0).sum(),
-        (paired["success_difference_upper"] < 0).sum(),
-    )
-    points = 100 * np.average(paired["success_difference"], weights=paired["pairs"])
-    errors, noisy = paired["error_ratio"].dropna(), "snr_db" in paired
-    error = f"has {np.exp(np.log(errors).mean()):.3g} times the error, " if noisy and len(errors) else ""
-    share, succeeds = ("stable recoveries", "is stable") if noisy else ("successes", "succeeds")
-    return (
-        f"Against {baseline}, {solver} {error}changes the share of {share} by {points:+.1f} points{time}. "
-        f"At 95% confidence it {succeeds} more often in {better} and less often in {worse} of "
-        f"{counted(len(paired), 'cell')}."
-    )
+    instances = counted(paired["pairs"].sum(), "shared instance")
+    return f"Against {baseline} on {instances}, {solver} {' and '.join(clauses)}."
+
+
+def _all_together(run: Run, place: dict[str, Any]) -> list[Chart]:
+    """Every solver in one setting, in the charts that suit the axes that vary."""
+    setting = {key: value for key, value in place.items() if key != "k"}
+    cells = matching(plane.in_spec_order(run, run.cells), place)
+    charts = overlays.transitions(run, matching(run.transition, setting))
+    if sections.is_line(cells):
+        subject, curves = sections.named(plane.saying_what_ran(run, cells))
+        charts += [] if plane.is_adaptive(run) else [sections.success(curves, subject)]
+        if not plane.is_nested(run):
+            charts.append(sections.chart("Time", curves, ["seconds_mean"], sections.SECONDS, subject))
+    elif "fastest" in run.tables and len(fastest := matching(run.tables["fastest"], setting)):
+        charts.append(_fastest_map(run, fastest, list(cells["solver"].unique())))
+    return charts
 
 
 def page(visit: Visit) -> Page:
     run = visit.run
     if run.tables["paired"].empty:
         return Page("No instance has been given to two solvers yet.")
-    labels = {"solver": "Solver", "baseline": "Against", **plane.SETTING}
+    held = plane.SETTING | ({"k": "k"} if "m50" in run.transition else {})
+    labels = {"solver": "Solver", "baseline": "Against", **held}
     paired, _, menus = visit.menus(plane.in_spec_order(run, run.tables["paired"]), labels)
-    setting = plane.curve_of(paired, plane.SETTING)
-    curves = matching(plane.in_spec_order(run, run.transition), setting)
-    charts = [overlay(dict(list(plane.saying_what_ran(run, curves).groupby("solver", sort=False))))]
-    data = {"paired": paired, "transition": curves}
-    if "fastest" in run.tables and len(fastest := matching(run.tables["fastest"], setting)):
-        data["fastest"] = fastest
-        charts.append(_fastest_map(fastest, list(curves["solver"].unique())))
-    charts = [*differences(paired), *charts] if "snr_db" in paired else [*charts, *differences(paired)]
-    return Page(_sentence(paired), charts, menus, data)
+    place = plane.curve_of(paired, held)
+    together, apart = _all_together(run, place), differences(paired, plane.is_adaptive(run))
+    data = {
+        name: matching(run.tables[name], place) for name in ("transition", "fastest") if name in run.tables
+    }
+    charts = apart + together if "snr_db" in paired else together + apart
+    return Page(_sentence(paired), charts, menus, {"paired": paired, **data})

@@ -75,10 +75,11 @@ def _fastest(samples: dict[str, Sample]) -> Json:
 def tables(ledger: Ledger, keys: Sequence[str], labels: Sequence[str], nested: bool) -> Tables:
     """Of each pair of solvers, the one that is earlier in `labels` is the baseline."""
     paired, fastest = [], []
-    for cell, samples in by_cell(ledger, keys, _COLUMNS + ("k_failed",) * nested):
+    for cell, every in by_cell(ledger, keys, _COLUMNS + ("k_failed",) * nested):
+        samples = {label: every[label] for label in labels if label in every}
         if len(samples) < 2:
             continue
-        prepared = {label: _prepared(cell, samples[label], nested) for label in labels if label in samples}
+        prepared = {label: _prepared(cell, sample, nested) for label, sample in samples.items()}
         for baseline, solver in itertools.combinations(prepared, 2):
             if row := _paired(prepared[solver], prepared[baseline], nested):
                 paired.append(cell | {"solver": solver, "baseline": baseline} | row)

@@ -27,7 +27,11 @@ def gaussian_prediction(row: Place) -> Prediction | None:
             return None
         structure = PLAIN  # To ℓ1 and a Gaussian matrix, every support is alike.
     curve, name = structure.theory(domain), structure.theory_name
-    return Prediction(curve, name if domain == "signed" else f"{name}, {domain}") if curve else None
+    return (
+        Prediction(curve, name if domain == "signed" else f"{name}, {domain.replace('nonn', 'non-n')}")
+        if curve
+        else None
+    )
 
 
 def named_predictions(table: pd.DataFrame) -> dict[str, tuple[str | Curve, pd.DataFrame]]:
