@@ -2,12 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from itertools import product
 
 import numpy as np
 
 from bregflow.arrays import Array
-from bregflow.compiler import kernel
 from bregflow.errors import InputError
 from bregflow.operators.base import GridOperator, signal_shape
 from bregflow.operators.frames import Frame
@@ -46,69 +44,54 @@ class FilterBank(Frame):
         super().__init__(grid, (count, *grid))
         self.position_axes = tuple(range(1, len(grid) + 1))
         self.weights = np.r_[0.0, np.ones(count - 1)].reshape(count, *[1] * len(grid))
-        self._delays = np.arange(self._filters.shape[1]) - self._filters.shape[1] // 2
+        taps = self._filters.shape[1]
+        self._filters = np.pad(self._filters, [(0, 0), (0, -taps % 3)])  # the kernels take three at a time
+        self._delays = np.arange(self._filters.shape[1]).clip(max=taps - 1) - taps // 2
 
-    def _convolve(self, x: Array, taps: Array, axis: int, spacing: int, out: Array) -> None:
-        """Adds to `out`. Rolling an axis is rolling it together with those after it, in longer steps."""
+    def _shifts(self, level: int, axis: int) -> tuple[int, Array]:
+        """Rolling an axis is rolling it together with those after it: a longer row, in longer steps."""
         step = math.prod(self.grid[axis + 1 :])
         length = self.grid[axis] * step
-        shifts = spacing % length * step * self._delays % length
-        _add_rolled(x.reshape(-1, length), taps, shifts, out.reshape(-1, length))
+        return length, 2**level % length * step * self._delays
+
+    def _details(self, level: int) -> slice:
+        count = (self._layout[0] - 1) // self.level
+        return slice(1 + (self.level - 1 - level) * count, 1 + (self.level - level) * count)
 
     def _analyze(self, x: Array) -> Array:
+        from bregflow.operators.rolling import split  # Imports Numba.
+
         filters = self._filters.astype(np.result_type(x, np.float32))
-        signals = np.ascontiguousarray(x, filters.dtype).reshape(-1, *self.grid)
-        coefficients = np.zeros((len(signals), *self._layout), filters.dtype)
+        signals = np.array(x, filters.dtype, order="C").reshape(-1, self.shape[1])
+        coefficients = np.empty((len(signals), self._layout[0], self.shape[1]), filters.dtype)
         for low, bands in zip(signals, coefficients, strict=True):
             for level in range(self.level):
-                parts = low[None]
+                # The low-pass output lands before the details, where the next level will overwrite it.
+                parts, last = low[None], bands[self._details(level).start - 1 : self._details(level).stop]
                 for axis in range(len(self.grid)):
-                    is_last = axis == len(self.grid) - 1
-                    shape = (len(parts) * len(filters), *self.grid)
-                    split = self._bands_of(bands, level) if is_last else np.zeros(shape, filters.dtype)
-                    for out, (part, taps) in zip(split, product(parts, filters), strict=True):
-                        self._convolve(part, taps, axis, 2**level, out)
-                    parts = split
-                low = parts[0].copy()
-                if level < self.level - 1:
-                    parts[0] = 0  # the next level's last band takes this place
+                    count = len(parts) * len(filters)
+                    out = last if count == len(last) else np.empty_like(last[:count])
+                    split(parts, filters, *self._shifts(level, axis), out)
+                    parts = out
+                low = last[0].copy()
         return coefficients
 
     def _synthesize(self, coefficients: Array) -> Array:
+        from bregflow.operators.rolling import join
+
         filters = self._filters.astype(np.result_type(coefficients, np.float32))
-        signals = []
-        for bands in np.ascontiguousarray(coefficients, filters.dtype).reshape(-1, *self._layout):
-            low = bands[0]
+        batch = np.require(coefficients, filters.dtype, ["C", "W"]).reshape(
+            -1, self._layout[0], self.shape[1]
+        )
+        signals = batch[:, 0].copy()
+        for low, bands in zip(signals, batch, strict=True):
             for level in reversed(range(self.level)):
-                parts = [low, *self._bands_of(bands, level)[1:]]
+                first, others = low, bands[self._details(level)]
                 for axis in reversed(range(len(self.grid))):
-                    joined = list(np.zeros((len(parts) // len(filters), *self.grid), filters.dtype))
-                    for part, (out, taps) in zip(parts, product(joined, filters), strict=True):
-                        self._convolve(part, taps, axis, -(2**level), out)
-                    parts = joined
-                (low,) = parts
-            signals.append(low)
-        return np.array(signals)
-
-    def _bands_of(self, bands: Array, level: int) -> Array:
-        """The details of a level, after the band that precedes them."""
-        details = (len(bands) - 1) // self.level
-        return bands[(self.level - 1 - level) * details :][: details + 1]
-
-
-@kernel
-def _add_rolled(rows: Array, taps: Array, shifts: Array, out: Array) -> None:
-    """out += Σₜ taps[t]·roll(rows, shifts[t]), along each row."""
-    n = rows.shape[1]
-    for row in range(len(rows)):
-        for t in range(len(taps)):
-            tap, shift = taps[t], shifts[t]
-            source, target = rows[row, : n - shift], out[row, shift:]
-            for i in range(n - shift):
-                target[i] += tap * source[i]
-            source, target = rows[row, n - shift :], out[row, :shift]
-            for i in range(shift):
-                target[i] += tap * source[i]
+                    joined = join(first, others, filters, *self._shifts(level, axis))
+                    first, others = joined[0], joined[1:]
+                low[:] = first
+        return signals
 
 
 class Wavelet(GridOperator):

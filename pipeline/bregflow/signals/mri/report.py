@@ -25,7 +25,7 @@ class SliceReport:
     sampled: float  # the fraction of k-space
     pattern: str
     sensitivities: str
-    method: str
+    method: str = "the inverse transform: nothing is missing"
     settings: Settings | None = None
     estimated: Quality | None = None
     why_no_estimate: str | None = None

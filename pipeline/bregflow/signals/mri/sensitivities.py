@@ -52,8 +52,8 @@ def espirit(calibration: Array, start: Array) -> Array:
     kernel = [min(_KERNEL, side // 2) for side in calibration.shape[1:]]
     patches = sliding_window_view(calibration, kernel, (1, 2)).transpose(3, 4, 0, 1, 2)
     patches = patches.reshape(kernel[0] * kernel[1] * coils, -1)
-    vectors, values, _ = linalg.svd(patches, full_matrices=False, lapack_driver="gesvd")
-    signal = vectors[:, values > _SIGNAL * values[0]]
+    squares, vectors = linalg.eigh(patches @ patches.conj().T, driver="evd")
+    signal = vectors[:, squares > _SIGNAL**2 * squares[-1]]
     projection = (signal @ signal.conj().T).reshape(*kernel, coils, *kernel, coils) / kernel[0] / kernel[1]
     # Averaged over the places in a patch, it is a convolution: in the image, a matrix at each pixel.
     taps = np.zeros((2 * kernel[0] - 1, 2 * kernel[1] - 1, coils, coils), np.complex64)
@@ -66,7 +66,7 @@ def espirit(calibration: Array, start: Array) -> Array:
     )
     maps = normalized(start)
     for row, waves in enumerate(down):
-        matrices = np.tensordot(across, np.tensordot(waves, taps, 1), 1)
+        matrices = (across @ np.tensordot(waves, taps, 1).reshape(-1, coils**2)).reshape(-1, coils, coils)
         leading = maps[:, row]
         for _ in range(_POWER_STEPS):
             product = (matrices @ leading.T[..., None])[..., 0].T

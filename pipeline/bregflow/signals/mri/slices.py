@@ -13,8 +13,9 @@ from bregflow.signals.evidence.scores import decibels
 from bregflow.signals.models.base import Measurements
 from bregflow.signals.models.kspace import KSpace
 from bregflow.signals.mri import sampling, selection
+from bregflow.signals.mri.acquisition import Acquisition
 from bregflow.signals.mri.report import Quality, SliceReport
-from bregflow.signals.mri.sensitivities import blurred, coil_images, espirit, normalized, root_sum_of_squares
+from bregflow.signals.mri.sensitivities import coil_images, espirit, normalized, root_sum_of_squares
 from bregflow.signals.mri.solving import Image, Settings, solve
 from bregflow.solvers.core.validation import checked_number
 
@@ -26,29 +27,6 @@ class Slice(NamedTuple):
     mask: Array
     zero_filled: Array  # the root sum of squares over the coils
     report: SliceReport
-
-
-class _Data(NamedTuple):
-    """K-space in single precision and divided by `scale`, with zeros where it was not measured."""
-
-    values: Array
-    scale: float
-
-    @classmethod
-    def of(cls, kspace: Array) -> "_Data":
-        """A point counts if some coil is not zero there, and each coil that has any data is a number."""
-        finite = np.isfinite(kspace)
-        values = np.where(finite & finite[finite.any(axis=(1, 2))].all(axis=0), kspace, 0)
-        scale = float(np.abs(values).max()) or 1.0
-        return cls((values / np.float64(scale)).astype(np.complex64), scale)
-
-    @property
-    def mask(self) -> Array:
-        return np.asarray(self.values.any(axis=0))
-
-    @property
-    def centre(self) -> tuple[int, int]:
-        return sampling.centre_of(root_sum_of_squares(self.values))
 
 
 @dataclass(frozen=True)
@@ -70,102 +48,82 @@ class Request:
 
     def check(self, name: str, slices: Iterable[Array], has_maps: bool) -> None:
         """Refuse a scan before any work. Its slices are judged together, since some may hold only noise."""
-        peaks, calibration_fault = np.zeros(()), None
-        for data in map(_Data.of, slices):
+        peaks, fault = np.zeros(()), None
+        for data in map(Acquisition.of, slices):
             peaks = np.maximum(peaks, root_sum_of_squares(data.values) * np.float64(data.scale))
             try:
-                if data.mask.any():
-                    _calibration(self._acquired(data), needed=len(data.values) > 1 and not has_maps)
-            except InputError as fault:
-                calibration_fault = fault
+                if data.mask.any() and self._needs_calibration(kept := self._acquired(data), has_maps):
+                    kept.calibration_data()
+            except InputError as error:
+                fault = error
         if not peaks.any():
             raise InputError(f"{name} holds no measurement: it is zero or NaN throughout")
         sampling.check_centred(peaks, name)
-        if calibration_fault:
-            raise InputError(f"{name}: {calibration_fault}")
+        if fault:
+            raise InputError(f"{name}: {fault}")
 
-    def _acquired(self, full: _Data) -> _Data:
+    def _acquired(self, full: Acquisition) -> Acquisition:
         if self.acceleration is None:
             return full
         mask = sampling.undersampled(full.mask, full.centre, self.acceleration, self.pattern, self.seed)
-        return full._replace(values=full.values * mask)
+        return replace(full, values=full.values * mask)
+
+    def _needs_calibration(self, data: Acquisition, has_maps: bool) -> bool:
+        """A complete scan has its coils' own images."""
+        is_solved = self.settings.penalty is not None or not sampling.is_complete(data.mask, data.centre)
+        return is_solved and len(data.values) > 1 and not has_maps
 
     def reconstruct(self, kspace: Array, maps: Array | None = None) -> Slice:
         """Both are shaped (coils, rows, columns)."""
-        full, precision = _Data.of(kspace), np.result_type(kspace, np.complex64)
+        full, precision = Acquisition.of(kspace), np.result_type(kspace, np.complex64)
         if not full.mask.any():
-            blank = Image(np.zeros(full.mask.shape, precision), full.values if maps is None else maps)
+            blank = Image(np.zeros(full.mask.shape, precision), full.values)
             report = SliceReport(len(kspace), 0.0, "points", "none", "none: nothing was measured")
             return Slice(blank, full.mask, blank.x.real, report)
-        data = self._acquired(full)
-        reference = np.ones(kspace.shape, np.float32) if maps is None and len(kspace) == 1 else maps
-        model = _model(data, reference)
-        image, report = self._solve(Measurements(np.where(data.mask, data.values, np.nan), model), reference)
+        data, origin = self._acquired(full), "none needed" if maps is None else "given"
+        if maps is None and len(kspace) == 1:
+            maps = np.ones(kspace.shape, np.float32)
         if maps is not None:
-            report = replace(report, sensitivities="given")
-        zero_filled = root_sum_of_squares(coil_images(data.values))
+            found = data.phased(Acquisition.of(maps).values)
+        elif self._needs_calibration(data, has_maps=False):
+            found = espirit(data.calibration_data(), data.blurred())
+            origin = "ESPIRiT, from {} × {} points".format(*data.mask[data.calibration].shape)
+        else:
+            found = normalized(coil_images(data.values))
+        given = self.settings if maps is None else replace(self.settings, refine_maps=False)
+        image, report = _solved(data.measurements(found), given, self.seed, origin)
+        zero_filled = data.magnitude()
         if self.acceleration is not None:
-            truth = root_sum_of_squares(coil_images(full.values))
+            truth = full.magnitude()
             errors = (_energy(estimate - truth) for estimate in (np.abs(image.x), zero_filled))
             report = replace(report, measured=Quality(*(decibels(_energy(truth), error) for error in errors)))
-        x, maps = _referred(image, reference)
+        x, maps = _referred(image, maps)
         x, zero_filled = (part * np.float64(data.scale) for part in (x, zero_filled))
         return Slice(Image(x.astype(precision), maps), data.mask, zero_filled, report)
 
-    def _solve(self, measured: Measurements, reference: Array | None) -> tuple[Image, SliceReport]:
-        model, mask, given = measured.model, measured.known[0], self.settings
-        assert isinstance(model, KSpace)
-        report = SliceReport(
-            coils=len(model.maps),
-            sampled=float(mask.mean()),
-            pattern="points" if sampling.readout_axis(mask) is None else "lines",
-            sensitivities="none needed"
-            if reference is not None
-            else "ESPIRiT, from {} × {} points".format(*mask[model.calibration].shape),
-            method="the inverse transform: nothing is missing",
-        )
-        if given.penalty is None and (x := model.closed_form(measured)) is not None:
-            return Image(x, model.maps), report
-        if reference is not None:
-            given = replace(given, refine_maps=False)
-        settings = selection.completed(given)
-        if given.penalty is not None:
-            report = replace(report, why_no_estimate="nothing is held out when the penalty is given")
-        elif (fold := model.hold_out(measured, _HELD_OUT, np.random.default_rng(self.seed))).usable:
-            error, settings = selection.select(fold, given)
-            plain = _energy(fold.errors(fold.training.baseline("zero-filled")))
-            signal = _energy(measured.values[fold.held])
-            report = replace(report, estimated=Quality(decibels(signal, error), decibels(signal, plain)))
-        else:
-            report = replace(report, why_no_estimate="nothing was measured outside the calibration region")
-        return solve(measured, settings), replace(report, method=str(settings), settings=settings)
+
+def _solved(measured: Measurements, given: Settings, seed: int, origin: str) -> tuple[Image, SliceReport]:
+    model, mask = measured.model, measured.known[0]
+    assert isinstance(model, KSpace)
+    pattern = "points" if sampling.readout_axis(mask) is None else "lines"
+    report = SliceReport(len(model.maps), float(mask.mean()), pattern, origin)
+    if given.penalty is None and (x := model.closed_form(measured)) is not None:
+        return Image(x, model.maps), report
+    settings = selection.completed(given)
+    if given.penalty is not None:
+        report = replace(report, why_no_estimate="nothing is held out when the penalty is given")
+    elif (fold := model.hold_out(measured, _HELD_OUT, np.random.default_rng(seed))).usable:
+        error, settings = selection.select(fold, given)
+        plain = _energy(fold.errors(fold.training.baseline("zero-filled")))
+        signal = _energy(measured.values[fold.held])
+        report = replace(report, estimated=Quality(decibels(signal, error), decibels(signal, plain)))
+    else:
+        report = replace(report, why_no_estimate="nothing was measured outside the calibration region")
+    return solve(measured, settings), replace(report, method=str(settings), settings=settings)
 
 
 def _energy(values: Array) -> float:
     return float(np.sum(np.abs(values) ** 2, dtype=np.float64))
-
-
-def _calibration(data: _Data, needed: bool) -> sampling.Region:
-    region = sampling.calibration_region(data.mask, data.centre)
-    rows, columns = data.mask[region].shape
-    if needed and min(rows, columns) < (least := sampling.LEAST_CALIBRATION):
-        raise InputError(
-            f"there is no calibration region: the fully measured centre is {rows} × {columns} points, and "
-            f"coil sensitivities need {least} × {least}; give them with --maps"
-        )
-    return region
-
-
-def _model(data: _Data, maps: Array | None) -> KSpace:
-    """Its maps carry the phase of the blurred image."""
-    region = _calibration(data, needed=maps is None)
-    images = blurred(data.values, region, data.centre)
-    if maps is None:
-        maps = espirit(data.values[:, *region], images)
-    else:
-        maps = normalized(_Data.of(maps).values)
-        maps *= np.exp(1j * np.angle(np.sum(maps.conj() * images, axis=0)))
-    return KSpace(maps=maps, centre=data.centre, calibration=region)
 
 
 def _referred(image: Image, maps: Array | None) -> Image:
@@ -175,7 +133,7 @@ def _referred(image: Image, maps: Array | None) -> Image:
         mode = np.linalg.eigh(seen @ seen.conj().T)[1][:, -1]
         phase = np.exp(1j * np.angle(np.tensordot(mode.conj(), image.maps, 1)))
         return Image(image.x * phase, image.maps * phase.conj())
-    values, scale = _Data.of(maps)
-    energy = root_sum_of_squares(values).astype(np.float64) ** 2
-    x = image.x * np.sum(values.conj() * image.maps, axis=0) / np.where(energy > 0, energy, 1) / scale
-    return Image(x, np.where(values != 0, maps, 0))
+    given = Acquisition.of(maps)
+    energy = np.where(given.mask, root_sum_of_squares(given.values.astype(np.complex128)) ** 2, 1)
+    x = image.x * np.sum(given.values.conj() * image.maps, axis=0) / energy / given.scale
+    return Image(x, np.where(given.values != 0, maps, 0))

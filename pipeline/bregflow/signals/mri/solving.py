@@ -6,14 +6,15 @@ b is scaled so that the zero-filled image has a root mean square of 1. The maps 
 image, so x is nearly real; its two parts are weighted apart, which also fills in a partial Fourier scan.
 """
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from bregflow.arrays import Array
+from bregflow.compiler import kernel
 from bregflow.errors import InputError
 from bregflow.operators import FilterBank, MultiCoil
 from bregflow.signals.methods.split_bregman import run_round
@@ -31,7 +32,10 @@ PENALTIES = tuple((0.1 / 2 ** np.arange(15)).tolist())
 _THRESHOLD, _STRONG = 0.6, 0.3
 # The weight of each level relative to the next finer one.
 _COARSER = 0.65
-_ROUNDS_BEFORE_REFINING, _CLOSING_ROUNDS = 1, 3
+# New maps explain part of the residual. Keeping all of the multiplier would count that part twice, and
+# diverge at low penalties; keeping none costs half a decibel.
+_KEPT = 0.5
+_CLOSING_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -72,9 +76,7 @@ class Image(NamedTuple):
 def solve(measured: Measurements, settings: Settings) -> Image:
     assert settings.penalty is not None
     higher = [penalty for penalty in PENALTIES if penalty >= settings.penalty]
-    for image in descend(measured, settings, higher + [settings.penalty] * _CLOSING_ROUNDS):  # noqa: B007
-        pass
-    return image
+    return deque(descend(measured, settings, higher + [settings.penalty] * _CLOSING_ROUNDS), maxlen=1).pop()
 
 
 def descend(measured: Measurements, settings: Settings, penalties: Iterable[float]) -> Iterator[Image]:
@@ -89,10 +91,10 @@ def descend(measured: Measurements, settings: Settings, penalties: Iterable[floa
     polynomials = sensitivities.PolynomialMaps(mask) if settings.refine_maps else None
     maps, subgradient = model.maps, np.zeros(2 * frame.shape[0], np.float32)
     for round_, penalty in enumerate(penalties):
-        if is_refitted := polynomials and round_ >= _ROUNDS_BEFORE_REFINING:
+        if polynomials and round_:
             x, maps = _rephased(step.x.reshape(mask.shape), polynomials.fit(step.x, step.b), model)
-            step = replace(step, A=MultiCoil(maps, mask), x=x.ravel())
-        if is_refitted or not round_:
+            step = replace(step, A=MultiCoil(maps, mask), x=x.ravel(), multiplier=_KEPT * step.multiplier)
+        if polynomials or not round_:
             coefficients = frame.forward(np.stack([step.x.real, step.x.imag]))
         step.coupling = penalty**0.5 / _THRESHOLD
         thresholds = _thresholds(coefficients, frame, penalty, bool(settings.reweight))
@@ -114,12 +116,30 @@ def _thresholds(coefficients: Array, frame: FilterBank, penalty: float, reweight
 
     After Candès, Wakin and Boyd, "Enhancing sparsity by reweighted ℓ1 minimization" (2008).
     """
-    bands = coefficients.reshape(2, -1, *frame.grid)
-    levels = np.r_[0, np.arange(frame.level)[::-1].repeat((bands.shape[1] - 1) // frame.level)][:, None, None]
-    plain = (_THRESHOLD * penalty**0.5 * frame.weights * _COARSER**levels).astype(np.float32)
+    bands = coefficients.reshape(-1, *frame.grid)
+    details = (len(frame.weights) - 1) // frame.level
+    levels = np.tile(np.r_[0, np.arange(frame.level)[::-1].repeat(details)], 2)
+    plain = _THRESHOLD * penalty**0.5 * np.tile(frame.weights.ravel(), 2) * _COARSER**levels
     if not reweight:
-        return np.ascontiguousarray(np.broadcast_to(plain, bands.shape))
+        return plain.astype(np.float32).repeat(bands[0].size)
     # Each level halves the coefficients of white noise.
-    strong = (_STRONG * penalty**0.5 / 2**levels).astype(np.float32)
-    sizes = np.sqrt(np.abs(ndimage.uniform_filter(bands**2, 3, axes=(2, 3))))
-    return np.asarray(plain * strong / (strong + sizes))
+    strong = _STRONG * penalty**0.5 / 2**levels
+    return _lowered(bands, plain.astype(np.float32), strong.astype(np.float32))
+
+
+@kernel
+def _lowered(bands: Array, plain: Array, strong: Array) -> Array:
+    """plain / (1 + size / strong), for the root mean square size of each 3 × 3 neighbourhood."""
+    count, rows, columns = bands.shape
+    thresholds, sums = np.empty_like(bands), np.empty(columns + 2, bands.dtype)
+    for band in range(count):
+        highest, slope = plain[band], np.float32(1 / 3) / strong[band]
+        for row in range(rows):
+            above, here, below = bands[band, row - 1], bands[band, row], bands[band, (row + 1) % rows]
+            for i in range(columns):
+                sums[i + 1] = above[i] * above[i] + here[i] * here[i] + below[i] * below[i]
+            sums[0], sums[-1] = sums[-2], sums[1]
+            for i in range(columns):
+                size = np.sqrt(sums[i] + sums[i + 1] + sums[i + 2])
+                thresholds[band, row, i] = highest / (np.float32(1) + slope * size)
+    return thresholds
