@@ -72,9 +72,9 @@ def command(
 
     The settings that are left out are chosen on held-out measurements. For research, not for diagnosis.
     """
+    from bregflow.files.formats.cfl import parts_of
     from bregflow.files.output import atomic_output, check_target, is_zarr
     from bregflow.files.scans.reading import paths_of
-    from bregflow.files.scans.writing import parts_of
 
     if output is None and accelerate is None and store is None:
         raise InputError("name the file to write with -o OUT, or try a full scan out with --accelerate 4")

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import asdict, dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -15,11 +15,9 @@ from bregflow import notebook
 from bregflow.arrays import Array
 from bregflow.execution.cluster.pool import WorkerPool, check_placement
 from bregflow.execution.progress import progress_bar
-from bregflow.execution.recovery.tasks import on_threads
 from bregflow.execution.threads import one_blas_thread, with_one_blas_thread
-from bregflow.files.output import atomic_output
 from bregflow.files.scans.reading import Scan, open_maps, open_scan, with_maps
-from bregflow.files.scans.writing import check_image_output, create_image, parts_of
+from bregflow.files.scans.writing import check_image_output, write_image
 from bregflow.signals.mri.report import SliceReport
 from bregflow.signals.mri.slices import Request, Slice
 from bregflow.signals.mri.solving import Image, Settings
@@ -124,16 +122,18 @@ def reconstruct(
             advance(1)
             return done
 
-        if workers is None and scheduler is None:
+        if workers is None and scheduler is None and len(numbers) > 1:
+            # Importing it takes as long as solving a slice.
+            from bregflow.execution.recovery.tasks import on_threads
+
             with one_blas_thread():
                 slices = list(on_threads(lambda number: counted(task(number)()), numbers))
         else:
-            with closing(WorkerPool(workers, scheduler)) as pool:
+            with closing(WorkerPool(workers if scheduler else workers or 0, scheduler)) as pool:
                 slices = [counted(done) for _, done in pool.map(with_one_blas_thread, map(task, numbers))]
 
     x, found = (np.stack(parts) for parts in zip(*(one.image for one in slices), strict=True))
-    with ExitStack() as drafts:
-        for part in parts_of(Path(output)) if output is not None else ():
-            create_image(drafts.enter_context(atomic_output(part)), x, scan)
+    if output is not None:
+        write_image(Path(output), x, scan)
     x, found = (x, found) if scan.is_volume else (x[0], found[0])
     return Reconstruction(x, found, tuple(one.report for one in slices), (scan.note,), scan)

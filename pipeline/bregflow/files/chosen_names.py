@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from bregflow.errors import InputError
+from bregflow.files.formats.cfl import parts_of
 from bregflow.files.output import check_apart, check_target, drafting, publish
 
 _PNG_END = b"\0\0\0\0IEND\xaeB`\x82"
@@ -29,7 +30,11 @@ def _names(target: Path) -> Iterator[Path]:
 
 
 def unused_name(target: Path) -> Path:
-    return next(name for name in _names(target) if not os.path.lexists(name))
+    return next(filter(_is_unused, _names(target)))
+
+
+def _is_unused(name: Path) -> bool:
+    return not any(map(os.path.lexists, parts_of(name)))
 
 
 def _place(draft: Path, target: Path, is_ours: Callable[[Path], bool], inputs: Sequence[Path]) -> Path:
@@ -37,12 +42,18 @@ def _place(draft: Path, target: Path, is_ours: Callable[[Path], bool], inputs: S
 
     def is_free(name: Path) -> bool:
         with suppress(InputError, OSError):
-            if not name.is_symlink() and name.is_dir() == draft.is_dir() and is_ours(name):
+            if (
+                not any(map(Path.is_symlink, parts_of(name)))
+                and name.is_dir() == draft.is_dir()
+                and is_ours(name)
+            ):
                 check_apart(name, inputs)
                 return True
-        return not os.path.lexists(name)
+        return _is_unused(name)
 
-    publish(draft, place := next(filter(is_free, _names(target))))
+    place = next(filter(is_free, _names(target)))
+    for made, part in zip(parts_of(draft), parts_of(place), strict=True):
+        publish(made, part)
     return place
 
 
@@ -84,6 +95,8 @@ def _digest(path: Path, name: str) -> str:
     for part in filter(Path.is_file, [path, *sorted(path.rglob("*"))]):
         with part.open("rb") as file:
             digest.update(os.fsencode(part.relative_to(path)) + hashlib.file_digest(file, "sha256").digest())
+    for header in parts_of(path)[1:]:
+        digest.update(header.read_bytes())
     return digest.hexdigest()
 
 

@@ -17,6 +17,7 @@ from bregflow.errors import InputError
 from bregflow.execution.cluster.pool import check_placement
 from bregflow.execution.progress import progress_bar
 from bregflow.execution.recovery import arrays
+from bregflow.execution.recovery.kspace import unless_kspace
 from bregflow.execution.recovery.notes import place, unfilled, unmarked
 from bregflow.execution.recovery.tasks import on_threads, recovered_spans
 from bregflow.execution.threads import one_blas_thread
@@ -177,9 +178,10 @@ def _open(signal: PathLike | ArrayLike, reading: dict[str, Any]) -> Recording:
     given = {name: value for name, value in reading.items() if value is not None}
     for name in {"column", "missing"} & set(given):
         given[name] = tuple(map(str, given[name] if isinstance(given[name], list | tuple) else [given[name]]))
+    options = ReadOptions(**given)
     if isinstance(signal, str | os.PathLike):
-        return open_recording(signal, ReadOptions(**given))
-    return arrays.recording_of(signal, ReadOptions(**given))
+        return unless_kspace(lambda: open_recording(signal, options), signal, options)
+    return unless_kspace(lambda: arrays.recording_of(signal, options), signal, options)
 
 
 def _open_mask(mask: PathLike | ArrayLike, recording: Recording) -> MaskReader:

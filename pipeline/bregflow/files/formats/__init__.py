@@ -32,6 +32,7 @@ _CONVERSIONS = {
     ".xls .xlsm .xlsb .ods .numbers": "save it as .xlsx or .csv in a spreadsheet program",
     ".m4a .aac .wma .caf .au .amr .mp4 .webm .mov": "convert it with `ffmpeg -i {name} {stem}.wav`",
     ".gif .webp .heic .avif .jp2 .pgm .ppm": "convert it with ImageMagick: `magick {name} {stem}.png`",
+    ".cfl .hdr": "if it is k-space from BART, use `bregflow reconstruct`",
     ".zip .7z .rar .tar .gz .bz2 .xz .zst": "unpack it first",
 }
 _ANY_CONVERSION = (

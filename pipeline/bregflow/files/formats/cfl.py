@@ -20,7 +20,7 @@ class Cfl(Source):
     streams = True
 
     def _scan(self) -> Iterable[Variable]:
-        self._data, header = pair(self.path)
+        self._data, header = parts_of(self.path)
         if absent := [part for part in (self._data, header) if not part.is_file()]:
             raise InputError(f"there is no file {absent[0]}; BART's .cfl and .hdr must lie side by side")
         check_size(header, "bytes", (header.stat().st_size,), _HEADER_BYTES)
@@ -45,13 +45,13 @@ class Cfl(Source):
 
     @classmethod
     def create(cls, variable: Variable, target: Path, pieces: Pieces) -> None:
-        """The one file of the pair that `target` names."""
-        if target.suffix.lower() == ".hdr":
-            target.write_text(f"# Dimensions\n{' '.join(map(str, variable.shape))}\n", "ascii")
-        else:
-            target.write_bytes(assemble(variable, pieces).astype(_DTYPE).tobytes("F"))
+        data, header = parts_of(target)
+        header.write_text(f"# Dimensions\n{' '.join(map(str, variable.shape))}\n", "ascii")
+        data.write_bytes(assemble(variable, pieces).astype(_DTYPE).tobytes("F"))
 
 
-def pair(path: Path) -> list[Path]:
-    """The data and the header, from the name of either."""
+def parts_of(path: Path) -> list[Path]:
+    """The data and the header, from the name of either. A file of another format is its own only part."""
+    if path.suffix.lower() not in SUFFIXES:
+        return [path]
     return [path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix) for suffix in SUFFIXES]

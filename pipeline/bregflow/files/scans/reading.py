@@ -152,7 +152,7 @@ def paths_of(path: Path) -> list[Path]:
     """The files of an input. BART's pair may be named with neither extension, as its own commands do."""
     if not path.exists() and Path(f"{path}.cfl").exists():
         path = Path(f"{path}.cfl")
-    return cfl.pair(path) if path.suffix.lower() in cfl.SUFFIXES else [path]
+    return cfl.parts_of(path)
 
 
 def _open_source(path: Path) -> Source:

@@ -1,7 +1,9 @@
 """Writing a reconstruction: complex as an array, or its magnitude as a picture."""
 
 import math
+import shutil
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +12,7 @@ import tifffile
 from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.files.formats import cfl, format_of
-from bregflow.files.output import check_target
+from bregflow.files.output import atomic_output, check_target
 from bregflow.files.scans import reading
 from bregflow.files.scans.axes import for_bart, from_order
 from bregflow.files.source import Variable
@@ -18,19 +20,23 @@ from bregflow.files.source import Variable
 SUFFIXES = (*reading.SUFFIXES, ".hdr", ".png", ".tif", ".tiff")
 
 
-def parts_of(target: Path) -> list[Path]:
-    return cfl.pair(target) if target.suffix.lower() in cfl.SUFFIXES else [target]
-
-
 def check_image_output(target: Path, inputs: Sequence[Path]) -> None:
-    for part in parts_of(target):
+    for part in cfl.parts_of(target):
         check_target(part, inputs)
     if target.suffix.lower() not in SUFFIXES:
         raise InputError(f"cannot write an image to {target}; end its name in {' '.join(SUFFIXES)}")
 
 
+def write_image(target: Path, slices: Array, scan: reading.Scan) -> None:
+    """Write (slices, rows, columns) under a name that the user gave."""
+    data, *header = cfl.parts_of(target)
+    with ExitStack() as drafts:
+        create_image(draft := drafts.enter_context(atomic_output(data, scan.paths)), slices, scan)
+        for made, part in zip(cfl.parts_of(draft)[1:], header, strict=True):
+            shutil.move(made, drafts.enter_context(atomic_output(part, scan.paths)))
+
+
 def create_image(path: Path, slices: Array, scan: reading.Scan) -> None:
-    """Write (slices, rows, columns) at a draft of one of `parts_of`."""
     suffix, values = path.suffix.lower(), slices if scan.is_volume else slices[0]
     if suffix in (".tif", ".tiff"):
         tifffile.imwrite(path, np.abs(values), photometric="minisblack")

@@ -9,9 +9,9 @@ from bregflow.operators import MultiCoil, Operator
 from bregflow.signals.models.base import Fold, Measurements, Model
 from bregflow.signals.mri import sampling
 
-# The weight of the data's constraint in the x step, where that of the frame's is 1. From 1 to 4 does as well.
+# The weight of the data's constraint in the x step, where that of the frame's is 1. From 1 to 4 is much alike.
 _BALANCE = 2.0
-# Stretching every step so far saves nearly half of them: Eckstein and Bertsekas, "On the Douglas-Rachford
+# Stretching every step gains up to a decibel in as many: Eckstein and Bertsekas, "On the Douglas-Rachford
 # splitting method and the proximal point algorithm for maximal monotone operators" (1992).
 RELAXATION = 1.8
 

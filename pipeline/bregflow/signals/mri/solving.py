@@ -27,8 +27,8 @@ from bregflow.solvers.core.validation import checked_number
 REGULARIZERS = {"wavelet": ("framelet", 2), "tv": ("haar", 1)}
 # A round for each. The first leaves little but outlines; single precision gains nothing below the last.
 PENALTIES = tuple((0.1 / 2 ** np.arange(15)).tolist())
-# The next three were tuned on the benchmark's scans, where a factor of two in either of the first two
-# changes little. In units of the penalty's root: the threshold, and the coefficient whose weight is halved.
+# The next three were tuned on the benchmark's brain, head and camera, where the optimum is flat.
+# In units of the penalty's root: the threshold, and the coefficient whose weight is halved.
 _THRESHOLD, _STRONG = 0.6, 0.3
 # The weight of each level relative to the next finer one.
 _COARSER = 0.65

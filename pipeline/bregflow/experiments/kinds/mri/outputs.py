@@ -1,7 +1,6 @@
 """A finished reconstruction as a plain Zarr array, and as a file. Both are made from its blocks."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -15,8 +14,8 @@ from bregflow.experiments.kinds.signal.inputs import create_array, is_folder
 from bregflow.experiments.kinds.signal.outputs import _REGISTER
 from bregflow.experiments.places import beside
 from bregflow.files.chosen_names import unused_name, write_registered
-from bregflow.files.output import atomic_output, check_apart
-from bregflow.files.scans.writing import SUFFIXES, check_image_output, create_image, parts_of
+from bregflow.files.output import check_apart
+from bregflow.files.scans.writing import SUFFIXES, check_image_output, create_image, write_image
 from bregflow.store import nodes
 from bregflow.store.blocks import Block, Row, read_rows
 from bregflow.store.ledger import Ledger
@@ -82,17 +81,8 @@ def write_file(
     spec: MriSpec, ledger: Ledger, image: Array, given: Input, target: Path, files: Sequence[Path]
 ) -> Path:
     """Returns where it went. `files` are all the run's inputs."""
-    write = partial(create_image, slices=image, scan=given.kspace)
     if _is_one_file(spec):
-        with ExitStack() as drafts:
-            for part in parts_of(target):
-                write(drafts.enter_context(atomic_output(part, given.paths)))
+        write_image(target, image, given.kspace)
         return target
-    register, inputs = (
-        beside(ledger.store).with_name(_REGISTER),
-        [p for file in files for p in parts_of(file)],
-    )
-    place = write_registered(parts_of(target)[0], write, register, inputs + given.paths)
-    for header in parts_of(place)[1:]:
-        write_registered(header, write, register, inputs + given.paths)
-    return place
+    write = partial(create_image, slices=image, scan=given.kspace)
+    return write_registered(target, write, beside(ledger.store).with_name(_REGISTER), [*files, *given.paths])

@@ -50,7 +50,7 @@ class MriSpec(Spec):
     input: PathText = Field(min_length=1)
     maps: PathText | None = None
     output: PathText | None = None
-    format: Annotated[str, one_of([suffix[1:] for suffix in SUFFIXES])] | None = None
+    format: Annotated[str, one_of([suffix[1:] for suffix in SUFFIXES if suffix != ".hdr"])] | None = None
     seed: Seed = 0
     read: Reading = Reading()
     problem: Undersampling | None = None
