@@ -119,7 +119,10 @@ def bart(kspace: Array, score: Score) -> tuple[float, float]:
             seconds = run(f"pics -S -i 100 -R W:3:0:{0.002 * 2.0**rung} k maps x")
             run("fmac x maps seen")
             run("fft -u 3 seen predicted")
-            return score(read("x")[0], read("predicted")), seconds
+            # For some sizes, `pics` leaves a constant phase in its image.
+            predicted = read("predicted").astype(complex)
+            seen = predicted * (kspace != 0)
+            return score(read("x")[0], predicted * np.vdot(seen, kspace) / np.vdot(seen, seen)), seconds
 
         (folder / "k.hdr").write_text(f"# Dimensions\n{shape[0]} {shape[1]} 1 {coils}\n")
         kspace.astype(np.complex64).swapaxes(1, 2).tofile(folder / "k.cfl")

@@ -16,7 +16,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Their examples are whole sweeps, of up to a minute each.
-LONG = ("dashboard", "papers", "recover", "spec")
+LONG = ("dashboard", "mri", "papers", "recover", "spec")
 
 
 def blocks(page):

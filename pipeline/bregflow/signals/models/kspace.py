@@ -9,7 +9,7 @@ from bregflow.operators import MultiCoil, Operator
 from bregflow.signals.models.base import Fold, Measurements, Model
 from bregflow.signals.mri import sampling
 
-# The weight of the data's constraint in the x step, where that of the frame's is 1. From 1 to 4 is much alike.
+# The weight of the data's constraint in the x step, where that of the frame's is 1. 1 to 4 do alike.
 _BALANCE = 2.0
 # Stretching every step gains up to a decibel in as many: Eckstein and Bertsekas, "On the Douglas-Rachford
 # splitting method and the proximal point algorithm for maximal monotone operators" (1992).
