@@ -15,7 +15,7 @@ from bregflow import notebook
 from bregflow.arrays import Array
 from bregflow.execution.cluster.pool import WorkerPool, check_placement
 from bregflow.execution.progress import progress_bar
-from bregflow.execution.threads import one_blas_thread, with_one_blas_thread
+from bregflow.execution.threads import on_threads, one_blas_thread, with_one_blas_thread
 from bregflow.files.scans.reading import Scan, open_maps, open_scan, with_maps
 from bregflow.files.scans.writing import check_image_output, write_image
 from bregflow.signals.mri.report import SliceReport
@@ -123,9 +123,6 @@ def reconstruct(
             return done
 
         if workers is None and scheduler is None and len(numbers) > 1:
-            # Importing it takes as long as solving a slice.
-            from bregflow.execution.recovery.tasks import on_threads
-
             with one_blas_thread():
                 slices = list(on_threads(lambda number: counted(task(number)()), numbers))
         else:

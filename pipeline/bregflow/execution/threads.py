@@ -1,6 +1,7 @@
-"""Keeping a worker's task to one thread."""
+"""Keeping a task to one thread, and giving several tasks a thread each."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
@@ -21,3 +22,11 @@ def one_blas_thread() -> AbstractContextManager[Any]:
 def with_one_blas_thread(function: Callable[..., Any], *arguments: Any) -> Any:
     with one_blas_thread():
         return function(*arguments)
+
+
+def on_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterable[Any]:
+    """`map`, on a thread for each core. The FFT and the kernels release the interpreter's lock."""
+    from dask.system import CPU_COUNT
+
+    with ThreadPoolExecutor(CPU_COUNT) as threads:
+        return list(threads.map(function, items))

@@ -19,8 +19,8 @@ from bregflow.execution.progress import progress_bar
 from bregflow.execution.recovery import arrays
 from bregflow.execution.recovery.kspace import unless_kspace
 from bregflow.execution.recovery.notes import place, unfilled, unmarked
-from bregflow.execution.recovery.tasks import on_threads, recovered_spans
-from bregflow.execution.threads import one_blas_thread
+from bregflow.execution.recovery.tasks import recovered_spans
+from bregflow.execution.threads import on_threads, one_blas_thread
 from bregflow.experiments.damage import marked
 from bregflow.files import (
     MaskReader,

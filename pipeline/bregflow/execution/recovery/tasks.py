@@ -1,25 +1,15 @@
 """Where the chunks of a recovery are solved: on threads of this process, or on a cluster."""
 
-from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from itertools import starmap
-from typing import Any
-
-from dask.system import CPU_COUNT
 
 from bregflow.execution.cluster.pool import Scheduler, WorkerPool
-from bregflow.execution.threads import with_one_blas_thread
+from bregflow.execution.threads import on_threads, with_one_blas_thread
 from bregflow.signals.chunking.stitching import Span, SpanSolver
 from bregflow.signals.sources import InMemory
-
-
-def on_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterable[Any]:
-    """`map`, on a thread for each core. The FFT and the kernels release the interpreter's lock."""
-    with ThreadPoolExecutor(CPU_COUNT) as threads:
-        return list(threads.map(function, items))
 
 
 def recovered_spans(

@@ -11,7 +11,7 @@ from bregflow.errors import InputError
 from bregflow.experiments.kinds.mri.inputs import Input
 from bregflow.experiments.kinds.mri.spec import AS_MEASURED, MriSpec
 from bregflow.experiments.kinds.signal.inputs import create_array, is_folder
-from bregflow.experiments.kinds.signal.outputs import _REGISTER
+from bregflow.experiments.kinds.signal.outputs import REGISTER
 from bregflow.experiments.places import beside
 from bregflow.files.chosen_names import unused_name, write_registered
 from bregflow.files.output import check_apart
@@ -85,4 +85,4 @@ def write_file(
         write_image(target, image, given.kspace)
         return target
     write = partial(create_image, slices=image, scan=given.kspace)
-    return write_registered(target, write, beside(ledger.store).with_name(_REGISTER), [*files, *given.paths])
+    return write_registered(target, write, beside(ledger.store).with_name(REGISTER), [*files, *given.paths])

@@ -24,7 +24,7 @@ from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import METADATA, Json
 
 # Beside the store, so that it outlasts it and serves the stores of one folder alike.
-_REGISTER = ".bregflow-outputs"
+REGISTER = ".bregflow-outputs"
 
 
 def _is_one_file(output: Path) -> bool:
@@ -123,4 +123,4 @@ def write_file(
     if _is_one_file(Path(spec.output or "")):
         write(target)
         return target
-    return write_registered(target, write, beside(ledger.store).with_name(_REGISTER), files)
+    return write_registered(target, write, beside(ledger.store).with_name(REGISTER), files)
