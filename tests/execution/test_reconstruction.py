@@ -111,6 +111,7 @@ def test_the_smallest_scans_are_solved(shape):
         (fft.ifftshift(FULL * LINES, (1, 2)), {}, "not centred.*fftshift"),
         (fft.ifftshift(FULL[0], 1), {}, "not centred.*fftshift"),
         (FULL[:, 22:], {}, "not centred.*pad a partial scan"),
+        (FULL * ~np.pad(np.ones((23, 23), bool), [(20, 20), (16, 16)]), {}, "no calibration region"),
         (0 * FULL, {}, "no measurement"),
         (FULL * LINES, {"accelerate": 2}, "on a full scan"),
         (FULL, {"accelerate": 20}, "too few to calibrate"),

@@ -32,7 +32,9 @@ def _offsets(energy: Array) -> tuple[Array, Array]:
 def check_centred(energy: Array, name: str) -> None:
     middle, offsets = _offsets(energy)
     sides = np.array(energy.shape)
-    far = np.abs(offsets) > np.maximum(_FAR_FROM_CENTRE * sides, _NEAR_CENTRE)
+    # Where the centre was left out, the peak is on the rim of that hole.
+    reach = _FAR_FROM_CENTRE * (1 if energy[tuple(middle)] else 2)
+    far = np.abs(offsets) > np.maximum(reach * sides, _NEAR_CENTRE)
     if not far.any():
         return
     if (np.abs(offsets) >= middle - _NEAR_CENTRE)[far].all():

@@ -121,7 +121,7 @@ def _thresholds(coefficients: Array, frame: FilterBank, penalty: float, reweight
     levels = np.tile(np.r_[0, np.arange(frame.level)[::-1].repeat(details)], 2)
     plain = _THRESHOLD * penalty**0.5 * np.tile(frame.weights.ravel(), 2) * _COARSER**levels
     if not reweight:
-        return plain.astype(np.float32).repeat(bands[0].size)
+        return np.repeat(plain.astype(np.float32), bands[0].size)
     # Each level halves the coefficients of white noise.
     strong = _STRONG * penalty**0.5 / 2**levels
     return _lowered(bands, plain.astype(np.float32), strong.astype(np.float32))

@@ -19,7 +19,7 @@ from bregflow.experiments.kinds.signal.inputs import (
     is_folder,
 )
 from bregflow.files.output import is_run
-from bregflow.files.scans.reading import SUFFIXES, Scan, open_maps, open_scan
+from bregflow.files.scans.reading import SUFFIXES, Scan, open_maps, open_scan, paths_of
 from bregflow.store import nodes
 from bregflow.store.nodes import METADATA, DamageError, Json
 from bregflow.store.objects import Objects
@@ -36,7 +36,7 @@ def input_paths(spec: MriSpec) -> list[Path]:
     """The spec's file, or the scans in its folder other than its maps."""
     if not is_folder(path := Path(spec.input).expanduser()):
         return [path]
-    maps = spec.maps and Path(spec.maps).expanduser().resolve()
+    maps = spec.maps and paths_of(Path(spec.maps).expanduser())[0].resolve()
     if maps == path.resolve():
         raise InputError(f"{path} is both the input and the folder of maps; keep them apart")
     if not (found := [file for file in _scans_in(path) if file.resolve() != maps]):
