@@ -131,7 +131,7 @@ def test_bad_input_is_refused_with_its_cause(kspace, options, cause):
 
 @pytest.mark.slow
 def test_on_a_real_brain_it_predicts_hidden_points_better_than_bart(shared_data):
-    kspace, score = mri.brain(shared_data)
+    kspace, score = mri.brain(shared_data / "signals")
     image = bregflow.reconstruct(kspace)
     assert score(image.x, image.kspace) > 11.4
 
