@@ -23,6 +23,8 @@ from bregflow.store.objects import Objects
 # The side of the blocks that are measured one by one, by number of axes: what a small sensor can buffer.
 _BLOCK = {1: 256, 2: 32}
 _PLANS = TypeAdapter(list[Plan])
+# The latest recovery's models. Calibrating reads the whole signal, which a worker must not do for every span.
+_calibrated: dict[object, Sequence[Model]] = {}
 
 
 def case_id(case: Json) -> str:
@@ -59,7 +61,11 @@ class Case:
 
     @cached_property
     def channel_models(self) -> Sequence[Model]:
-        return self.model.calibrated(self.source)
+        key = self.facts.digest, case_id(self.keys), self.spec.seed, self.model
+        if (models := _calibrated.get(key)) is None:
+            _calibrated.clear()
+            models = _calibrated[key] = self.model.calibrated(self.source)
+        return models
 
     @property
     def added_noise(self) -> tuple[float, ...]:
