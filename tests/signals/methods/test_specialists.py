@@ -100,3 +100,9 @@ def test_every_method_is_read_back_from_a_store_as_itself():
     methods += AcrossChannels(3, True), Baseline("cubic", 8), Sparse("tv", "local", order=24)
     blend, adapter = Blend(tuple((1 / 8, method) for method in methods)), TypeAdapter(Blend)
     assert adapter.validate_python(adapter.dump_python(blend, mode="json")) == blend
+
+
+def test_what_the_other_channels_leave_is_carried_across_the_gap():
+    x, lost, companions = NOISE[1] + TONES, gaps(np.s_[2000:2150]), NOISE[1][:, None]
+    assert error(AcrossChannels(0, False, 64), x, lost, companions) < 0.1
+    assert error(AcrossChannels(0, False), x, lost, companions) > 0.5

@@ -11,6 +11,7 @@ from scipy import linalg, ndimage
 from bregflow.arrays import Array
 from bregflow.compiler import kernel
 from bregflow.signals.methods import interpolation
+from bregflow.signals.methods.autoregression import across_gaps
 from bregflow.signals.models.base import Measurements
 
 # Long lags are spaced out: they serve slow changes only.
@@ -46,8 +47,11 @@ def by_vector_autoregression(measured: Measurements, reach: int) -> Array:
     return np.asarray(level + size * _jointly(x, missing, reach)[:, 0])
 
 
-def by_regression(measured: Measurements, reach: int) -> Array:
-    """On the companions up to `reach` away. What they leave unexplained fades into the gap from its edges."""
+def by_regression(measured: Measurements, reach: int, order: int) -> Array:
+    """On the companions up to `reach` away.
+
+    What they leave unexplained is carried across the gaps by an autoregression of this order, or else fades.
+    """
     x, missing, level, size = _standardised(measured)
     if x.ndim == 2 and missing[:, 1:].any():
         x = _jointly(x, missing, 3)
@@ -66,6 +70,9 @@ def by_regression(measured: Measurements, reach: int) -> Array:
     whitened = ((v[1:] - _WHITENING * v[:-1])[pairs] for v in (design, x[..., :1]))
     predicted = design @ _ridge_fit(*whitened)[:, 0]
     residual = (x[..., 0] - predicted) * known
+    if order:
+        carried = across_gaps(Measurements(np.where(known, residual, np.nan), measured.model), order)
+        return np.asarray(level + size * (predicted + carried))
     overlap = known[_MEMORY_LAG:] & known[:-_MEMORY_LAG]
     early, late = residual[:-_MEMORY_LAG][overlap], residual[_MEMORY_LAG:][overlap]
     memory = max(2 * (early @ late) / (early @ early + late @ late + 1e-300), 1e-3) ** (1 / _MEMORY_LAG)

@@ -121,22 +121,26 @@ class Extrapolation:
 class AcrossChannels:
     reach: int  # the longest lag
     autoregressive: bool
+    residual_order: int = 0  # after a regression
 
     is_costly: ClassVar[bool] = False
-    window: ClassVar[int] = 0
     plain: ClassVar[str] = "prediction from the other channels"
+
+    @property
+    def window(self) -> int:
+        return autoregression.CONTEXT * self.residual_order
 
     def fill(self, measured: Measurements) -> Array:
         if not measured.known.any():
             return measured.trend
-        method = (
-            across_channels.by_vector_autoregression if self.autoregressive else across_channels.by_regression
-        )
-        return method(measured, self.reach)
+        if self.autoregressive:
+            return across_channels.by_vector_autoregression(measured, self.reach)
+        return across_channels.by_regression(measured, self.reach, self.residual_order)
 
     def __str__(self) -> str:
         name = "vector autoregression" if self.autoregressive else "regression on the other channels"
-        return f"{name} (lags up to {self.reach})"
+        residual = f", residual of order {self.residual_order}" * bool(self.residual_order)
+        return f"{name} (lags up to {self.reach}{residual})"
 
 
 Specialist = Shrinkage | Declipping | Autoregression | Resonances | Extrapolation | AcrossChannels

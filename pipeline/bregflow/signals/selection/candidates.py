@@ -55,7 +55,7 @@ def sparsest_window(folds: list[Fold]) -> int:
     return min(windows(folds[0].whole), key=norm)
 
 
-def across_channels(folds: list[Fold]) -> list[FillMethod]:
+def across_channels(folds: list[Fold]) -> list[AcrossChannels]:
     covered = [
         np.isfinite(fold.training.companions[fold.held]).any(axis=-1)
         for fold in folds
@@ -71,7 +71,7 @@ def across_channels(folds: list[Fold]) -> list[FillMethod]:
 
 def for_gaps(folds: list[Fold], gap: int, is_complex: bool) -> list[FillMethod]:
     """The methods that have no size to search for."""
-    example, methods = folds[0].whole, across_channels(folds)
+    example, methods = folds[0].whole, list[FillMethod](across_channels(folds))
     if example.values.ndim > 1:
         return [*methods, Extrapolation(24), *([Extrapolation(48)] if gap > 2 else [])]
     power = example.detrended**2

@@ -113,6 +113,11 @@ def _for_dropouts(validation: CrossValidation, folds: list[Fold], gap: int) -> l
         return []
     window = max(candidates.sparsest_window(folds), 1 << (2 * gap).bit_length())
     found = [_descend(validation, Autoregression, window // 4, orders)]
+    if regressions := [method for method in candidates.across_channels(folds) if not method.autoregressive]:
+        best = validation.best(regressions)
+        found.append(
+            _descend(validation, lambda order: replace(best, residual_order=order), window // 4, orders)
+        )
     if gap >= _DROPOUT[1]:
         found.append(_descend(validation, Shrinkage, window, candidates.windows(example)))
     return found
