@@ -110,3 +110,18 @@ def test_vamp_refuses_a_matrix_that_it_cannot_decompose_and_sparsest_does_withou
     result = bregflow.solve(A, b, method="sparsest")
     assert result.algorithm.startswith("reweighted")
     np.testing.assert_allclose(result.x, x, atol=1e-8)
+
+
+def test_where_the_papers_iteration_swings_for_ever_amp_says_so_and_a_larger_threshold_recovers():
+    random, signal = np.random.default_rng([159, 130, 24]), np.zeros(200)
+    A = random.standard_normal((130, 200))
+    A, signal[:24] = A / np.linalg.norm(A, axis=0), random.standard_normal(24)
+    x, z, errors = np.zeros(200), A @ signal, []
+    for _ in range(1000):
+        x = soft(x + A.T @ z, minimax_threshold(0.65, "signed") * np.sqrt(np.mean(z**2)))
+        z = A @ (signal - x) + z * np.count_nonzero(x) / 130
+        errors.append(np.linalg.norm(x - signal))
+    assert min(errors) > 0.01
+    assert bregflow.solve(A, A @ signal, method="amp").status == "not_sparse"
+    assert recovers(A, signal, method="amp", threshold=1.0)
+    assert recovers(A, signal, method="vamp")

@@ -27,3 +27,13 @@ def test_with_noise_it_errs_less_than_the_solve_that_it_starts_from(planted):
         assert result.status == "noise_level"
         ratios.append(np.linalg.norm(result.x - x) / np.linalg.norm(seen[0].x - x))
     assert np.mean(ratios) < 0.9
+
+
+@pytest.mark.parametrize(("m", "k"), [(80, 52), (90, 68)])
+def test_it_keeps_its_lead_over_basis_pursuit_with_nearly_as_many_rows_as_columns(planted, m, k):
+    problems = [planted(m, 100, k, seed) for seed in range(16)]
+    plain, reweighted = (
+        sum(np.allclose(bregflow.solve(A, b, method=method).x, x, atol=1e-6) for A, x, b in problems)
+        for method in ("auto", "reweighted")
+    )
+    assert reweighted >= plain + 6

@@ -16,6 +16,9 @@ from bregflow.solvers.methods.sparse_fit import sparse_fit
 
 # The paper's least ε is this for entries of about 1. Here it is relative to the largest entry.
 _LEAST_EPSILON = 1e-3
+# The paper's rank is meant for m well below n. It reaches m at m/n = 0.78, where ε is then the least entry of
+# x, and the weights hold x to its support. At m/n = 0.8 and 0.9, fractions of 0.4 to 0.6 recover alike.
+_LAST_RANK = 0.5
 
 
 @dataclass(frozen=True)
@@ -63,8 +66,8 @@ class Reweighted(Search):
         return found(problem, x)
 
     def _norm(self, problem: Problem, x: Array) -> L1:
-        """The adaptive ε is the size of the entry of rank m/(4·ln(n/m))."""
+        """The adaptive ε is the size of the entry of rank m/(4·ln(n/m)), or of rank m/2 if that is less."""
         (m, n), sizes = problem.A.shape, np.abs(x)
-        rank = min(math.ceil(m / (4 * math.log(n / m))), m) if m < n else n
+        rank = math.ceil(min(m / (4 * math.log(n / m)), _LAST_RANK * m)) if m < n else n
         epsilon = self.epsilon or max(np.sort(sizes)[-rank], _LEAST_EPSILON * sizes.max())
         return L1(epsilon / (sizes + epsilon), problem.traits.nonnegative)
