@@ -35,7 +35,7 @@ def solve(problem: Problem, monitor: Monitor) -> Solution | None:
     """None if it has not converged within its rounds."""
     A, weights, columns = problem.A, problem.weights, problem.A.by_columns
     matrix = columns.indptr, columns.indices, columns.data
-    energies = A.remember("column energies", lambda: _energies(columns.indptr, columns.data))
+    energies = A.remember("column energies", lambda: _energies(columns.indptr, columns.data, problem.zero()))
     reach = 1 / np.sqrt(np.where(energies > 0, energies, np.inf))
     x = problem.regularizer.prox(problem.first_guess(), 0.0)
     residual = problem.b - A.forward(x) if x.any() else problem.b.copy()
@@ -59,6 +59,8 @@ def solve(problem: Problem, monitor: Monitor) -> Solution | None:
                 accuracy, _ROUND_ACCURACY**2 * penalty * abs(length(residual) / problem.radius - 1)
             )
         chosen = np.sort(np.concatenate([support, outside]))
+        # A kernel that allocates takes a tenth of a second longer to load, which is several solves.
+        work = np.empty((_MEMORY + 1, len(chosen))), np.empty((_MEMORY, _MEMORY + 1)), np.empty(len(residual))
         _descend(
             matrix,
             chosen,
@@ -68,6 +70,7 @@ def solve(problem: Problem, monitor: Monitor) -> Solution | None:
             accuracy / penalty,
             x,
             residual,
+            work,
         )
         v, distance = A.backward(residual), length(residual)
         status = monitor.step(x, distance / problem.size)
@@ -95,8 +98,7 @@ def _steered(radius: float, penalty: float, distance: float, last: tuple[float, 
 
 
 @kernel
-def _energies(starts: Array, values: Array) -> Array:
-    energies = np.zeros(starts.size - 1)
+def _energies(starts: Array, values: Array, energies: Array) -> Array:
     for j in range(energies.size):
         for p in range(starts[j], starts[j + 1]):
             energies[j] += values[p] * values[p]
@@ -113,10 +115,13 @@ def _descend(
     accuracy: float,
     x: Array,
     residual: Array,
+    work: tuple[Array, ...],
 ) -> None:
     """Update x and the residual in place, until no correlation moves by `accuracy` of its threshold."""
     starts, rows, values = matrix
-    past, least = np.empty((_MEMORY + 1, chosen.size)), thresholds.max() * 1e-3
+    past, least = work[0], 0.0
+    for threshold in thresholds:
+        least = threshold * 1e-3 if threshold * 1e-3 > least else least
     for sweep in range(_SWEEPS):
         is_settled = True
         for place, j in enumerate(chosen):
@@ -124,7 +129,7 @@ def _descend(
             for p in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
                 target += values[p] * residual[np.uint32(rows[p])]
             surplus = (target if nonnegative else abs(target)) - thresholds[j]
-            new = np.copysign(surplus, target) / energies[j] if surplus > 0 else 0.0
+            new = (surplus if target > 0 else -surplus) / energies[j] if surplus > 0 else 0.0
             if new != x[j]:
                 is_settled &= abs(new - x[j]) * energies[j] <= accuracy * (thresholds[j] or least)
                 _subtract(matrix, j, new - x[j], residual)
@@ -132,7 +137,7 @@ def _descend(
         if is_settled:
             return
         if sweep % (_MEMORY + 1) == _MEMORY:
-            _extrapolate(matrix, chosen, thresholds, nonnegative, past, x, residual)
+            _extrapolate(matrix, chosen, thresholds, nonnegative, work, x, residual)
 
 
 @kernel
@@ -148,13 +153,14 @@ def _extrapolate(
     chosen: Array,
     thresholds: Array,
     nonnegative: bool,
-    past: Array,
+    work: tuple[Array, ...],
     x: Array,
     residual: Array,
 ) -> None:
     """Move to the affine combination of the past iterates whose steps cancel best, if that is lower."""
-    system = np.ones((_MEMORY, _MEMORY + 1))
+    past, system, trial = work
     for i in range(_MEMORY):
+        system[i, _MEMORY] = 1
         for k in range(_MEMORY):
             total = 0.0
             for place in range(chosen.size):
@@ -165,10 +171,13 @@ def _extrapolate(
             factor = system[k, i] / system[i, i] if k != i else 0.0
             for column in range(_MEMORY + 1):
                 system[k, column] -= factor * system[i, column]
-    trial, values, total, rise = residual.copy(), np.zeros(chosen.size), 0.0, 0.0
+    values, total, rise = past[0], 0.0, 0.0
+    for i in range(trial.size):
+        trial[i] = residual[i]
     for i in range(_MEMORY):
         total += system[i, _MEMORY] / system[i, i]
     for place, j in enumerate(chosen):
+        values[place] = 0
         for i in range(_MEMORY):
             values[place] += system[i, _MEMORY] / system[i, i] / total * past[i + 1, place]
         values[place] = 0.0 if x[j] == 0 or (nonnegative and values[place] < 0) else values[place]
