@@ -47,6 +47,8 @@ class Traits(NamedTuple):
     """x is complex, even if A and b are real."""
     analysis: "Analysis | None" = None
     """The regularizer as a norm of Φx, if it is one."""
+    nuclear: tuple[int, ...] | None = None
+    """The shape of the matrix whose nuclear norm it is exactly, if there is one."""
 
     @property
     def shrinks_entries(self) -> bool:

@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.operators.base import signal_shape
-from bregflow.regularizers.base import DualNorm, Regularizer
+from bregflow.regularizers.base import DualNorm, Regularizer, Traits
 
 # Squaring V multiplies the prox's rounding by ‖V‖/t, so it is for t² above this fraction of ‖V‖².
 _SQUARABLE, _TINY = 1e-8, 1e-290
@@ -53,6 +53,11 @@ class NuclearNorm(Regularizer):
                 f"shape {self.shape} holds {math.prod(self.shape)} entries but A has {n} columns"
             )
         return self
+
+    @property
+    def traits(self) -> Traits:
+        exact = type(self).value is NuclearNorm.value and type(self).prox is NuclearNorm.prox
+        return Traits(nuclear=self.shape if exact else None)
 
     def dual_norm(self, v: Array, p: Array | None = None) -> DualNorm:
         return DualNorm(float(np.linalg.svdvals(v.reshape(self.shape))[0]))

@@ -11,6 +11,7 @@ from bregflow.solvers.basis_pursuit.starts import batch, given, greedy, orthogon
 from bregflow.solvers.convex import (
     douglas_rachford,
     dual_ascent,
+    exact_fit,
     fista,
     forward_backward,
     peaceman_rachford,
@@ -29,7 +30,7 @@ from bregflow.solvers.noise.estimate import estimate
 
 # Splitting reaches this gap in a few thousand iterations.
 _SPLITTING_TOLERANCE = 1e-6
-_HALPERN, _NEWTON = "Peaceman–Rachford splitting with Halpern's anchor", "semismooth Newton on the dual"
+_HALPERN, _NEWTON = "Peaceman–Rachford splitting with Halpern's anchor", dual_ascent.NEWTON
 
 Condition = Callable[[Problem], object]
 Algorithm = Callable[[Problem, Monitor], Solution | None]
@@ -108,7 +109,8 @@ ALGORITHMS = (
     # The lasso, BPDN, and every other regularizer
     Row(zero_cost.suits, zero_cost.solve, "a fit that J does not charge for"),
     Row(lambda p: p.iterative_prox, primal_dual.solve, ""),
-    Row(douglas_rachford.suits, douglas_rachford.solve, "accelerated Douglas–Rachford splitting"),
+    Row(exact_fit.suits, _nested(exact_fit.solve), ""),
+    Row(douglas_rachford.suits, douglas_rachford.solve, douglas_rachford.TITLE),
     Row(peaceman_rachford.suits, peaceman_rachford.solve, "Peaceman–Rachford splitting"),
     Row(
         lambda p: sparse_descent.suits(p) and not dual_ascent.newton_suits(p),
@@ -121,5 +123,5 @@ ALGORITHMS = (
     Row(dual_ascent.newton_suits, dual_ascent.solve_by_newton, _NEWTON),
     Row(lambda p: p.allows_residual and p.traits.is_l1 and p.A.orthonormal_rows, halpern.solve, _HALPERN),
     Row(fista.suits, fista.solve, "FISTA"),
-    Row(lambda p: True, dual_ascent.solve_by_lbfgs, "L-BFGS on the dual"),
+    Row(lambda p: True, dual_ascent.solve_by_lbfgs, dual_ascent.LBFGS),
 )

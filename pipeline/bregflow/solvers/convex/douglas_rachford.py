@@ -21,6 +21,7 @@ from bregflow.solvers.core.monitor import Monitor
 from bregflow.solvers.core.problem import Problem
 from bregflow.solvers.core.result import Solution, Status
 
+TITLE = "accelerated Douglas–Rachford splitting"
 # Fitted on blocks and low rank on both sides of the transition, where halving or doubling any one changes
 # the iterations by a tenth or less. The first step is this fraction of a typical entry of x.
 _FIRST_STEP = 0.3
@@ -34,10 +35,11 @@ _LEAST_CHANGE, _MOST_CHANGE = 1.5, 8.0
 # Every so many iterations the projection is refreshed, if its rounding may be this fraction of the residual.
 _REFRESH_EVERY, _REFRESH = 8, 0.5
 _CHECK_EVERY = 100
-# Given up when the residual has not halved in this many iterations.
-_PATIENCE = 1000
+# Given up when the gap has not halved in this many iterations, and as many again as came before them.
+# A completion that was certified in the end has stood still for 4,800.
+_PATIENCE = 5000
 # Where Newton's method can take over, it does after this many, which take about as long as it will.
-_BEFORE_NEWTON = 1500
+BEFORE_NEWTON = 1500
 # With a residual, Newton's method was the quicker on wider matrices, and on a lasso of more rows.
 _WIDE, _FEW_ROWS = 8, 300
 
@@ -54,36 +56,45 @@ class Iterate(NamedTuple):
 
 
 def suits(problem: Problem) -> bool:
-    """The ℓ1 norm has better means: its edges make splitting slow to finish."""
+    """For the lasso and BPDN. The ℓ1 norm has better means: its edges make splitting slow to finish."""
     m, n = problem.A.shape
-    if problem.traits.is_l1 or problem.alpha:
+    if problem.traits.is_l1 or problem.alpha or not problem.allows_residual:
         return False
-    if problem.allows_residual and newton_suits(problem):
-        return n <= _WIDE * m and bool(problem.radius or m <= _FEW_ROWS)
-    return problem.allows_residual or m < n
+    return not newton_suits(problem) or (n <= _WIDE * m and bool(problem.radius or m <= _FEW_ROWS))
 
 
 def solve(problem: Problem, monitor: Monitor) -> Solution | None:
     """None if there is no quick projection, or the iteration stops gaining."""
+    found = closest(problem, monitor, BEFORE_NEWTON if newton_suits(problem) else 0)
+    return None if found is None or found.status is Status.STALLED else found
+
+
+def closest(problem: Problem, monitor: Monitor, limit: int = 0) -> Solution | None:
+    """The checked iterate with the least gap. None if there is no quick projection.
+
+    `limit` is for a caller that has other means.
+    """
     onto = relaxed(problem) if problem.allows_residual else projection(problem.A, problem.b)
     if onto is None or not onto.w.any():
         return None
-    monitor.attempt(_BEFORE_NEWTON if newton_suits(problem) else monitor.max_iterations or SPLITTING_LIMIT)
-    goal, best, gained = MARGIN * problem.tol * length(onto.w), np.inf, 0
+    monitor.attempt(limit or monitor.max_iterations or SPLITTING_LIMIT)
+    goal, best, mark, gained = MARGIN * problem.tol * length(onto.w), None, np.inf, 0
     for count, (x, _, distance, step) in enumerate(iterates(problem, onto), start=1):
-        if distance < best / 2:
-            best, gained = distance, count
-        if distance <= goal or count % _CHECK_EVERY == 0:
-            status = stopping_test(problem, monitor, x, onto.y / step, check=True)
+        if distance <= goal or count % _CHECK_EVERY == 0 or monitor.remaining <= 1:
+            least, y = monitor.gap, onto.y / step
+            status = stopping_test(problem, monitor, x, y, check=True)
+            best = Solution(x, y) if monitor.gap < least else best
+            # The residual also falls when only the step does, so it is the gap that shows progress.
+            mark, gained = (monitor.gap, count) if monitor.gap < mark / 2 else (mark, gained)
             # The gap falls in proportion to the residual.
             goal = min(goal, 0.8 * distance * MARGIN * problem.tol / max(monitor.gap, MARGIN * problem.tol))
         else:
             status = monitor.step(x)
-        if status is Status.CONVERGED or monitor.spent:
-            return Solution(x, onto.y / step, status or Status.MAX_ITERATIONS)
-        if status is not None or count > gained + _PATIENCE or not distance < np.inf:
+        if status is not None or count > 2 * gained + _PATIENCE or not distance < np.inf:
             break
-    return None
+    if status is not Status.CONVERGED:
+        status = Status.MAX_ITERATIONS if monitor.spent else Status.STALLED
+    return (best or Solution(x, onto.y / step))._replace(status=status)
 
 
 def iterates(problem: Problem, onto: Projection | Relaxed) -> Iterator[Iterate]:

@@ -15,6 +15,7 @@ from bregflow.solvers.core.monitor import Monitor
 from bregflow.solvers.core.problem import Problem
 from bregflow.solvers.core.result import Solution, Status
 
+NEWTON, LBFGS = "semismooth Newton on the dual", "L-BFGS on the dual"
 # Against the default α. A small one finds the support in fewer steps, and the rounds raise it as needed;
 # with the support in hand, a large one saves rounds.
 _GENTLE_ALPHA = 0.15
@@ -54,11 +55,11 @@ def try_newton(problem: Problem, monitor: Monitor) -> Solution | None:
     return solution if solution.status is Status.CONVERGED or monitor.spent else None
 
 
-def solve_by_lbfgs(problem: Problem, monitor: Monitor) -> Solution:
+def solve_by_lbfgs(problem: Problem, monitor: Monitor, attempt: int = 0) -> Solution:
     """For any J with an exact prox, and any A."""
     problem = within_range(problem)
     alpha = default_alpha(problem) * (_GENTLE_ALPHA if problem.allows_residual else 1.0)
-    return _from_scratch(problem, alpha, _preconditioned_lbfgs, monitor)
+    return _from_scratch(problem, alpha, _preconditioned_lbfgs, monitor, attempt)
 
 
 def _from_scratch(
