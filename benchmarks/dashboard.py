@@ -1,10 +1,10 @@
 """The dashboard's first view and the report, for a store of a million trials.
 
-python -m benchmarks.dashboard [--store PATH] [--trials N]
+python -m benchmarks.dashboard [--store PATH | --noise] [--trials N]
 
 Without --store, one is made with the real plan, blocks and aggregates, but outcomes drawn around the
 theoretical curve instead of solved. The peer is what drawing from raw trials would have to do first: read
-them all.
+them all. With --noise it is a noise sweep that has not finished, and so has no stored aggregates.
 """
 
 import argparse
@@ -20,6 +20,7 @@ import pandas as pd
 from scipy.special import expit
 
 import bregflow
+from bregflow.experiments.kinds.noise_measures import MEASURES
 from bregflow.experiments.spec.loading import kind_of, load_spec
 from bregflow.store.blocks import write_block
 from bregflow.store.ledger import Ledger
@@ -46,6 +47,7 @@ def outcomes(task, random):
     rows = cells.loc[cells.index.repeat(list(map(len, trials)))]
     success = random.random(len(rows)) < chance[rows.index].to_numpy()
     products = random.poisson(20 + 400 * rows["rho"])
+    noisy = {name: random.random(len(rows)) for name in MEASURES} if "snr_db" in rows else {}
     return rows.reset_index(drop=True).assign(
         trial=np.concatenate(trials),
         success=success,
@@ -56,21 +58,28 @@ def outcomes(task, random):
         seconds=1e-4 * products,
         certified=True,
         message="",
+        algorithm="made up",
+        **noisy,
     )
 
 
-def make_store(path, trials):
+def make_store(path, trials, noise=False):
     axis = {"start": 1 / SIDE, "stop": 1, "count": SIDE}
     problem = {"n": 1000, "delta": {**axis, "start": 0.1}, "rho": axis}
-    spec = load_spec({"trials": max(1, trials // SIDE**2), "problem": problem})
+    if noise:  # As many cells, at four levels of noise.
+        problem |= {key: problem[key] | {"count": SIDE // 2} for key in ("delta", "rho")}
+        problem["snr_db"] = [10, 20, 30, 40]
+    keys = {"kind": "noise" if noise else "phase", "trials": max(1, trials // SIDE**2)}
+    spec = load_spec(keys | {"problem": problem})
     kind, ledger, random = kind_of(spec), Ledger(path), np.random.default_rng(0)
     ledger.create(spec.as_json())
     ledger.extend(spec.as_json(), kind.plan(spec, ledger))
-    for planned in ledger.pending:
+    for planned in ledger.pending[: -1 if noise else None]:
         frame = outcomes(planned.block.task, random)
         record = {"partial": kind.partial(spec, frame), "seconds": 1.0, "finished": time.time()}
         write_block(ledger.store, planned.block, frame, {}, **record)
-    bregflow.run(spec, path, workers=0)
+    if not noise:
+        bregflow.run(spec, path, workers=0)
 
 
 def timed(*command):
@@ -113,12 +122,13 @@ def in_browser(program, store, report):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--store", help="a real store, instead of a made-up one")
+    parser.add_argument("--noise", action="store_true", help="make up an unfinished noise sweep")
     parser.add_argument("--trials", type=int, default=10**6)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         store, report = options.store or f"{scratch}/million.zarr", Path(scratch, "report.html")
         if not options.store:
-            make_store(store, options.trials)
+            make_store(store, options.trials, options.noise)
         run = bregflow.open_run(store)
         print(f"{run.progress.done:,} trials, {len(run.cells):,} cells, {run.progress.blocks_done:,} blocks")
         peer = timed(

@@ -7,7 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+import soundfile
 import uvicorn
 from PIL import Image
 
@@ -44,12 +46,17 @@ def _signal_specs(inputs):
     np.save(inputs / "whole.npy", wave)
     wave[300:310] = np.nan
     np.save(inputs / "gappy.npy", wave)
+    soundfile.write(inputs / "tone.wav", 0.5 * wave, 8000, "FLOAT")
+    months = pd.date_range("1990-01-01", periods=len(wave), freq="MS")
+    pd.Series(wave, months, name="level").dropna().to_csv(inputs / "monthly.csv", index_label="month")
     rows, columns = np.mgrid[:24, :32]
     image = np.where(rows + columns < 25, 200, 40).astype(np.uint8)
     Image.fromarray(image).save(inputs / "picture.png")
     quick = {"kind": "signal", "solver": {"dictionary": "fourier", "window": 16, "weights": "none"}}
     return {
         "gaps": {**quick, "input": str(inputs / "gappy.npy")},
+        "sound": {**quick, "input": str(inputs / "tone.wav")},
+        "dated": {**quick, "input": str(inputs / "monthly.csv")},
         "curves": {**quick, "input": str(inputs / "whole.npy"), "problem": {"delta": [0.4, 0.7]}},
         "image": {**quick, "input": str(inputs / "picture.png"), "problem": {"delta": 0.6}},
     }

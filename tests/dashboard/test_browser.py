@@ -22,10 +22,10 @@ VIEWS = {
     "run=solvers.zarr&view=comparison": ("succeeds less often", 6),
     "run=noise.zarr": ("oracle", 4),
     "run=noise.zarr&view=amplification": ("times the noise", 2),
-    "run=gaps.zarr": ("10 missing samples", 3),
+    "run=gaps.zarr": ("10 missing samples", 2),
     "run=curves.zarr&view=quality": ("2 settings", 3),
-    "run=image.zarr": ("60% of its samples", 3),
-    "run=papers%2Ftable.zarr": ("1 of 2 measured values agree", 4),
+    "run=image.zarr": ("60% of its samples", 6),
+    "run=papers%2Ftable.zarr": ("1 of 2 measured values agree", 8),
     "view=across": ("the transition of", 3),
     "view=schedules": ("night 1", 3),
 }
@@ -102,7 +102,9 @@ def test_clicks_lead_from_the_list_to_a_cell_and_a_trial_and_back(page, url, run
     row = page.locator("tbody a").first.inner_text()
     page.locator("tbody a").first.click()
     shows(page, f"Row {row} ")
-    expect(page.locator("h2")).to_have_text(["Truth and estimate", "Convergence", "Run it again"])
+    expect(page.locator("h2")).to_have_text(
+        ["Truth and estimate", "Convergence against products", "Convergence against time", "Run it again"]
+    )
     expect(page.locator(".command pre")).to_have_text(f"bregflow replay {runs}/phase.zarr {row}")
     page.get_by_role("link", name="Back").click()
     shows(page, "At δ = 0.7 and ρ = 0.5,")
@@ -142,13 +144,41 @@ def test_zooming_a_recording_fetches_that_stretch_and_a_double_click_undoes_it(p
     shows(page, "10 missing samples")
     drag(page, point(page, 280, 0.5), point(page, 330, 0.5))
     expect(page).to_have_url(re.compile(r"samples=2[78]\d_3[23]\d"))
-    expect(page.locator("h2").nth(1)).to_have_text("Quality of each chunk")
+    expect(page.locator("h2").nth(1)).to_have_text("How each channel was recovered")
     shows(page, "10 missing samples")
     samples = pd.read_csv(io.BytesIO(download(page, "samples.csv")), index_col="sample")
     assert list(samples.index[~samples["known"]]) == list(range(300, 310))
     page.mouse.dblclick(*point(page, 305, 0.5))
     expect(page).not_to_have_url(re.compile("samples="))
     expect(page.locator("h2").nth(1)).to_have_text("Close-up")
+
+
+def test_runs_are_searched_sorted_and_picked_to_compare(page, url):
+    page.goto(url)
+    names = page.locator(".card h2")
+    expect(page.locator(".card", has_text="phase.zarr").locator("img")).to_be_visible()
+    page.get_by_label("Compare phase.zarr").check()
+    page.get_by_label("Search").fill("PROOF nested")
+    expect(names).to_have_text(["nested.zarr"])
+    page.get_by_label("Compare nested.zarr").check()
+    page.get_by_label("Search").fill("")
+    for first in ("broken.zarr", "sound.zarr"):
+        page.get_by_role("button", name=re.compile("^Run")).click()
+        expect(names.first).to_have_text(first)
+    page.get_by_role("button", name="Compare 2 runs").click()
+    shows(page, "Against nested.zarr, the transition of phase.zarr")
+    expect(page.locator(".legend").first).not_to_contain_text("solvers.zarr")
+
+
+def test_a_sound_can_be_played_and_dates_can_be_zoomed(page, url):
+    page.goto(f"{url}#run=sound.zarr")
+    for name in ("Before", "After"):
+        expect(page.get_by_label(name, exact=True)).to_have_js_property("duration", 600 / 8000)
+    page.goto(f"{url}#run=dated.zarr")
+    shows(page, "monthly.csv")
+    ends = {"xaxis.range[0]": "2010-01-01", "xaxis.range[1]": "2020-01-01 06:00"}
+    page.locator(".plot").first.evaluate("(plot, ends) => void Plotly.relayout(plot, ends)", ends)
+    expect(page).to_have_url(re.compile(r"samples=2(39|40)_36[12]"))
 
 
 def test_a_wrong_link_says_so_and_leads_back_to_the_list(browser, serving, runs):

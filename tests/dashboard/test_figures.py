@@ -79,6 +79,44 @@ def test_an_adaptive_column_is_drawn_as_its_fit(tmp_path):
     assert middle.interval == ([fit["lower"]], [fit["upper"]])
 
 
+def test_one_cell_and_one_delta_have_no_map_in_any_view(tmp_path):
+    for name, rho in (("cell", 0.1), ("column", [0.1, 0.9])):
+        run = sweep(tmp_path / name, {"delta": 0.5, "rho": rho}, solver=[{}, {"method": "omp"}])
+        pages = [
+            site.page(Snapshot({"a": run}), {"run": "a", "view": view}) for view in ("phase", "comparison")
+        ]
+        assert {type(layer) for page in pages for chart in page.charts for layer in chart.layers} == {Series}
+        rows = pages[1].charts[0]
+        assert list(rows.y.names) == ["auto", "omp"]
+        expected = run.cells["probability"] if name == "cell" else run.transition["rho50"]
+        np.testing.assert_array_equal(np.ravel([layer.x for layer in rows.layers[:2]]), expected)
+        assert run.plot("transitions").axes[0].get_xlim()[0] > -0.1
+
+
+def test_an_adaptive_map_has_discs_where_it_sampled_and_no_tiles(tmp_path):
+    run = sweep(tmp_path, {"delta": [0.3, 0.6]}, judge="proof", search="adaptive", budget=30)
+    discs = run.plot().axes[0].collections[0]
+    np.testing.assert_array_equal(discs.get_offsets(), run.cells[["delta", "rho"]])
+
+
+def test_blue_is_the_better_end_of_every_map(runs):
+    success, error, *_ = site.page(Snapshot.of([runs / "phase.zarr"]), {"run": "phase.zarr"}).charts
+    assert success.layers[0].scale.colours[-1] == error.layers[0].scale.colours[0]
+
+
+def test_a_point_without_neighbours_has_a_marker_and_a_bar():
+    y = np.array([1, 2, np.nan, 4])
+    chart = Chart("", Axis("x"), Axis("y"), [Series("a", range(4), y, interval=(y - 1, y + 1))])
+    axes = printed.figure([chart]).axes[0]
+    assert (axes.lines[1].get_marker(), np.nansum(axes.lines[1].get_ydata())) == ("o", 4)
+    assert axes.collections[1].get_segments()[-1].tolist() == [[3, 3], [3, 5]]
+
+
+def test_what_is_left_out_is_said_on_paper(tmp_path):
+    run = sweep(tmp_path, {"delta": [0.3, 0.4, 0.5, 0.6, 0.7], "rho": [0.1, 0.9]}, judge="proof")
+    assert run.plot("success-along-rho").axes[0].texts[0].get_text() == "Shown: 4 of 5 values of δ."
+
+
 def test_maps_of_amplification_share_their_colours(tmp_path):
     problem = {"delta": [0.4, 0.6], "rho": [0.1, 0.2], "snr_db": 40}
     run = sweep(tmp_path, problem, kind="noise", solver=[{}, {"method": "linearized", "max_iterations": 1}])

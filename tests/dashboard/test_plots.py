@@ -5,7 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import bregflow
-from bregflow.dashboard import site, text
+from bregflow.dashboard import plots, site, text
 from bregflow.dashboard.catalog import Snapshot
 from bregflow.dashboard.pages import Listing
 
@@ -35,11 +35,26 @@ def test_transitions_are_drawn_into_the_axes_given(runs):
 
 def test_many_solvers_have_one_chart_with_a_colour_and_a_band_for_each(tmp_path):
     problem = {"n": 30, "delta": [0.4, 0.6], "rho": [0.05, 1]}
-    run = bregflow.run({"trials": 1, "problem": problem, "solver": [{}] * 9}, tmp_path, workers=0)
+    run = bregflow.run({"trials": 1, "problem": problem, "solver": [{}] * 14}, tmp_path, workers=0)
     (chart,) = site.figure(run)
     *curves, theory = chart.layers
-    assert len({curve.colour for curve in curves if curve.interval}) == 9
+    assert len({curve.colour for curve in curves if curve.interval}) == 14
     assert theory.name == "theory: ℓ1, Donoho–Tanner"
+    assert len(run.plot().axes[0].collections) == 14
+
+
+def test_the_solvers_title_and_limits_that_are_named_are_those_drawn(tmp_path):
+    problem = {"n": 30, "delta": [0.4, 0.6], "rho": [0.05, 1]}
+    solvers = [{"label": name} for name in "abc"]
+    run = bregflow.run({"trials": 2, "problem": problem, "solver": solvers}, tmp_path, workers=0)
+    figure = run.plot("transitions", solvers=["c", "a"], title="Mine", xlim=(0.3, 0.7), ylim=[0, 0.9])
+    (axes,) = figure.axes
+    assert [text.get_text() for text in axes.get_legend().get_texts()][:-1] == ["a", "c"]
+    assert (axes.get_title(), axes.get_xlim(), axes.get_ylim()) == ("Mine", (0.3, 0.7), (0, 0.9))
+    assert (figure.get_figwidth(), run.plot("comparison").get_figwidth()) == (3.4, 7)
+    part = plots.narrowed(Snapshot({"run": run}), ["b", "c"], {}).run("run")
+    assert {*part.fastest["solver"], *part.fastest["runner_up"]} == {"b", "c", ""}
+    assert set(run.cells["solver"]) == set("abc")
 
 
 def test_noise_is_shown_as_error_and_stability_and_never_as_success(runs):

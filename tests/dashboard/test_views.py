@@ -1,6 +1,8 @@
 """That the views say what the stores hold."""
 
 import json
+import shutil
+import threading
 from types import SimpleNamespace
 
 import numpy as np
@@ -112,6 +114,52 @@ def test_noise_has_quantile_bands_and_the_oracle(catalog):
     np.testing.assert_array_equal(drawn["oracle"].y, cell["oracle_median"])
 
 
+def test_comparing_runs_draws_every_curve_or_names_it(catalog):
+    page = site.page(catalog, {"view": "across"})
+    drawn = {name for chart in page.charts for name, line in series(chart).items() if line.interval}
+    for name in page.menus[1].options:
+        assert name in drawn or any(name in chart.caveat for chart in page.charts)
+    assert "gaps.zarr" in page.subject
+
+
+def test_a_nested_search_has_its_cost_along_delta_and_no_map_of_it(catalog):
+    chart = next(each for each in site.page(catalog, {"run": "nested.zarr"}).charts if each.name == "time")
+    (line,) = chart.layers
+    np.testing.assert_allclose(line.y, catalog.run("nested.zarr").trials.groupby("m")["seconds"].mean())
+
+
+def test_convergence_is_drawn_against_products_and_time(catalog):
+    run = catalog.run("papers/table.zarr")
+    charts = {chart.name: chart for chart in site.figure(run)}
+    for name, column in (("products", "products"), ("time", "seconds")):
+        np.testing.assert_array_equal(charts[f"error-against-{name}"].layers[0].x, run.convergence[column])
+    assert (np.diff(run.convergence["seconds"], prepend=0) > 0).all()
+
+
+def test_a_large_unfinished_noise_sweep_shows_one_whole_cell_before_the_rest(runs, tmp_path, monkeypatch):
+    shutil.copytree(runs / "noise.zarr", tmp_path / "a.zarr", ignore=shutil.ignore_patterns("tables"))
+    monkeypatch.setattr("bregflow.dashboard.catalog._MOST_AWAITED_ROWS", 1)
+    waiting = []
+    monkeypatch.setattr(
+        "threading.Thread.start",
+        lambda thread, start=threading.Thread.start: (
+            waiting.append(thread) if "_aggregate" in thread.name else start(thread)
+        ),
+    )
+    monkeypatch.setattr("bregflow.dashboard.catalog._HEAD_START", 0)
+    live, first, other = Catalog(tmp_path), {"run": "a.zarr"}, {"run": "a.zarr", "view": "amplification"}
+    early, version = site.page(live, first), site.version(live, first)
+    assert "being read" in early.subject
+    assert not site.page(live, other).parts
+    assert site.page(live, {}).parts[0].finding == early.finding
+    waiting.pop().run()
+    late = site.page(live, first)
+    assert (late.finding, late.subject) == (early.finding, "")
+    assert late.data["cells"].to_csv(index=False) == early.data["cells"].to_csv(index=False)
+    assert site.page(live, other).parts
+    assert site.version(live, first) != version
+
+
 def test_a_run_compared_with_itself_has_not_moved(catalog):
     data = site.page(catalog, {"view": "across", "first": "phase.zarr", "second": "phase.zarr"}).data
     shifts, paired = data["shifts"], data["paired"]
@@ -130,6 +178,7 @@ def test_a_run_compared_with_itself_has_not_moved(catalog):
         "run=phase.zarr&view=trial&row=99999",
         "run=gaps.zarr&samples=a_b",
         "view=across&first=other",
+        "view=across&runs=phase.zarr%0Aother",
     ],
 )
 def test_a_link_to_nothing_is_bad_input(catalog, link):
@@ -150,6 +199,7 @@ def test_thinning_a_long_recording_keeps_its_peaks_and_its_gap():
     known[1_500_000:1_520_000] = False
     sources = [SimpleNamespace(read=lambda start, stop, a=a: a[start:stop]) for a in (values, known)]
     view = SimpleNamespace(shape=values.shape, input=sources[0], mask=sources[1], output=sources[0])
+    view.dates = None
     table = recordings.samples(view, 0, 0, len(values))
     assert len(table) <= 1500
     assert (table["output_min"].min(), table["output_max"].max()) == (-3, 5)

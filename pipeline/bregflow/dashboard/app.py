@@ -71,6 +71,13 @@ def _figure(request: Request) -> Response:
     return _attachment(content, f"figure.{format_}", printed.FORMATS[format_])
 
 
+def _media(request: Request) -> Response:
+    name = request.path_params["name"]
+    return Response(
+        site.media(request.app.state.catalog, name, request.query_params), media_type=site.MEDIA[name]
+    )
+
+
 def _script(request: Request) -> Response:
     path = shell.scripts().get(request.path_params["name"])
     return FileResponse(path, media_type="text/javascript") if path else PlainTextResponse("Not Found", 404)
@@ -94,6 +101,7 @@ def application(folder: Location, token: str | None = None) -> Starlette:
             Route("/assets/{name}", _script),
             Route("/page", _page),
             Route("/data/{name}.csv", _table),
+            Route("/media/{name}", _media),
             Route("/figure/{number:int}.{format}", _figure),
         ],
         middleware=[Middleware(Guard, token), Middleware(GZipMiddleware, compresslevel=1)],

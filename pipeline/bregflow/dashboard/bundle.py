@@ -7,16 +7,18 @@ import heapq
 import itertools
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from bregflow.dashboard import shell, site
 from bregflow.dashboard.catalog import Catalog
-from bregflow.dashboard.pages import Card, Listing, Page, Query, link_to, query_of
+from bregflow.dashboard.pages import Card, Listing, Page, Player, Query, link_to, query_of
 from bregflow.dashboard.render.payload import as_csv, payload
+from bregflow.errors import InputError, RunError
 from bregflow.store.nodes import Json
 
-# With Plotly's 5 MB, this keeps a report under 10 MB.
-_MOST_BYTES = 4_000_000
+# With Plotly's 5 MB, these keep a report under 10 MB.
+_MOST_BYTES, _MOST_MEDIA_BYTES = 3_200_000, 1_600_000
 _MOST_PAGES = 400
 # Time is rationed by work and not by a clock, so that the same stores give the same report. A page's work is
 # its bytes and a fixed part, and a large run gets about two seconds' worth.
@@ -41,6 +43,32 @@ def _links(page: Page) -> Iterator[str]:
     for part in page.parts:
         yield from [part.link] if isinstance(part, Card) else part.links if isinstance(part, Listing) else ()
     yield page.back
+
+
+def _addresses(page: Page) -> Iterator[str]:
+    for part in page.parts:
+        yield from (
+            [part.thumbnail]
+            if isinstance(part, Card)
+            else part.sounds.values()
+            if isinstance(part, Player)
+            else ()
+        )
+
+
+def _media(catalog: Catalog, addresses: Sequence[str]) -> dict[str, str]:
+    """As data URLs by address: the thumbnails, and then sounds until their room is used up."""
+    found, size = {}, 0
+    for address in sorted(
+        dict.fromkeys(filter(None, addresses)), key=lambda address: address.startswith("sound")
+    ):
+        name, _, link = address.partition("?")
+        with suppress(InputError, RunError):
+            content = base64.b64encode(site.media(catalog, name, query_of(link))).decode()
+            if (size := size + len(content)) > _MOST_MEDIA_BYTES:
+                break
+            found[address] = f"data:{site.MEDIA[name]};base64,{content}"
+    return found
 
 
 def _is_wanted(catalog: Catalog, link: str) -> bool:
@@ -76,8 +104,8 @@ class _Budget:
         self._pages[query.get("view", "")] += 1
 
 
-def _pages(catalog: Catalog, start: str) -> Iterator[tuple[list[str], bytes]]:
-    """Each page's links and content, breadth first and with lists of trials last: nearest to sight first."""
+def _pages(catalog: Catalog, start: str) -> Iterator[tuple[list[str], bytes, list[str]]]:
+    """Each page's links, content and media, breadth first and with lists of trials last."""
     order, budget = itertools.count(), _Budget(catalog)
     queue, seen = [(False, next(order), start)], {start}
     while queue:
@@ -91,7 +119,7 @@ def _pages(catalog: Catalog, start: str) -> Iterator[tuple[list[str], bytes]]:
                 raise
             page = site.failure(error)
         budget.spend(query, content := _content(page))
-        yield sorted(_aliases(page, link, seen)), content
+        yield sorted(_aliases(page, link, seen)), content, list(_addresses(page))
         for other in _links(page):
             if other not in seen and _is_wanted(catalog, other):
                 seen.add(other)
@@ -102,13 +130,20 @@ def _contents(catalog: Catalog, start: str) -> Json:
     """What assets/source.js reads: the pages that fit, and the place of each link's page among them."""
     places, size = {_packed(_content(_ABSENT)): 0}, 0
     links: list[tuple[str, int]] = []
-    for aliases, content in itertools.islice(_pages(catalog, start), _MOST_PAGES):
+    addresses: list[str] = []
+    for aliases, content, own in itertools.islice(_pages(catalog, start), _MOST_PAGES):
         if (packed := _packed(content)) not in places:
             if links and size + len(packed) > _MOST_BYTES:
                 continue
             places[packed], size = len(places), size + len(packed)
         links += [(alias, places[packed]) for alias in aliases]
-    return {"links": [*links, ("", 1)], "pages": list(places), "absent": 0}
+        addresses += own
+    return {
+        "links": [*links, ("", 1)],
+        "pages": list(places),
+        "absent": 0,
+        "media": _media(catalog, addresses),
+    }
 
 
 def _aliases(page: Page, link: str, seen: set[str]) -> set[str]:

@@ -5,19 +5,25 @@ import os
 import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from bregflow.dashboard.confined import ConfinedLedger, ConfinedObjects
+from bregflow.dashboard.preview import Preview
 from bregflow.errors import InputError, RunError
 from bregflow.experiments.run import Run
 from bregflow.store.nodes import METADATA
 from bregflow.store.objects import Location, Objects
+from bregflow.store.summary import read_listing
 
 # Deep enough for folders by project, schedule and date, yet quick on a home folder given by mistake.
 _DEEPEST = 4
 # However many pages are open, a store is looked at no more often than this, in seconds, and for no more
 # than this share of the time.
 _SHORTEST_PAUSE, _BUSIEST = 1.0, 0.2
+# Aggregating more rows than this may take seconds, so no page waits for it. That work slows the server, and
+# begins after this many seconds, in which the page that asked is drawn.
+_MOST_AWAITED_ROWS, _HEAD_START = 50_000, 3.0
 
 
 def _subfolders(folder: Objects) -> list[str]:
@@ -80,6 +86,17 @@ class _Pacer:
         self._next = now + max(_SHORTEST_PAUSE, (now - since) / _BUSIEST)
 
 
+def _stand_in(fresh: Run, earlier: Run | None) -> Run | None:
+    """What to show while a large run is aggregated: the run as it last was, or else a preview."""
+    if fresh is earlier or fresh.ledger.rows_done <= _MOST_AWAITED_ROWS:
+        return None
+    if (read_listing(fresh.ledger) or {}).get("fingerprint") == fresh.ledger.fingerprint:
+        return None
+    if earlier and earlier.ledger.rows_done and earlier.ledger.whole.keys() <= fresh.ledger.whole.keys():
+        return earlier
+    return Preview(fresh.ledger) if fresh.spec.kind == "noise" else None
+
+
 class _Watched:
     """A store that may be growing. Each `Run` that it gives is a snapshot, which keeps its aggregates."""
 
@@ -87,16 +104,30 @@ class _Watched:
         self._location = location
         self._pacer = _Pacer()
         self._run: Run | None = None
+        self._busy = False
 
     def run(self) -> Run:
         with self._pacer.lock:
-            if self._run is None or self._pacer.due():
+            if self._run is None or (self._pacer.due() and not self._busy):
                 start, earlier, self._run = time.monotonic(), self._run, None
-                self._run = self._caught_up(earlier) if earlier else Run(ConfinedLedger(self._location))
+                fresh = self._caught_up(earlier) if earlier else Run(ConfinedLedger(self._location))
+                stand_in = _stand_in(fresh, earlier)
                 # Aggregating a running sweep is most of the work, so it is paced too.
-                _ = self._run.tables
+                _ = (stand_in or fresh).tables
+                self._run, self._busy = stand_in or fresh, stand_in is not None
                 self._pacer.looked(start)
+                if stand_in:
+                    threading.Thread(target=self._aggregate, args=[fresh], daemon=True).start()
             return self._run
+
+    def _aggregate(self, fresh: Run) -> None:
+        time.sleep(_HEAD_START)
+        start = time.monotonic()
+        with suppress(Exception):  # The next page meets it again, and shows it.
+            _ = fresh.tables
+        with self._pacer.lock:
+            self._run, self._busy = fresh, False
+            self._pacer.looked(start)
 
     def _caught_up(self, run: Run) -> Run:
         ledger = copy.copy(run.ledger)

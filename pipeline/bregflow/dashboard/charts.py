@@ -279,6 +279,15 @@ class Chart:
         return "-".join(re.findall(r"\w+", words))
 
     @property
+    def keyed(self) -> list[Series | Boxes]:
+        """The layers that are in the legend."""
+        return [
+            each
+            for each in self.layers
+            if (isinstance(each, Series) and each.legend) or (isinstance(each, Boxes) and len(each.corners))
+        ]
+
+    @property
     def opacity(self) -> float:
         """Of bands, which are the fainter the more there are."""
         bands = sum(isinstance(layer, Series) and layer.interval is not None for layer in self.layers)

@@ -57,7 +57,7 @@ class Command:
 
 @dataclass(frozen=True)
 class Card:
-    """A run at a glance. `state` is complete, running, stopped or damaged."""
+    """A row of the table of runs. `state` is complete, running, stopped or damaged."""
 
     name: str
     state: str
@@ -67,9 +67,23 @@ class Card:
     facts: Mapping[str, str] = field(default_factory=dict)
     problems: Sequence[str] = ()
     spec: str = ""
+    # In seconds since 1970.
+    started: float | None = None
+    updated: float | None = None
+    # An address for `site.media`.
+    thumbnail: str = ""
+    comparable: bool = False
 
 
-Part = Chart | Listing | Command | Card
+@dataclass(frozen=True)
+class Player:
+    """Sounds by name, each an address for `site.media`."""
+
+    title: str
+    sounds: Mapping[str, str]
+
+
+Part = Chart | Listing | Command | Card | Player
 
 
 @dataclass(frozen=True)

@@ -121,7 +121,7 @@ def start(catalog: Catalog, view: str | None) -> str:
 
 def _main(catalog: Catalog) -> list[Chart]:
     names = catalog.names()
-    charts = across.page(catalog, {}).charts[:1]
+    charts = _transitions(catalog) if len(across.transitions(catalog)) > 1 else []
     for name in names:
         own = site.figure(catalog.run(name))
         charts += (
@@ -135,10 +135,9 @@ def _main(catalog: Catalog) -> list[Chart]:
 def _transitions(catalog: Catalog) -> list[Chart]:
     """Of all runs together. A sweep that crosses 50% nowhere has its main panel instead."""
     if len(tables := across.transitions(catalog)) != 1:
-        return across.page(catalog, {}).charts[:1]
+        return [chart for chart in across.page(catalog, {}).charts if chart.name in overlays.NAMES]
     run = catalog.run(next(iter(tables)))
-    chart, *_ = overlays.transitions(run, run.transition) or site.figure(run)
-    return [chart]
+    return overlays.transitions(run, run.transition) or site.figure(run)[:1]
 
 
 def _named(charts: Sequence[Chart]) -> dict[str, Chart]:

@@ -13,7 +13,7 @@ def scripts() -> dict[str, Path]:
     if plotly is None or plotly.origin is None:
         raise ModuleNotFoundError("bregflow needs the package plotly")
     library = Path(plotly.origin).parent / "package_data" / "plotly.min.js"
-    own = (_ASSETS / name for name in ("source.js", "charts.js", "parts.js", "app.js"))
+    own = (_ASSETS / name for name in ("source.js", "charts.js", "parts.js", "runs.js", "app.js"))
     return {path.name: path for path in (library, *own)}
 
 
@@ -21,7 +21,8 @@ def content_policy(script_sources: str, connect: str = "'none'") -> str:
     """Only our scripts run, and nothing is fetched from elsewhere, whatever a label manages to say."""
     return (
         f"default-src 'none'; script-src {script_sources}; connect-src {connect}; "
-        "style-src 'unsafe-inline'; img-src data: blob:; base-uri 'none'; form-action 'none'"
+        "style-src 'unsafe-inline'; img-src data: blob:; media-src data: blob:; "
+        "base-uri 'none'; form-action 'none'"
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from bregflow.dashboard.catalog import Catalog
 from bregflow.dashboard.charts import Chart
 from bregflow.dashboard.pages import Menu, Page, Query, Visit, link_to, message_of
+from bregflow.dashboard.preview import Preview
 from bregflow.dashboard.views import (
     across,
     mri,
@@ -79,7 +80,10 @@ DISPLAYS = {
 # The views of all the runs together, with their tabs.
 OVERVIEWS = {"runs": "Runs", "across": "Compare runs", "schedules": "Schedules"}
 
+MEDIA = {"thumbnail.png": "image/png", "sound.flac": "audio/flac"}
+
 _NOTHING_YET = "No results yet."
+_READING = "The trials of the other cells are being read. They appear here in a moment."
 
 
 def finding(run: Run) -> str:
@@ -127,10 +131,26 @@ def page(catalog: Catalog, query: Query) -> Page:
     if view is None:
         raise InputError(f"{name} has no view {query['view']}; its views are {', '.join(views)}")
     visit = Visit(name, run, {**query, "view": view.name})
-    shown = view.page(visit) if len(run.cells) else Page(_NOTHING_YET)
+    if isinstance(run, Preview):
+        is_first = view.name == next(iter(views)) and query.keys() <= {"run", "view"}
+        shown = replace(view.page(visit), subject=_READING) if is_first else Page(_READING)
+    else:
+        shown = view.page(visit) if len(run.cells) else Page(_NOTHING_YET)
     tabs = {"All runs": link_to(view="runs")} | {v.tab: visit.link(v.name) for v in views.values() if v.tab}
     title = f"{name} · {runs.done(run)} · {runs.state(run)}"
     return replace(shown, title=title, tabs=Menu("", tabs, view.tab))
+
+
+def media(catalog: Catalog, name: str, query: Query) -> bytes:
+    """A picture or a sound that a page gives as the address `name?query`, and that is fetched after it."""
+    from bregflow.dashboard.render import thumbnail
+
+    run = catalog.run(query.get("run", ""))
+    if name == "sound.flac":
+        return signals.sound_file(run, query)
+    if name != "thumbnail.png" or not (charts := figure(run)):
+        raise InputError(f"this run has no {name}")
+    return thumbnail.png(next((chart for chart in charts if chart.name == "reconstruction"), charts[0]))
 
 
 def version(catalog: Catalog, query: Query) -> str:
@@ -138,14 +158,16 @@ def version(catalog: Catalog, query: Query) -> str:
     if "run" not in query:
         across_runs = query.get("view") == "across"
         return (
-            digest([(name, run.ledger.fingerprint) for name, run in catalog.sound_runs()])
+            digest([(name, run.ledger.fingerprint, len(run.cells)) for name, run in catalog.sound_runs()])
             if across_runs
             else ""
         )
     run = catalog.run(query["run"])
     # Only `--redo` changes a trial, and drawing it means solving it again.
     contents = len(run.ledger.replaced) if query.get("view") == "trial" else run.ledger.fingerprint
-    return digest([contents, runs.state(run), (run.ledger.attributes or {}).get("created")])
+    return digest(
+        [contents, isinstance(run, Preview), runs.state(run), (run.ledger.attributes or {}).get("created")]
+    )
 
 
 def failure(error: Exception) -> Page:

@@ -126,6 +126,8 @@ class Source(ABC):
     lossy = False
     # For a table with absent rows, the sample that each of its own rows is.
     places: Array | None = None
+    # For a table with dates, that of each sample, in seconds since 1970.
+    dates: Array | None = None
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path = path

@@ -40,8 +40,9 @@ function showHead(page, link) {
 function showParts(page, link) {
   const sections = [...byId("parts").children];
   const charts = page.parts.filter((part) => part.type === "chart");
-  sections.slice(page.parts.length).forEach(discard);
-  page.parts.forEach((part, place) => {
+  const parts = page.parts[0]?.type === "card" ? [{ type: "runs", cards: page.parts }] : page.parts;
+  sections.slice(parts.length).forEach(discard);
+  parts.forEach((part, place) => {
     const className = `${part.type} ${part.width ?? ""}`;
     let section = sections[place];
     if (section?.className !== className) {

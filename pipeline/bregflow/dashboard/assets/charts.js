@@ -26,6 +26,7 @@ function layoutOf(plot, chart, link) {
     // A zoom outlives updates of the same view.
     uirevision: link,
   };
+  if (chart.width === "crowded" && plot.clientWidth > 800) layout.legend = { x: 1.02, y: 1, tracegroupgap: 0 };
   // Named rows are few, and a legend below them would lie on the axis's title.
   if (chart.rows) layout.margin.b = 70;
   if (chart.windows.xaxis && !chart.windows.yaxis) layout.yaxis.fixedrange = true;

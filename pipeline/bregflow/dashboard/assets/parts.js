@@ -40,20 +40,15 @@ function fillListing(section, part) {
   scroll.scrollTo(scrollLeft, scrollTop);
 }
 
-function fillCard(section, card) {
-  const open = section.querySelector("details")?.open ?? false;
-  const name = element("h2", {}, card.link ? linkTo(card.link, card.name) : card.name);
-  const facts = Object.entries(card.facts).map(([term, value]) =>
-    element("div", {}, element("dt", {}, term), element("dd", {}, value)));
-  const unfinished = card.state === "running" || card.state === "stopped";
-  section.replaceChildren(
-    element("div", { className: "heading" }, name, element("span", { className: `state ${card.state}` }, card.state)),
-    card.finding && element("p", {}, card.finding),
-    unfinished ? element("progress", { value: card.share_done, ariaLabel: "progress" }) : "",
-    element("dl", {}, facts),
-    ...card.problems.map((text) => element("p", { className: "problem" }, withCode(text))),
-    card.spec && element("details", { open }, element("summary", {}, "Spec"), element("pre", {}, card.spec)),
-  );
+function fillPlayer(section, { title, sounds }) {
+  section.querySelectorAll("audio").forEach((audio) => URL.revokeObjectURL(audio.src));
+  const players = Object.entries(sounds).map(([name, address]) => {
+    const audio = element("audio", { controls: true, ariaLabel: name });
+    audio.onplay = () => section.querySelectorAll("audio").forEach((other) => other === audio || other.pause());
+    source.media(address).then((src) => (src ? (audio.src = src) : audio.replaceWith("is only in the dashboard.")));
+    return element("div", {}, `${name} `, audio);
+  });
+  section.replaceChildren(element("h2", {}, title), ...players);
 }
 
 function fillCommand(section, { title, line, note }) {
@@ -74,4 +69,4 @@ function fillChart(section, chart, link, number) {
   note.replaceChildren(...withCode(chart.note));
 }
 
-const FILL = { listing: fillListing, card: fillCard, command: fillCommand, chart: fillChart };
+const FILL = { listing: fillListing, player: fillPlayer, command: fillCommand, chart: fillChart };

@@ -21,11 +21,16 @@ const server = {
     return response.status === 204 ? null : response.json();
   },
   table: (link, page, name) => address(`data/${encodeURIComponent(name)}.csv`, link),
+  // Fetched whole, so that a player can seek.
+  async media(name) {
+    const response = await fetch(address(...`media/${name}`.split("?")));
+    return response.ok ? URL.createObjectURL(await response.blob()) : null;
+  },
   figure: (link, number, format) => address(`figure/${number}.${format}`, link),
 };
 
 function embedded(element) {
-  const { links, pages, absent } = JSON.parse(element.textContent);
+  const { links, pages, absent, media } = JSON.parse(element.textContent);
   const places = new Map(links.map(([link, place]) => [canonical(link), place]));
   return {
     live: false,
@@ -35,6 +40,7 @@ function embedded(element) {
       const bytes = Uint8Array.from(atob(packed), (letter) => letter.charCodeAt(0));
       return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
     },
+    media: async (name) => media[name],
     table: (link, page, name) =>
       name in page.csv ? URL.createObjectURL(new Blob([page.csv[name]], { type: "text/csv" })) : null,
   };

@@ -212,6 +212,9 @@ def figure(chart: Chart) -> Json:
                 marker = {"color": [layer.scale.range[0]], "coloraxis": "coloraxis"}
                 data.append({"x": [None], "y": [None], "mode": "markers", "marker": marker})
                 layout["coloraxis"] = _colour_axis(layer.scale, *layer.scale.range, {})
+                if layer.is_square:  # Above the picture, which then has the size of its neighbours.
+                    bar = layout["coloraxis"]["colorbar"]
+                    bar |= {"orientation": "h", "thickness": 8, "title": bar["title"] | {"side": "top"}}
         else:
             data += _tiles(layer)
             layout["coloraxis"] = _colour_axis(layer.scale, *layer.shades()[1:], layer.ticks())

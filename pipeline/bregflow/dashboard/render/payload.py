@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from bregflow.dashboard.charts import Chart
-from bregflow.dashboard.pages import Card, Listing, Menu, Page, Part
+from bregflow.dashboard.pages import Listing, Menu, Page, Part
 from bregflow.dashboard.render import interactive
 from bregflow.dashboard.text import spreadsheet_safe
 from bregflow.store.nodes import Json
 
 # A longer table is read in a spreadsheet.
 _MOST_ROWS = 200
+# A longer legend would squeeze its chart, and goes beside a wider one.
+_MOST_KEYS = 8
 
 
 def _cell(value: Any, form: str) -> str:
@@ -52,11 +54,12 @@ def _listing(listing: Listing) -> Json:
 
 def _part(part: Part) -> Json:
     if isinstance(part, Chart):
-        described = {"type": "chart", "title": part.title, "width": part.width, "rows": part.rows}
+        width = "crowded" if len(part.keyed) > _MOST_KEYS else part.width
+        described = {"type": "chart", "title": part.title, "width": width, "rows": part.rows}
         return described | {"note": f"{part.caveat} {part.note}".strip()} | interactive.figure(part)
     if isinstance(part, Listing):
         return _listing(part)
-    return {"type": "card" if isinstance(part, Card) else "command", **asdict(part)}
+    return {"type": type(part).__name__.lower(), **asdict(part)}
 
 
 def _menu(menu: Menu) -> Json:

@@ -213,15 +213,6 @@ def _set_axis(axes: Axes, side: str, axis: Axis, room: _Room) -> None:
     ticker.get_offset_text().set_size(room.small)
 
 
-def _keyed(chart: Chart) -> list[Series | Boxes]:
-    """The layers that are in the legend."""
-    return [
-        layer
-        for layer in chart.layers
-        if (isinstance(layer, Series) and layer.legend) or (isinstance(layer, Boxes) and len(layer.corners))
-    ]
-
-
 def _title(chart: Chart, room: _Room) -> str:
     return _text(f"{chart.title}\n{chart.subject}".strip(), room.letters())
 
@@ -247,7 +238,7 @@ def draw(axes: Axes, chart: Chart, room: _Room | None = None) -> None:
     _set_axis(axes, "y", chart.y, room)
     axes.set_title(_title(chart, room), fontsize=room.points)
     lowest: Any = axes.xaxis.label
-    if keyed := _keyed(chart):
+    if keyed := chart.keyed:
         names = [_text(layer.name, room.letters()) for layer in keyed]
         # The pad is in font sizes: below the axis's ticks and label, where it hides no data.
         place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.2}
@@ -271,7 +262,7 @@ def draw(axes: Axes, chart: Chart, room: _Room | None = None) -> None:
 
 def _height(chart: Chart, room: _Room) -> float:
     """In inches: the axes with their labels, and the lines of text above and below them."""
-    names = [layer.name for layer in _keyed(chart)] * (not _has_legend_beside(chart, room))
+    names = [layer.name for layer in chart.keyed] * (not _has_legend_beside(chart, room))
     texts = _title(chart, room), _text(chart.caveat, room.letters())
     lines = sum(len(text.splitlines()) for text in texts) + math.ceil(len(names) / room.legend_columns(names))
     shares = {"third": 0.85, "half": 0.72, "full": 0.28}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bregflow.dashboard.catalog import Catalog
 from bregflow.dashboard.charts import DELTA, GREY, Axis, Chart, Series
-from bregflow.dashboard.pages import Menu, Page, Query, counted, link_to, matching, text_of
+from bregflow.dashboard.pages import Menu, Page, Query, counted, link_to, matching
 from bregflow.dashboard.views import overlays, plane, sections, solvers, verdicts
 from bregflow.errors import InputError
 from bregflow.experiments.run import Run
@@ -44,8 +44,7 @@ def _curves(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         varying = [key for key in plane.CURVE if key in table and table[key].nunique() > 1]
         for values, curve in table.groupby(varying, sort=False) if varying else [((), table)]:
             words = (
-                v if isinstance(v, str) else f"{k} = {text_of(v)}"
-                for k, v in zip(varying, values, strict=True)
+                v if k == "solver" else plane.described({k: v}) for k, v in zip(varying, values, strict=True)
             )
             curves[", ".join((name, *words))] = curve.assign(run=name)
     return curves

@@ -16,6 +16,7 @@ from bregflow.dashboard.charts import (
     Series,
 )
 from bregflow.dashboard.pages import Listing, Page, Part, Visit, counted, matching, spanned, text_of
+from bregflow.dashboard.preview import unusualness
 from bregflow.dashboard.views import overlays, plane, sections, verdicts
 from bregflow.experiments.run import Run
 from bregflow.experiments.summary.transitions import with_ends
@@ -40,9 +41,9 @@ _COLUMNS = {
 
 
 def _typical_first(run: Run) -> pd.DataFrame:
-    """The cells, led by one that is worth a first look: δ near ½, ρ well inside the region of recovery."""
+    """The cells, led by one that is worth a first look."""
     cells = plane.in_spec_order(run, run.cells)
-    distance = (cells["delta"] - 0.5).abs() + (cells["rho"] - 0.15).abs()
+    distance = unusualness(cells["delta"], cells["rho"])
     return cells.iloc[np.argsort(distance.to_numpy(), kind="stable")]
 
 

@@ -11,6 +11,9 @@ from bregflow.dashboard.views import plane, predictions, sections
 from bregflow.experiments.run import Run
 from bregflow.instances.structures import structure_of
 
+# Of the charts.
+NAMES = ("transitions", "limits-of-stability")
+
 
 def columns(table: pd.DataFrame) -> tuple[str, str]:
     """Where a table of transitions has its fits, and what they give."""
@@ -59,7 +62,11 @@ def overlay(curves: sections.Curves, subject: str = "") -> list[Chart]:
         limits = _theory(curves, "m" if x == "k" else "rho")
         theory = [sections.across_rows(line, np.ravel(line.x)[0], chart) for line in limits]
     else:
-        chart = Chart(f"{title}, with 95% bands", across, up, sections.lines(curves, x, fit))
+        # A curve that is absent keeps its colour from the others, as in the sweep's other charts.
+        lines = zip(sections.lines(curves, x, fit), curves.values(), strict=True)
+        chart = Chart(
+            f"{title}, with 95% bands", across, up, [line for line, curve in lines if curve[y].notna().any()]
+        )
         theory = _theory(curves, x)
     absent = [name for name, curve in curves.items() if curve[y].isna().all()]
     caveat = f"No point where half the trials succeed: {'; '.join(absent)}." * bool(absent)

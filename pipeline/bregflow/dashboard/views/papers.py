@@ -1,11 +1,12 @@
 """A paper's experiment: what was measured, beside what was published."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from bregflow.dashboard.charts import BLACK, Axis, Chart, Layer, Marker, Series, colour_of, numbered, spaced
+from bregflow.dashboard.charts import BLACK, Axis, Chart, Layer, Marker, Series, numbered, spaced
 from bregflow.dashboard.pages import Listing, Page, Part, Visit, counted
 from bregflow.experiments.run import Run
 
@@ -15,6 +16,8 @@ _CLAIMS: dict[str, tuple[str, Marker]] = {
     "published_above": ("published floor", "x"),
 }
 _LABELS = {"residual": "‖Ax − b‖/‖b‖", "error": "‖x − x₀‖/‖x₀‖", "products": "products with A and Aᵀ"}
+# An iteration of one method may be a whole solve of another, so it comes last.
+_COSTS = {"products": "products", "seconds": "time", "iteration": "iterations"}
 # The solvers of one size stand side by side within this share of the space between sizes.
 _SPREAD = 0.8
 # Values that span more than this factor get a logarithmic axis.
@@ -31,8 +34,8 @@ def finding(run: Run) -> str:
     judged = table[table["verdict"] != ""]
     if judged.empty:
         cells = run.cells[run.cells["size"] == run.cells["size"].iloc[0]]
-        costs = ", ".join(f"{row.solver} {row.iterations_mean:,.0f}" for row in cells.itertuples())
-        return f"Mean iterations at {cells['size'].iloc[0]}: {costs}; none is published."
+        costs = ", ".join(f"{row.solver} {row.products_mean:,.0f}" for row in cells.itertuples())
+        return f"Mean products with A and Aᵀ at {cells['size'].iloc[0]}: {costs}; none is published."
     differing = judged[judged["verdict"] != "agrees"]
     sentence = (
         f"{len(judged) - len(differing)} of {counted(len(judged), 'measured value')} agree with the paper"
@@ -102,21 +105,36 @@ def _comparisons(table: pd.DataFrame) -> list[Chart]:
     return [_measure_chart(str(name), rows) for name, rows in _compared(table).groupby("measure", sort=False)]
 
 
-def _curves(size: str, rows: pd.DataFrame, measure: str) -> Chart:
+def _curves(size: str, rows: pd.DataFrame, measure: str, cost: str, solvers: list[str]) -> Chart:
     layers = []
-    for place, (solver, own) in enumerate(rows.groupby("solver", sort=False)):
-        shown = own.iloc[spaced(range(len(own)), _MOST_POINTS)]
-        line = Series(str(solver), shown["iteration"], shown[measure], colour_of(place))
+    for solver, own in rows.groupby("solver", sort=False):
+        # The early iterations matter most on a logarithmic axis.
+        early = np.geomspace(1, len(own), _MOST_POINTS).astype(int) - 1
+        shown, place = (
+            own.iloc[np.union1d(early, spaced(range(len(own)), _MOST_POINTS))],
+            solvers.index(solver),
+        )
+        line = numbered(place, str(solver), shown[cost], shown[measure].clip(lower=np.finfo(float).eps))
         layers.append(replace(line, line="dash") if place % 2 else line)
-    lengths = rows.groupby("solver")["iteration"].max()
-    across = Axis("iteration", log=bool(lengths.max() > _WIDE * lengths.min()))
-    return Chart(f"{measure.capitalize()}: {size}", across, Axis(_LABELS[measure], log=True), layers)
+    ends = rows.groupby("solver")[cost].max()
+    across = Axis(_LABELS.get(cost, cost), log=bool(ends.max() > _WIDE * ends.min() and rows[cost].min() > 0))
+    absent = [solver for solver in solvers if solver not in ends]
+    caveat = f"No iteration was recorded: {', '.join(absent)}." * bool(absent)
+    note = "The first trial, up to the method's last iteration and before any refinement."
+    title = f"{measure.capitalize()} against {_COSTS[cost]}"
+    return Chart(title, across, Axis(_LABELS[measure], log=True), layers, note, subject=size, caveat=caveat)
 
 
-def _convergence(table: pd.DataFrame) -> list[Chart]:
+def _convergence(run: Run, costs: Sequence[str]) -> list[Chart]:
     """Papers plot the residual or the error, so both are drawn."""
-    sizes = table.groupby("size", sort=False)
-    return [_curves(str(size), rows, measure) for size, rows in sizes for measure in ("residual", "error")]
+    table, solvers = run.table("convergence"), list(run.cells["solver"].unique())
+    return [
+        _curves(str(size), rows, measure, cost, solvers)
+        for size, rows in table.groupby("size", sort=False)
+        for cost in costs
+        if cost in rows and rows[cost].notna().any()
+        for measure in ("residual", "error")
+    ]
 
 
 def page(visit: Visit) -> Page:
@@ -126,14 +144,19 @@ def page(visit: Visit) -> Page:
         _compared(table).replace({"verdict": {"": None}}).dropna(axis=1, how="all").rename(columns=_spoken)
     )
     data = {"comparison": table, "cells": run.cells} | ({"convergence": curves} if len(curves) else {})
+    # The page has no menu to say which size a chart is of.
+    lines = [
+        replace(chart, title=f"{chart.title}: {chart.subject}", subject="")
+        for chart in _convergence(run, list(_COSTS))
+    ]
     parts: list[Part]
     if len(_published(table)):
-        parts = [*_comparisons(table), Listing("Measured beside published", shown), *_convergence(curves)]
+        parts = [*_comparisons(table), Listing("Measured beside published", shown), *lines]
     else:
-        parts = [*_convergence(curves), *_comparisons(table), Listing("Measured", shown)]
+        parts = [*lines, *_comparisons(table), Listing("Measured", shown)]
     return Page(finding(run), parts, data=data, subject=getattr(run.spec, "title", ""))
 
 
 def figure(run: Run) -> list[Chart]:
-    table, curves = run.table("comparison"), _convergence(run.table("convergence"))
+    table, curves = run.table("comparison"), _convergence(run, ["products", "seconds"])
     return (_comparisons(table) if len(_published(table)) or not curves else []) + curves

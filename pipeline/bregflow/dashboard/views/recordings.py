@@ -1,4 +1,4 @@
-"""A stored recovery as charts: a series thinned to what a screen can show, or an image in three panels."""
+"""A stored series as charts, thinned to what a screen can show."""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bregflow.arrays import Array
-from bregflow.dashboard.charts import BLUE, GREY, VERMILION, Axis, Boxes, Chart, Layer, Raster, Series
+from bregflow.dashboard.charts import BLUE, GREY, VERMILION, Axis, Boxes, Chart, Layer, Series
 from bregflow.dashboard.pages import Query
 from bregflow.errors import InputError
 
@@ -24,8 +24,6 @@ _CLOSE_UP = 240
 # Hatching more gaps than this, as when samples are dropped at random, would hide the signal. Then only
 # those are hatched that are so many times the median.
 _MOST_GAPS, _OUTSTANDING = 30, 10
-_LONGEST_SIDE = 640
-_MISSING_PIXEL = (213, 94, 0)
 
 
 def window(query: Query, key: str, start: int, stop: int) -> tuple[int, int]:
@@ -40,7 +38,7 @@ def window(query: Query, key: str, start: int, stop: int) -> tuple[int, int]:
     return first, min(max(end, first + 2), stop)
 
 
-def _slices(view: "View", start: int, stop: int, step: int) -> Iterator[tuple[int, Array, Array, Array]]:
+def slices(view: "View", start: int, stop: int, step: int) -> Iterator[tuple[int, Array, Array, Array]]:
     """The first row, the input, the mask and the output of pieces that are whole numbers of steps."""
     length = step * max(1, _SLICE_VALUES // (step * math.prod(view.shape[1:])))
     for first in range(start, stop, length):
@@ -54,7 +52,7 @@ def samples(view: "View", channel: int, start: int, stop: int) -> pd.DataFrame:
     """Every sample of a short stretch. Of a long one, each bucket's extremes, so that no peak is lost."""
     step = 1 if stop - start <= 2 * _BUCKETS else math.ceil((stop - start) / _BUCKETS)
     pieces = []
-    for first, *arrays in _slices(view, start, stop, step):
+    for first, *arrays in slices(view, start, stop, step):
         given, known, output = (values[:, channel] for values in arrays)
         edges = np.arange(0, len(given), step)
         piece: dict[str, Array] = {"sample": first + edges}
@@ -67,7 +65,10 @@ def samples(view: "View", channel: int, start: int, stop: int) -> pd.DataFrame:
                     f.reduceat(values, edges) for f in (np.fmin, np.fmax)
                 )
         pieces.append(pd.DataFrame(piece))
-    return pd.concat(pieces, ignore_index=True)
+    table = pd.concat(pieces, ignore_index=True)
+    if view.dates is not None:
+        table.insert(1, "date", pd.to_datetime(view.dates[table["sample"]], unit="s").round("ms"))
+    return table
 
 
 def _gaps(table: pd.DataFrame, stop: int) -> Array:
@@ -89,21 +90,31 @@ def close_up(table: pd.DataFrame, start: int, stop: int) -> tuple[int, int] | No
     return int(max(start, (first + end) // 2 - reach)), int(min(stop, (first + end) // 2 + reach))
 
 
+def placed(view: "View", numbers: Array) -> Array:
+    """Where samples lie on `time_axis`. A fraction lies between two, or just beyond an end."""
+    if view.dates is None or len(view.dates) < 2:
+        return numbers / view.sample_rate if view.sample_rate and view.sample_rate >= 1 else numbers
+    before = np.clip(numbers, 0, len(view.dates) - 2).astype(int)
+    return np.asarray(view.dates[before] + (numbers - before) * (view.dates[before + 1] - view.dates[before]))
+
+
 def time_axis(view: "View", start: int, stop: int, key: str = "") -> Axis:
-    unit = 1 / view.sample_rate if view.sample_rate and view.sample_rate >= 1 else 1.0
-    label = "time (s)" if view.sample_rate and view.sample_rate >= 1 else "sample"
-    return Axis(label, ((start - 0.5) * unit, (stop - 0.5) * unit), window=key, unit=unit)
+    """A zoom takes the samples as evenly spaced, which months and working days nearly are."""
+    first, end = placed(view, np.array([start, stop]) - 0.5).tolist()
+    unit, dates = (end - first) / (stop - start), view.dates is not None and len(view.dates) > 1
+    label = "date" if dates else "time (s)" if view.sample_rate and view.sample_rate >= 1 else "sample"
+    ends = min(first, end), max(first, end)
+    return Axis(label, ends, dates=dates, window=key, unit=unit, origin=first - (start - 0.5) * unit)
 
 
-def _traces(table: pd.DataFrame, unit: float, has_gaps: bool) -> list[Layer]:
-    x = table["sample"].to_numpy() * unit
+def _traces(table: pd.DataFrame, x: Array, has_gaps: bool) -> list[Layer]:
     if "input" not in table:
         given, output = (
             table[[f"{name}_min", f"{name}_max"]].to_numpy().ravel() for name in ("input", "output")
         )
         twice = np.repeat(x, 2)
         return [
-            Series("reconstruction", twice, output, VERMILION),
+            Series("reconstruction", twice, output, VERMILION, thin=True),
             Series("input", twice, given, BLUE, thin=True),
         ]
     output = Series("reconstruction", x, table["output"], VERMILION, thin=len(table) > 2 * _CLOSE_UP)
@@ -119,10 +130,12 @@ def _traces(table: pd.DataFrame, unit: float, has_gaps: bool) -> list[Layer]:
 
 
 def series_chart(
-    title: str, table: pd.DataFrame, across: Axis, stop: int, name: str, has_gaps: bool
+    title: str, view: "View", channel: int, table: pd.DataFrame, stretch: tuple[int, int], key: str = ""
 ) -> Chart:
-    """`has_gaps` is false where the mask marks coefficients of a transform, and not samples."""
-    values = table.drop(columns=["sample", "known"]).to_numpy()
+    """Of a table of `samples`. Where the mask marks coefficients of a transform, no gaps are drawn."""
+    across, stop = time_axis(view, *stretch, key), stretch[1]
+    name, has_gaps = view.channels[channel], view.case.model.draws_gaps
+    values = table.filter(regex="^(in|out)put").to_numpy()
     finite = values[np.isfinite(values)]
     low, high = (finite.min(), finite.max()) if finite.size else (0.0, 0.0)
     margin = 0.05 * ((high - low) or abs(high) or 1.0)
@@ -136,50 +149,20 @@ def series_chart(
         )
     heights = np.tile([low - margin, high + margin], (len(gaps), 1))
     layers = [
-        Boxes(name_of_gaps, np.hstack([(gaps - 0.5) * across.unit, heights])),
-        *_traces(table, across.unit, has_gaps),
+        Boxes(name_of_gaps, np.hstack([placed(view, gaps - 0.5), heights])),
+        *_traces(table, placed(view, table["sample"].to_numpy()), has_gaps),
     ]
-    note = "Drag to zoom, and double-click to go back. " if across.window else ""
+    note = "Drag to zoom, and double-click to go back." if across.window else ""
+    caveat = ""
     if "input" not in table:
         step = table["sample"].iloc[1] - table["sample"].iloc[0]
-        note += f"Thinned to the lowest and highest of every {step:,} samples."
+        caveat = f"Thinned to the lowest and highest of every {step:,} samples."
     return Chart(
         title,
         across,
         Axis(f"channel {name}" if name.isdecimal() else name, (low - margin, high + margin)),
         layers,
-        note.strip(),
+        note,
         "full",
+        caveat=caveat,
     )
-
-
-def image_charts(view: "View", query: Query, has_gaps: bool) -> list[Chart]:
-    """The panels share one scale of brightness, and one zoom."""
-    (top, bottom), (left, right) = (
-        window(query, "rows", 0, view.shape[0]),
-        window(query, "columns", 0, view.shape[1]),
-    )
-    step = math.ceil(max(bottom - top, right - left) / _LONGEST_SIDE)
-    colours = slice(3 if view.shape[2] >= 3 else 1)
-    pieces = [
-        [a[::step, left:right:step, colours].copy() for a in arrays]
-        for _, *arrays in _slices(view, top, bottom, step)
-    ]
-    given, known, output = map(np.concatenate, zip(*pieces, strict=True))
-    finite = given[np.isfinite(given)] if np.isfinite(given).any() else np.nan_to_num(output)
-    low, span = finite.min(), np.ptp(finite) or 1.0
-    panels = {"Input": given, "Reconstruction": output}
-    if has_gaps:
-        measured = {"Known pixels": np.where(known, given, np.nan), "Reconstruction": output}
-        panels = {"Original": given, **measured} if np.isfinite(given[~known]).any() else measured
-    across = Axis("column", (left - 0.5, right - 0.5), window="columns")
-    down = Axis("row", (bottom - 0.5, top - 0.5), window="rows")
-    charts = []
-    for title, values in panels.items():
-        levels = np.clip(np.nan_to_num((values - low) / span), 0, 1) * np.full(3, 255)
-        missing = np.isnan(values).any(axis=2)
-        levels[missing] = _MISSING_PIXEL
-        picture = Raster(levels.round().astype(np.uint8), (left, top), (step, step))
-        note = "Missing pixels are orange." if missing.any() else "Drag to zoom, and double-click to go back."
-        charts.append(Chart(title, across, down, [picture], note, "third" if len(panels) == 3 else "half"))
-    return charts

@@ -11,7 +11,9 @@ import pandas as pd
 
 from bregflow.dashboard.catalog import Catalog
 from bregflow.dashboard.pages import Card, Page, counted, link_to, message_of
+from bregflow.dashboard.preview import Preview
 from bregflow.dashboard.text import problem_lines
+from bregflow.dashboard.views.across import is_comparable
 from bregflow.experiments.run import Run
 
 # A run has stopped if no block has ended for this long, in seconds, and for several of its longest blocks.
@@ -50,13 +52,19 @@ def _toml(table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
             yield from _toml(entry, f"{name}.")
 
 
+def _started(run: Run) -> float | None:
+    return (run.ledger.attributes or {}).get("created")
+
+
 def _record(name: str, run: Run) -> dict[str, Any]:
-    progress, cells = run.progress, run.cells
+    progress, cells = run.progress, pd.DataFrame() if isinstance(run, Preview) else run.cells
     left = (progress.planned - progress.done) / progress.rate if progress.rate else None
     return {
         "run": name,
         "kind": run.spec.kind,
         "state": state(run),
+        "started": pd.to_datetime(_started(run), unit="s", utc=True),
+        "updated": pd.to_datetime(progress.last_finished, unit="s", utc=True),
         "done": progress.done,
         "planned": progress.planned,
         "per_second": progress.rate,
@@ -80,6 +88,13 @@ def _card(run: Run, record: Mapping[str, Any], finding: str) -> Card:
         )
     facts["worker time"] = _duration(record["worker_seconds"])
     facts |= {key: f"{record[key]:,}" for key in ("errors", "undecided") if key in record}
+    # A growing run gets a new thumbnail for each tenth of its work.
+    is_complete = record["state"] == "complete"
+    stage = (
+        run.ledger.fingerprint
+        if is_complete
+        else f"{10 * record['done'] // max(record['planned'], 1)}_{record['planned']}"
+    )
     return Card(
         record["run"],
         record["state"],
@@ -89,6 +104,10 @@ def _card(run: Run, record: Mapping[str, Any], finding: str) -> Card:
         facts,
         list(problem_lines(run)),
         "\n".join(_toml(run.spec.as_json())),
+        _started(run),
+        run.progress.last_finished,
+        f"thumbnail.png?{link_to(run=record['run'], at=stage)}" * bool(len(run.cells)),
+        is_comparable(run),
     )
 
 

@@ -1,6 +1,7 @@
 """Signal runs: one recovery with its quality in each chunk, and quality against the sampling ratio."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -19,8 +20,20 @@ from bregflow.dashboard.charts import (
     Tiles,
     numbered,
 )
-from bregflow.dashboard.pages import Listing, Page, Part, Query, Visit, counted, matching, narrow, text_of
-from bregflow.dashboard.views import recordings
+from bregflow.dashboard.pages import (
+    Listing,
+    Page,
+    Part,
+    Query,
+    Visit,
+    counted,
+    matching,
+    narrow,
+    spanned,
+    text_of,
+)
+from bregflow.dashboard.views import images, recordings, sound
+from bregflow.errors import InputError
 from bregflow.experiments.run import Run
 from bregflow.store.blocks import read_frame
 
@@ -112,6 +125,13 @@ def _scores(cell: pd.Series) -> tuple[str, str, str]:
     return "recovered_snr_db", "baseline_snr_db", "SNR (dB)"
 
 
+def _why_unlike(cell: pd.Series) -> str:
+    """Real gaps have two estimates of their error."""
+    if not np.isnan(cell["recovered_snr_db"]):
+        return ""
+    return "Each is one quick check on other held-out samples than the overall estimate, so the two differ."
+
+
 def _tile_quality(chunks: pd.DataFrame, cell: pd.Series, height: int, width: int) -> list[Chart]:
     ours, plain, label = _scores(cell)
     if np.isfinite(chunks[ours]).sum() < 2:
@@ -121,41 +141,80 @@ def _tile_quality(chunks: pd.DataFrame, cell: pd.Series, height: int, width: int
     )
     x, y = ((chunks[f"{side}start"] + chunks[f"{side}stop"]).to_numpy() / 2 for side in ("column_", ""))
     tiles = Tiles(x, y, chunks[ours].to_numpy(), Scale(label, HIGH_IS_GOOD), facts, lone=(width, height))
-    return [Chart("Quality of each tile", Axis("column", (0, width)), Axis("row", (height, 0)), [tiles])]
+    return [
+        Chart(
+            "Quality of each tile",
+            Axis("column", (0, width)),
+            Axis("row", (height, 0)),
+            [tiles],
+            width="third",
+            caveat=_why_unlike(cell),
+        )
+    ]
 
 
-def _chunk_quality(chunks: pd.DataFrame, cell: pd.Series, across: Axis) -> list[Chart]:
+def _chunk_quality(chunks: pd.DataFrame, cell: pd.Series, stored: "View", across: Axis) -> list[Chart]:
+    """One chunk would only say, less surely, what the headline does."""
     ours, plain, label = _scores(cell)
-    if not np.isfinite(chunks[ours]).any():
+    if np.isfinite(chunks[ours]).sum() < 2:
         return []
-    x = chunks[["start", "stop"]].to_numpy().ravel() * across.unit
+    x = recordings.placed(stored, chunks[["start", "stop"]].to_numpy().ravel() - 0.5)
     layers = [
         Series(_model(cell).baseline_title, x, chunks[plain].repeat(2), GREY, "dash"),
         Series("reconstruction", x, chunks[ours].repeat(2), VERMILION),
+        Series("overall, in all channels", x[[0, -1]], [cell[ours]] * 2, VERMILION, "dot"),
     ]
-    return [Chart("Quality of each chunk", across, Axis(label), layers, width="full")]
+    return [
+        Chart("Quality of each chunk", across, Axis(label), layers, width="full", caveat=_why_unlike(cell))
+    ]
 
 
-def _drawn(
-    run: Run, cell: pd.Series, stored: "View", query: Query, channel: int, part: tuple[int, int]
-) -> Page:
+def _drawn(visit: Visit, cell: pd.Series, stored: "View", channel: int, part: tuple[int, int]) -> Page:
     """The charts and data of one recovery."""
-    has_gaps = _model(cell).draws_gaps
     if len(stored.shape) == 3:
-        chunks = _chunks(run, cell["recovery"], channel, 0, stored.shape[0])
+        chunks = _chunks(visit.run, cell["recovery"], channel, 0, stored.shape[0])
         quality = _tile_quality(chunks, cell, *stored.shape[:2])
-        return Page(
-            "", [*recordings.image_charts(stored, query, has_gaps), *quality], data={"chunks": chunks}
+        return Page("", [*images.charts(stored, visit.query), *quality], data={"chunks": chunks})
+    stretch = recordings.window(visit.query, "samples", *part)
+    table = recordings.samples(stored, channel, *stretch)
+    whole = recordings.series_chart("Samples", stored, channel, table, stretch, "samples")
+    parts: list[Part] = [replace(whole, subject=cell["file"])]
+    if near := recordings.close_up(
+        table.assign(known=table["known"] if _model(cell).draws_gaps else 1), *stretch
+    ):
+        parts.append(
+            recordings.series_chart(
+                "Close-up", stored, channel, recordings.samples(stored, channel, *near), near
+            )
         )
-    start, stop = recordings.window(query, "samples", *part)
-    table, name = recordings.samples(stored, channel, start, stop), stored.channels[channel]
-    across = recordings.time_axis(stored, start, stop, "samples")
-    charts = [recordings.series_chart(cell["file"], table, across, stop, name, has_gaps)]
-    if near := recordings.close_up(table.assign(known=table["known"] if has_gaps else 1), start, stop):
-        detail, axis = recordings.samples(stored, channel, *near), recordings.time_axis(stored, *near)
-        charts.append(recordings.series_chart("Close-up", detail, axis, near[1], name, has_gaps))
-    chunks = _chunks(run, cell["recovery"], channel, start, stop)
-    return Page("", charts + _chunk_quality(chunks, cell, across), data={"samples": table, "chunks": chunks})
+    if sound.is_sound(stored):
+        heard = sound.excerpt(stored, *stretch, sum(near or stretch) // 2)
+        parts += sound.parts(
+            stored, channel, heard, heard == stretch, {"run": visit.name, "recovery": cell["recovery"]}
+        )
+    chunks = _chunks(visit.run, cell["recovery"], channel, *stretch)
+    return Page(
+        "",
+        [*parts, *_chunk_quality(chunks, cell, stored, whole.x)],
+        data={"samples": table, "chunks": chunks},
+    )
+
+
+def sound_file(run: Run, query: Query) -> bytes:
+    """What the address of a `Player` stands for."""
+    from bregflow.experiments.kinds.signal.views import view
+
+    cells = matching(run.cells, {"recovery": query.get("recovery")})
+    stored = (
+        view(run.ledger, *cells.iloc[0][["file", "recovery"]]) if "recovery" in cells and len(cells) else None
+    )
+    if stored and sound.is_sound(stored) and query.get("channel") in map(str, range(stored.shape[1])):
+        start, stop = recordings.window(query, "samples", 0, stored.shape[0])
+        with suppress(KeyError):
+            return sound.encoded(
+                stored, int(query["channel"]), *sound.excerpt(stored, start, stop, start), query["version"]
+            )
+    raise InputError("this run has no such sound")
 
 
 def _stretches(stored: "View") -> pd.DataFrame:
@@ -189,19 +248,26 @@ def recovery_page(visit: Visit) -> Page:
     labels = {"channel": "Channel"} | ({"part": "Part"} if stretches["part"].max() > 1 else {})
     rows, _, more = narrow(stretches, labels, visit.query, run=visit.name, view="signal", **chosen)
     number, start, stop = (int(rows[key].iloc[0]) for key in ("number", "start", "stop"))
-    drawn = _drawn(run, cell, stored, visit.query, number, (start, stop))
+    drawn = _drawn(visit, cell, stored, number, (start, stop))
     parts: list[Part] = [
         *drawn.parts,
         Listing(
             "How each channel was recovered",
-            channels.filter(["name", "missing", "approach", "method", "warning"]),
+            channels.filter(["name", "missing", "approach", "method", "warning"]).loc[
+                :, lambda shown: shown.ne("").any()
+            ],
         ),
     ]
     data = {**drawn.data, "channels": channels}
     if len(gaps):
         place = ["start", "stop", *(["column_start", "column_stop"] if len(stored.shape) == 3 else [])]
         listed = gaps[["name", *place, "length"]]
-        if stored.sample_rate and stored.sample_rate >= 1:
+        if stored.dates is not None:
+            ends = {"from": gaps["start"], "to": gaps["stop"] - 1}
+            listed = listed.assign(
+                **{name: pd.to_datetime(stored.dates[end], unit="s") for name, end in ends.items()}
+            )
+        elif stored.sample_rate and stored.sample_rate >= 1:
             listed = listed.assign(**{f"{end} (s)": gaps[end] / stored.sample_rate for end in place})
         parts.append(Listing("Gaps too long to fill with confidence", listed))
         data["gaps"] = gaps
@@ -209,7 +275,7 @@ def recovery_page(visit: Visit) -> Page:
     return Page(_sentence(cell), parts, menus, data)
 
 
-def _curves(cells: pd.DataFrame, measure: str, title: str) -> Chart:
+def _curves(cells: pd.DataFrame, measure: str) -> Chart:
     plain, label = _MEASURES[measure]
     varying = [key for key in ("solver", "measurement", "snr_db") if cells[key].nunique() > 1] or ["solver"]
     layers: list[Layer] = []
@@ -219,26 +285,27 @@ def _curves(cells: pd.DataFrame, measure: str, title: str) -> Chart:
         baseline = _model(rows.iloc[0]).baseline_title
         name = baseline if varying == ["solver"] else f"{line.name}: {baseline}"
         layers += [line, replace(line, name=name, y=rows[plain], line="dot", marker="circle-open")]
-    return Chart(title, Axis("sampling ratio δ"), Axis(label, log=measure == "prd_percent"), layers)
+    axes = Axis("sampling ratio δ"), Axis(label, log=measure == "prd_percent")
+    return Chart(
+        f"{label.split()[0]}, against the sampling ratio", *axes, layers, subject=cells["file"].iloc[0]
+    )
 
 
 def curves_page(visit: Visit) -> Page:
     cells, _, menus = visit.menus(visit.run.cells, {"file": "File"})
     gains = (cells["recovered_snr_db"] - cells["baseline_snr_db"]).dropna()
+    where = f" in {(gains > 0).sum()} of {len(cells)} settings" * (len(cells) > 1)
+    verb = "beats" if where or (gains > 0).all() else "does not beat"
     sentence = (
-        f"On {cells['file'].iloc[0]}, the reconstruction beats interpolation or zero filling in "
-        f"{(gains > 0).sum()} of {counted(len(cells), 'setting')}; the difference in SNR runs from "
-        f"{gains.min():+.1f} to {gains.max():+.1f} dB."
+        f"On {cells['file'].iloc[0]}, the reconstruction {verb} interpolation or zero filling{where}; the "
+        f"difference in SNR is {spanned(gains, '+.1f')} dB."
     )
-    charts = [
-        _curves(cells, name, f"{label.split()[0]} against the sampling ratio")
-        for name, (_, label) in _MEASURES.items()
-    ]
+    charts = [_curves(cells, name) for name in _MEASURES]
     return Page(sentence, charts, menus, {"cells": cells})
 
 
 def figure(run: Run) -> list[Chart]:
     """Each file's curves if the sampling ratio was swept, and otherwise the first recovery."""
     if is_simulated(run) and run.cells["delta"].nunique() > 1:
-        return [_curves(cells, "recovered_snr_db", str(file)) for file, cells in run.cells.groupby("file")]
+        return [_curves(cells, "recovered_snr_db") for _, cells in run.cells.groupby("file")]
     return recovery_page(Visit("", run, {"view": "signal"})).charts

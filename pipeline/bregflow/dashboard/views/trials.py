@@ -10,7 +10,15 @@ import numpy as np
 import pandas as pd
 
 import bregflow
-from bregflow.dashboard.charts import BLACK, MOST_MARKERS, VERMILION, Axis, Chart, Layer, Series, spaced
+from bregflow.dashboard.charts import (
+    BLACK,
+    VERMILION,
+    Axis,
+    Chart,
+    Series,
+    numbered,
+    spaced,
+)
 from bregflow.dashboard.pages import Command, Listing, Page, Part, Visit, counted, matching
 from bregflow.dashboard.views import plane
 from bregflow.errors import InputError, RunError
@@ -22,7 +30,7 @@ from bregflow.experiments.trials import solving
 from bregflow.experiments.trials.rows import PROVED, UNDECIDED, in_own_domain
 from bregflow.instances.instance import scatter
 from bregflow.instances.structures import structure_of
-from bregflow.solvers.core.result import History, Result
+from bregflow.solvers.core.result import Progress, Result
 from bregflow.store.blocks import Row, read_frame
 
 _COLUMNS: tuple[str, ...] = ("row", "trial", "success", "status", "error", "oracle_error", "best_k_error")
@@ -102,8 +110,10 @@ def cell_page(visit: Visit) -> Page:
     return Page(sentence, [_listing(visit, rows, cell["k"])], menus, {"trials": rows}, back=back)
 
 
-def _solve_again(run: Run, number: int, row: Row, spec: Any) -> Result:
-    """Raises InputError with the reason, where a page should not or cannot."""
+def _solve_again(run: Run, number: int, row: Row, spec: Any) -> tuple[Result, pd.DataFrame]:
+    """The result and its curve. Raises InputError with the reason, where a page should not or cannot."""
+    from bregflow.experiments.kinds.table.convergence import CURVE, VECTORS, Trace
+
     entry = spec.entry(row["solver"])
     if is_plugin(entry.method):
         raise InputError("the dashboard never runs a solver of your own")
@@ -113,8 +123,20 @@ def _solve_again(run: Run, number: int, row: Row, spec: Any) -> Result:
         raise InputError(f"solving it again would take {row['seconds']:.0f} seconds")
     instance = run.instance(number)
     with warnings.catch_warnings(action="ignore"):
-        result: Result = bregflow.solve(instance.A, instance.b, **solving.options(entry, row), history=True)
-    return result
+        # The first solve pays for imports, which are no part of the curve.
+        for _ in range(1 + (row["seconds"] < _LONGEST_SOLVE_SECONDS / 2)):
+            trace = Trace(instance.x0)
+            result: Result = bregflow.solve(
+                instance.A, instance.b, **solving.options(entry, row), callback=trace
+            )
+            # From x = 0 to the answer: `auto` finishes with steps that are no iterations.
+            trace(Progress(result.iterations, result.products, result.residual, result.x))
+    curve = trace.outcome(with_curve=True)
+    steps = {
+        name: np.append(float(name in ("residual", "error")), curve[vector])
+        for name, vector in zip(CURVE, VECTORS, strict=True)
+    }
+    return result, pd.DataFrame(steps).drop_duplicates(["iteration", "residual"])
 
 
 def _entries(row: Row, again: Result | None) -> pd.DataFrame:
@@ -153,37 +175,33 @@ def _truth_chart(entries: pd.DataFrame, row: Row) -> Chart:
     )
     across = Axis("position", (-0.02 * row["n"], 1.02 * row["n"]))
     return Chart(
-        "Truth and estimate", across, Axis("modulus" if row["domain"] == "complex" else "value"), layers, note
-    )
-
-
-def _history(result: Result, history: History) -> pd.DataFrame:
-    """From x = 0 to the answer: `auto` finishes with steps that its history does not list."""
-    columns = ["iteration", "products", "residual"]
-    steps = zip(history.iteration, history.products, history.residual, strict=True)
-    rows = [(0, 0, 1.0), *steps, (result.iterations, result.products, result.residual)]
-    return pd.DataFrame(rows, columns=columns).drop_duplicates(["iteration", "residual"])
-
-
-def _convergence_chart(history: pd.DataFrame) -> Chart:
-    shown = history.iloc[spaced(range(len(history)), _MOST_POINTS)]
-    residual = shown["residual"].clip(lower=np.finfo(float).eps)
-    layers: list[Layer] = [
-        Series(
-            "residual",
-            shown["products"],
-            residual,
-            marker="circle" if len(shown) <= MOST_MARKERS else "",
-            legend=False,
-        )
-    ]
-    axes = Axis("products with A and Aᵀ"), Axis("‖Ax − b‖/‖b‖", log=True)
-    return Chart(
-        "Convergence",
-        *axes,
+        "Truth and estimate",
+        across,
+        Axis("modulus" if row["domain"] == "complex" else "value"),
         layers,
-        "From solving the stored instance again. `auto` reports only between its stages.",
+        note,
+        "full",
     )
+
+
+def _convergence_charts(history: pd.DataFrame) -> list[Chart]:
+    shown = history.iloc[spaced(range(len(history)), _MOST_POINTS)]
+    measures = {"residual": "residual ‖Ax − b‖/‖b‖", "error": "error ‖x − x₀‖/‖x₀‖"}
+    costs = {"products": ("products", "products with A and Aᵀ"), "seconds": ("time", "seconds")}
+    note = "From solving the stored instance again. `auto` reports only between its stages."
+    return [
+        Chart(
+            f"Convergence against {word}",
+            Axis(label),
+            Axis("relative size", log=True),
+            [
+                numbered(place, name, shown[cost], shown[measure].clip(lower=np.finfo(float).eps))
+                for place, (measure, name) in enumerate(measures.items())
+            ],
+            note,
+        )
+        for cost, (word, label) in costs.items()
+    ]
 
 
 def _verdict(run: Run, number: int, row: Row) -> str:
@@ -217,14 +235,14 @@ def trial_page(visit: Visit) -> Page:
     if not len(row.get("b", ())):
         return Page(_verdict(run, number, row), [Command("Run it again", _replay(run, number))])
     try:
-        again, reason = _solve_again(run, number, row, load_spec(planned.spec)), ""
+        (again, history), reason = _solve_again(run, number, row, load_spec(planned.spec)), ""
     except (InputError, RunError) as error:
         again, reason = None, f"There is no convergence curve: {error}."
     data = {"entries": _entries(row, again)}
     parts: list[Part] = [_truth_chart(data["entries"], row)]
-    if again and again.history:
-        data["convergence"] = _history(again, again.history)
-        parts.append(_convergence_chart(data["convergence"]))
+    if again:
+        data["convergence"] = history
+        parts += _convergence_charts(history)
     parts.append(Command("Run it again", _replay(run, number), reason))
     cell = {key: row[key] for key in (*plane.CURVE, "m", "k") if key in row}
     subject = f"{plane.described(cell)}, m = {row['m']}, k = {row['k']}, trial {row['trial']}"

@@ -46,6 +46,8 @@ class Tabular(Source):
         self.places = timeline.places if timeline else np.arange(len(table.rows))
         shape = (int(self.places[-1]) + 1, len(self._columns))
         check_size(self.path, "values", shape, LOADED_VALUES)
+        if timeline and timeline.dates is not None:
+            self.dates = np.interp(np.arange(shape[0]), self.places, timeline.dates)
         present = np.column_stack([self._numbers.read(column) for column in self._columns])
         self._values = np.full(shape, np.nan, present.dtype)
         self._values[self.places] = present

@@ -56,6 +56,7 @@ class Timeline:
         places: The step of each row, from 0.
         spell: The cells of `columns` at an absent step, given the row before it.
         step: Its length, in words.
+        dates: Of each row, if it has one: seconds since 1970 on the clock of the first.
         events: The lines of rows that have a time but are no sample, and where among the steps each lies.
     """
 
@@ -67,6 +68,7 @@ class Timeline:
     notes: tuple[str, ...] = ()
     dated: bool = True
     events: dict[int, float] = field(default_factory=dict)
+    dates: Array | None = None
 
 
 def read_timeline(
@@ -253,6 +255,9 @@ def _from_dates(
     if not fits:
         raise _irregular(table, columns, candidates[0][0].elapsed, dated=True)
     dates, timeline = _likeliest(table, fits)[0]
+    if dates.has_calendar:
+        first = dates.instants[0] + dates.offset(0, dates.instants[0])
+        timeline = replace(timeline, dates=(float(first) + dates.elapsed) / SECOND)
     note = f"dates such as {dates.texts[0]} are read as {dates.order} (--date-order changes that)"
     return replace(timeline, notes=(*timeline.notes, note)) if len(candidates) > 1 else timeline
 

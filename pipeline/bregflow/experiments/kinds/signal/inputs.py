@@ -149,6 +149,7 @@ def store_input(store: Objects, spec: SignalSpec, given: Input) -> None:
     path, facts = input_path(file), read_facts(store, file)
     if facts and _is_whole(store, f"{path}/signal", facts.digest):
         _check_measurable(spec, recording.path, facts.missing)
+        _store_dates(store, path, recording)
         return
     # Whatever refuses a file comes before its copy, so that it may come back mended.
     surveys = survey(given.source, MissingSamples().calibrated(given.source))
@@ -160,6 +161,7 @@ def store_input(store: Objects, spec: SignalSpec, given: Input) -> None:
     copy = create_array(store, f"{path}/signal", recording.shape, np.float64)
     for start, values in _slices(given.source):
         copy[start : start + len(values)] = values
+    _store_dates(store, path, recording)
     low, high = min(one.low for one in surveys), max(one.high for one in surveys)
     if recording.kind == "image" and recording.value_range:
         low, high = recording.value_range
@@ -175,6 +177,21 @@ def store_input(store: Objects, spec: SignalSpec, given: Input) -> None:
         peak=max(float(high - low), 0.0),
     )
     store.write({f"{path}/{METADATA}": nodes.encode_group(asdict(facts))})
+
+
+def _store_dates(store: Objects, path: str, recording: Recording) -> None:
+    dates = recording.source.dates
+    if dates is not None and recording.shape[:-1] == dates.shape and read_dates(store, path) is None:
+        create_array(store, f"{path}/dates", dates.shape, np.float64, ("sample",))[:] = dates
+
+
+def read_dates(store: Objects, path: str) -> Array | None:
+    """Those of an input's samples, in seconds since 1970. They only label plots, so damage hides them."""
+    with suppress(DamageError):
+        stored = StoredArray(store, f"{path}/dates")
+        if np.isfinite(dates := stored.read(0, stored.shape[0])).all():
+            return dates
+    return None
 
 
 def _check_measurable(spec: SignalSpec, file: Path, missing: int) -> None:

@@ -89,10 +89,14 @@ def _compare(trials: pd.DataFrame, published: dict[str, Published]) -> Iterator[
 
 
 def _curves(ledger: Ledger, labels: dict[Key, str]) -> pd.DataFrame:
+    """Version 0.1.0 recorded no seconds."""
     curves = [
         pd.DataFrame(
             {"size": labels[_key(row)], "solver": row["solver"]}
-            | {name: row[vector] for name, vector in zip(convergence.CURVE, convergence.VECTORS, strict=True)}
+            | {
+                name: row.get(vector, np.nan)
+                for name, vector in zip(convergence.CURVE, convergence.VECTORS, strict=True)
+            }
         )
         for written in ledger.whole.values()
         if convergence.VECTORS[0] in written.vectors
