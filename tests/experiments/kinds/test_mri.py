@@ -73,7 +73,14 @@ def test_quality_falls_with_acceleration_and_the_dashboard_shows_both():
     assert (cells["estimated_snr_db"] > cells["baseline_estimated_snr_db"]).all()
 
     page = site.page(Catalog("."), {"run": "run.zarr", "acceleration": "5"})
-    assert [chart.title for chart in page.charts] == ["Mask", "Zero filling", "Reconstruction"]
+    assert [chart.title for chart in page.charts[:4]] == [
+        "Mask",
+        "Zero filling",
+        "Reconstruction",
+        "Original",
+    ]
+    plain, ours = (chart.layers[0].pixels[..., 0].mean() for chart in page.charts[4:])
+    assert 0 < ours < plain
     assert page.charts[0].layers[0].pixels.mean() / 255 == pytest.approx(1 / 5, abs=0.001)
     assert f"{cells['snr_db'][1]:.1f} dB" in page.finding
     (curves,) = site.page(Catalog("."), {"run": "run.zarr", "view": "quality"}).charts

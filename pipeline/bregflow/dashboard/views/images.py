@@ -21,18 +21,22 @@ _MOST_BASELINE_VALUES = 2**20
 _BRIGHTEST_QUANTILE = 0.999
 
 
-def _errors(panels: dict[str, Array], plain: str) -> dict[str, Array]:
-    """Against the original where there is one, and otherwise between the two fillings."""
+def error_pictures(
+    panels: dict[str, Array], plain: str, origin: tuple[int, int], step: int = 1
+) -> dict[str, Raster]:
+    """On one scale. They are against the original where there is one, and otherwise against the baseline."""
     if "Original" in panels:
-        names = (name for name in (plain, "Reconstruction") if name in panels)
-        errors = {f"Error of {name.lower()}": panels[name] - panels["Original"] for name in names}
+        pairs = {f"Error of {name.lower()}": (name, "Original") for name in (plain, "Reconstruction")}
     else:
-        errors = (
-            {f"Difference from {plain.lower()}": panels["Reconstruction"] - panels[plain]}
-            if plain in panels
-            else {}
-        )
-    return {title: np.nan_to_num(np.sqrt(np.mean(error**2, axis=2))) for title, error in errors.items()}
+        pairs = {f"Difference from {plain.lower()}": (plain, "Reconstruction")}
+    errors = {
+        title: np.nan_to_num(np.sqrt(np.mean(np.atleast_3d(panels[one] - panels[other]) ** 2, axis=2)))
+        for title, (one, other) in pairs.items()
+        if one in panels
+    }
+    ends = (float(np.quantile(error, _BRIGHTEST_QUANTILE) or error.max()) for error in errors.values())
+    scale = Scale("absolute difference", INTENSITY, (0, max(ends, default=0) or 1.0))
+    return {title: Raster.of(error, scale, origin, (step, step)) for title, error in errors.items()}
 
 
 def _pixels(shares: Array) -> Array:
@@ -68,10 +72,7 @@ def charts(view: "View", query: Query) -> list[Chart]:
     finite = given[np.isfinite(given)] if np.isfinite(given).any() else np.nan_to_num(output)
     low, span, place = finite.min(), np.ptp(finite) or 1.0, ((left, top), (step, step))
     pictures = {title: Raster(_pixels((values - low) / span), *place) for title, values in panels.items()}
-    if errors := _errors(panels, plain):
-        largest = max(np.quantile(error, _BRIGHTEST_QUANTILE) or error.max() for error in errors.values())
-        scale = Scale("absolute difference", INTENSITY, (0, float(largest) or 1.0))
-        pictures |= {title: Raster.of(error, scale, *place) for title, error in errors.items()}
+    pictures |= error_pictures(panels, plain, (left, top), step)
     axes = (
         Axis("column", (left - 0.5, right - 0.5), window="columns"),
         Axis("row", (bottom - 0.5, top - 0.5), window="rows"),

@@ -1,4 +1,4 @@
-"""MRI runs: a slice's mask, zero filling and result side by side, and quality against acceleration."""
+"""MRI runs: a slice's mask, zero filling, result and errors, and quality against acceleration."""
 
 import math
 from dataclasses import replace
@@ -8,7 +8,9 @@ import pandas as pd
 
 from bregflow.arrays import Array
 from bregflow.dashboard.charts import Axis, Chart, Layer, Raster, numbered
-from bregflow.dashboard.pages import Listing, Page, Query, Visit, counted, matching
+from bregflow.dashboard.pages import Listing, Page, Query, Visit, matching
+from bregflow.dashboard.views import verdicts
+from bregflow.dashboard.views.images import error_pictures
 from bregflow.dashboard.views.recordings import window
 from bregflow.experiments.run import Run
 
@@ -41,22 +43,40 @@ def finding(run: Run) -> str:
     return _sentence(run.cells.iloc[0], run.cells["file"].iloc[0]) + others
 
 
-def _panel(title: str, levels: Array, query: Query | None) -> Chart:
-    """Panels with a query share one zoom."""
-    top, bottom = window(query or {}, "rows", 0, levels.shape[0])
-    left, right = window(query or {}, "columns", 0, levels.shape[1])
-    pixels = np.rint(levels[top:bottom, left:right, None].clip(0, 1) * np.full(3, 255)).astype(np.uint8)
-    across, down = Axis("column", (left - 0.5, right - 0.5)), Axis("row", (bottom - 0.5, top - 0.5))
-    note = "Measured points of k-space are white."
-    if query is not None:
-        across, down = replace(across, window="columns"), replace(down, window="rows")
-        note = "Drag to zoom, and double-click to go back."
-    return Chart(title, across, down, [Raster(pixels, (left, top))], note, "third")
+def _grey(levels: Array, origin: tuple[int, int] = (0, 0)) -> Raster:
+    return Raster(np.rint(levels[..., None].clip(0, 1) * np.full(3, 255)).astype(np.uint8), origin)
+
+
+def _panels(mask: Array, images: dict[str, Array], query: Query) -> list[Chart]:
+    """The images share one scale of brightness and one zoom."""
+    (top, bottom), (left, right) = (
+        window(query, "rows", 0, len(mask)),
+        window(query, "columns", 0, mask.shape[1]),
+    )
+    white = np.quantile(images["Reconstruction"], _WHITE_QUANTILE) or images["Reconstruction"].max() or 1.0
+    images = {title: image[top:bottom, left:right] for title, image in images.items()}
+    pictures = {title: _grey(image / white, (left, top)) for title, image in images.items()}
+    pictures |= error_pictures(images, "Zero filling", (left, top))
+    axes = (
+        Axis("column", (left - 0.5, right - 0.5), window="columns"),
+        Axis("row", (bottom - 0.5, top - 0.5), window="rows"),
+    )
+    whole = Axis("column", (-0.5, mask.shape[1] - 0.5)), Axis("row", (len(mask) - 0.5, -0.5))
+    note = "Drag to zoom, and double-click to go back."
+    return [
+        Chart("Mask", *whole, [_grey(mask)], "Measured points of k-space are white.", "third"),
+        *(
+            Chart(title, *axes, [picture], note * (title == "Reconstruction"), "third")
+            for title, picture in pictures.items()
+        ),
+    ]
 
 
 def slice_page(visit: Visit) -> Page:
-    # Its module loads the solvers, which would add a second to the report of a sweep.
+    # Their modules load the solvers, which would add a second to the report of a sweep.
+    from bregflow.experiments.kinds.mri.inputs import stored_slice
     from bregflow.experiments.kinds.mri.outputs import read_slice
+    from bregflow.signals.mri.acquisition import Acquisition
 
     slices = visit.run.table("slices")
     # The middle of a volume is shown first, since its ends are often empty.
@@ -68,17 +88,15 @@ def slice_page(visit: Visit) -> Page:
     row = rows.iloc[0]
     case = {"file": row["file"], "pattern": row["pattern"], "acceleration": float(row["acceleration"])}
     stored = read_slice(visit.run.ledger, case, int(row["slice"]))
-    image = np.abs(stored["image"])
-    white = np.quantile(image, _WHITE_QUANTILE) or image.max() or 1.0
+    images = {"Zero filling": stored["zero_filled"], "Reconstruction": np.abs(stored["image"])}
+    if not math.isnan(row["snr_db"]):
+        full = Acquisition.of(stored_slice(visit.run.ledger.store, row["file"], int(row["slice"]))[0])
+        images["Original"] = full.magnitude() * np.float64(full.scale)
     volume = matching(visit.run.table("slices"), case)
     shown = volume.drop(columns=[*_LABELS, "reconstruction", "rows", "columns", "coils"]).dropna(
         axis=1, how="all"
     )
-    parts = [
-        _panel("Mask", stored["mask"], None),
-        _panel("Zero filling", stored["zero_filled"] / white, visit.query),
-        _panel("Reconstruction", image / white, visit.query),
-    ]
+    parts = _panels(stored["mask"], images, visit.query)
     sentence = _sentence(row, f"slice {row['slice']} of {row['file']}" if len(volume) > 1 else row["file"])
     menus = [menu for menu in menus if len(menu.options) > 1]
     return Page(
@@ -86,7 +104,7 @@ def slice_page(visit: Visit) -> Page:
     )
 
 
-def _curves(cells: pd.DataFrame, title: str) -> Chart:
+def _curves(cells: pd.DataFrame) -> Chart:
     layers: list[Layer] = []
     for place, (pattern, rows) in enumerate(cells.groupby("pattern")):
         line = numbered(place, str(pattern), rows["acceleration"], rows["snr_db"])
@@ -95,22 +113,19 @@ def _curves(cells: pd.DataFrame, title: str) -> Chart:
             line,
             replace(line, name=name, y=rows["baseline_snr_db"], line="dot", marker="circle-open"),
         ]
-    return Chart(title, Axis("acceleration"), Axis("SNR of the magnitude image (dB)"), layers)
+    axes = Axis("acceleration"), Axis("SNR of the magnitude image (dB)")
+    return Chart("Quality against acceleration", *axes, layers, subject=cells["file"].iloc[0])
 
 
 def curves_page(visit: Visit) -> Page:
     cells, _, menus = visit.menus(visit.run.cells.dropna(subset="snr_db"), {"file": "File"})
     gains = cells["snr_db"] - cells["baseline_snr_db"]
-    sentence = (
-        f"On {cells['file'].iloc[0]}, the reconstruction beats zero filling in {(gains > 0).sum()} of "
-        f"{counted(len(cells), 'setting')}; the difference in SNR runs from {gains.min():+.1f} to "
-        f"{gains.max():+.1f} dB."
-    )
-    return Page(sentence, [_curves(cells, "Quality against acceleration")], menus, {"cells": cells})
+    sentence = verdicts.against_baseline(cells["file"].iloc[0], "zero filling", gains)
+    return Page(sentence, [_curves(cells)], menus, {"cells": cells})
 
 
 def figure(run: Run) -> list[Chart]:
     """Each file's curves if the acceleration was swept, and otherwise the first reconstruction."""
     if (swept := run.cells.dropna(subset="snr_db"))["acceleration"].nunique() > 1:
-        return [_curves(cells, str(file)) for file, cells in swept.groupby("file")]
+        return [_curves(cells) for _, cells in swept.groupby("file")]
     return slice_page(Visit("", run, {"view": "slice"})).charts

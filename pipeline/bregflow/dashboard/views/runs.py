@@ -63,14 +63,16 @@ def _record(name: str, run: Run) -> dict[str, Any]:
         "run": name,
         "kind": run.spec.kind,
         "state": state(run),
-        "started": pd.to_datetime(_started(run), unit="s", utc=True),
-        "updated": pd.to_datetime(progress.last_finished, unit="s", utc=True),
         "done": progress.done,
         "planned": progress.planned,
         "per_second": progress.rate,
         "seconds_left": left,
         "worker_seconds": progress.worker_seconds,
         **{key: int(cells[key].sum()) for key in ("errors", "undecided", "unfinished") if key in cells},
+        **{
+            key: pd.to_datetime(when and round(when), unit="s", utc=True)
+            for key, when in (("started", _started(run)), ("updated", progress.last_finished))
+        },
     }
 
 

@@ -29,10 +29,9 @@ from bregflow.dashboard.pages import (
     counted,
     matching,
     narrow,
-    spanned,
     text_of,
 )
-from bregflow.dashboard.views import images, recordings, sound
+from bregflow.dashboard.views import images, recordings, sound, verdicts
 from bregflow.errors import InputError
 from bregflow.experiments.run import Run
 from bregflow.store.blocks import read_frame
@@ -294,12 +293,7 @@ def _curves(cells: pd.DataFrame, measure: str) -> Chart:
 def curves_page(visit: Visit) -> Page:
     cells, _, menus = visit.menus(visit.run.cells, {"file": "File"})
     gains = (cells["recovered_snr_db"] - cells["baseline_snr_db"]).dropna()
-    where = f" in {(gains > 0).sum()} of {len(cells)} settings" * (len(cells) > 1)
-    verb = "beats" if where or (gains > 0).all() else "does not beat"
-    sentence = (
-        f"On {cells['file'].iloc[0]}, the reconstruction {verb} interpolation or zero filling{where}; the "
-        f"difference in SNR is {spanned(gains, '+.1f')} dB."
-    )
+    sentence = verdicts.against_baseline(cells["file"].iloc[0], "interpolation or zero filling", gains)
     charts = [_curves(cells, name) for name in _MEASURES]
     return Page(sentence, charts, menus, {"cells": cells})
 

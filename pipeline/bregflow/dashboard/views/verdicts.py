@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bregflow.dashboard.pages import spanned
 from bregflow.experiments.summary.transitions import with_ends
 from bregflow.stats import intervals
 
@@ -46,3 +47,11 @@ def beats(paired: pd.DataFrame, name: str) -> Mapping[tuple[Any, ...], bool]:
     for m, k, solver, baseline, lower, upper in paired[columns].itertuples(index=False):
         found[m, k, solver, baseline], found[m, k, baseline, solver] = upper < 1, lower > 1
     return found
+
+
+def against_baseline(file: str, baseline: str, gains: pd.Series) -> str:
+    """Of gains in SNR that were measured against the truth, and so need no interval."""
+    where = f" in {(gains > 0).sum()} of {len(gains)} settings" * (len(gains) > 1)
+    verb = "beats" if where or (gains > 0).all() else "does not beat"
+    difference = spanned(gains, "+.1f")
+    return f"On {file}, the reconstruction {verb} {baseline}{where}; the SNR differs by {difference} dB."
