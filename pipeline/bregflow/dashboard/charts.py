@@ -156,7 +156,13 @@ def log_ticks(low: float, high: float) -> dict[float, str]:
         stride = int(high - low) // 8 + 1
         marks = [10.0**power for power in range(math.ceil(low), math.floor(high) + 1) if power % stride == 0]
     else:
-        factors = (1, 2, 5) if high - low > 0.9 else (1, 1.5, 2, 3, 5, 7)
+        factors = (
+            (1, 2, 5)
+            if high - low > 0.9
+            else (1, 1.5, 2, 3, 5, 7)
+            if high - low > 0.5
+            else (1, 1.2, 1.5, *range(2, 10))
+        )
         near = (
             factor * 10.0**power
             for power in range(math.floor(low), math.ceil(high) + 1)
@@ -164,7 +170,10 @@ def log_ticks(low: float, high: float) -> dict[float, str]:
         )
         marks = [mark for mark in near if low <= math.log10(mark) <= high]
     marks = marks if len(marks) > 1 else [10**low, 10**high]
-    return {math.log10(mark): re.sub(r"e\+?(-?)0?", r"e\1", f"{mark:.4g}") for mark in marks}
+    return {
+        math.log10(mark): re.sub(r"e\+?(-?)0?", r"e\1", f"{mark:.{4 if mark >= 1000 else 3}g}")
+        for mark in marks
+    }
 
 
 def _edges(centres: Array, lone: float) -> Array:

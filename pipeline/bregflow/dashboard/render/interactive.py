@@ -164,7 +164,9 @@ def _log_ticks(chart: Chart, side: str) -> Json:
     ends = [end for line in lines if line.sideways == (side == "x") for end in line.interval or ()]
     values = np.concatenate([[], *(np.asarray(getattr(line, side), float) for line in lines), *ends])
     powers = np.log10(values[np.isfinite(values) & (values > 0)])
-    ticks = log_ticks(powers.min() - 0.05, powers.max() + 0.05) if len(powers) else {}
+    # Plotly pads the data by a twentieth of their span, or a lone value by a decade.
+    margin = (np.ptp(powers) / 20 or 1) if len(powers) else 0
+    ticks = log_ticks(powers.min() - margin, powers.max() + margin) if margin else {}
     return {"tickvals": [10**power for power in ticks], "ticktext": list(ticks.values())}
 
 

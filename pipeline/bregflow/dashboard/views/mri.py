@@ -15,6 +15,8 @@ from bregflow.dashboard.views.recordings import window
 from bregflow.experiments.run import Run
 
 _LABELS = {"file": "File", "pattern": "Pattern", "acceleration": "Acceleration"}
+_COLUMNS = {"snr_db": "SNR (dB)", "baseline_snr_db": "zero-filled", "estimated_snr_db": "held-out SNR (dB)"}
+_COLUMNS |= {"baseline_estimated_snr_db": "held-out, zero-filled"}
 # So that a few bright pixels do not leave the rest dark.
 _WHITE_QUANTILE = 0.999
 
@@ -100,7 +102,10 @@ def slice_page(visit: Visit) -> Page:
     sentence = _sentence(row, f"slice {row['slice']} of {row['file']}" if len(volume) > 1 else row["file"])
     menus = [menu for menu in menus if len(menu.options) > 1]
     return Page(
-        sentence, [*parts, Listing("How each slice was reconstructed", shown)], menus, {"slices": volume}
+        sentence,
+        [*parts, Listing("How each slice was reconstructed", shown.rename(columns=_COLUMNS))],
+        menus,
+        {"slices": volume},
     )
 
 

@@ -83,7 +83,10 @@ def dots(title: str, curves: Curves, columns: Sequence[str], measure: Axis) -> C
         x, interval = _points(rows, columns)
         dot = Series(name, x, [place] * len(x), colour_of(place), "", "circle", interval)
         layers.append(replace(dot, legend=False, sideways=True))
-    return Chart(title, measure, Axis("", (len(curves) - 0.5, -0.5), names=list(curves)), layers)
+    solvers = [rows["solver"].iloc[0] for rows in curves.values() if "solver" in rows]
+    names = solvers if solvers and list(curves) == [ALONE] else list(curves)
+    down = Axis("solver" if names == solvers else "curve", (len(names) - 0.5, -0.5), names=names)
+    return Chart(title, measure, down, layers)
 
 
 def across_rows(line: Series, x: float, chart: Chart) -> Series:
