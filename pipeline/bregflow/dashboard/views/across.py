@@ -118,7 +118,8 @@ def page(catalog: Catalog, query: Query) -> Page:
     curves, kinds = _curves(tables), defaultdict[tuple[bool, bool], dict[str, pd.DataFrame]](dict)
     for name, curve in curves.items():
         kinds[_kind(curve)][name] = curve
-    first = query.get("first", next(iter(max(kinds.values(), key=len))))
+    commonest = max(kinds.values(), key=len)
+    first = query.get("first", next(iter(commonest)))
     if first not in curves or query.get("second", first) not in curves:
         raise InputError("one of the curves to compare is not among these runs")
     home, own = curves[first]["run"].iloc[0], kinds[_kind(curves[first])]

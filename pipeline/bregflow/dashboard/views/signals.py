@@ -207,7 +207,7 @@ def sound_file(run: Run, query: Query) -> bytes:
     stored = (
         view(run.ledger, *cells.iloc[0][["file", "recovery"]]) if "recovery" in cells and len(cells) else None
     )
-    if stored and sound.is_sound(stored) and query.get("channel") in map(str, range(stored.shape[1])):
+    if stored and sound.is_sound(stored) and query.get("channel", "") in map(str, range(stored.shape[1])):
         start, stop = recordings.window(query, "samples", 0, stored.shape[0])
         with suppress(KeyError):
             return sound.encoded(

@@ -160,7 +160,7 @@ def page(visit: Visit) -> Page:
     paired, _, menus = visit.menus(plane.in_spec_order(run, run.tables["paired"]), labels)
     place = plane.curve_of(paired, held)
     together, apart = _all_together(run, place), differences(paired, plane.is_adaptive(run))
-    data = {
+    data: dict[str, pd.DataFrame] = {
         name: matching(run.tables[name], place) for name in ("transition", "fastest") if name in run.tables
     }
     charts = apart + together if "snr_db" in paired else together + apart
