@@ -42,6 +42,11 @@ def write_report(
         xlim: The two ends of its horizontal axis.
         ylim: Those of the vertical one.
         width: "column", "page" or inches.
+
+    Examples:
+        >>> from bregflow.dashboard.report import write_report
+        >>> _ = bregflow.run({"trials": 4, "problem": {"n": 32, "m": 16, "k": [2, 9]}}, "run.zarr", workers=0)
+        >>> write_report(["run.zarr"], "run.svg")
     """
     target = Path(target)
     suffix = target.suffix.lower()

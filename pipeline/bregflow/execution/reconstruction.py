@@ -30,7 +30,9 @@ class Reconstruction:
     """What `reconstruct` returns; print it for a report.
 
     `x` is the complex image, (rows, columns), and `maps` has the sensitivities, (coils, rows, columns).
-    For a volume, both have the slices first.
+    For a volume, both have the slices first. With estimated maps, the magnitude of `x` is the root sum of
+    squares over the coils, and its phase that of their main mode. `slices` has a report for each, with its
+    `settings`, and the `snr_db` and `baseline_snr_db` of `estimated` and `measured`.
     """
 
     x: Array = field(repr=False)

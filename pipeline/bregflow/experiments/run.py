@@ -179,7 +179,7 @@ class Run:
         return plot(self, name, ax, panel, solvers, where or {}, Style(title, xlim, ylim, width))
 
     def table(self, name: str) -> pd.DataFrame:
-        """`trials`, or one of the aggregates."""
+        """The table of that `name`: `trials`, or one of the aggregates."""
         if name == "trials":
             return self.trials
         if name not in self.tables:
@@ -206,12 +206,12 @@ class Run:
         )
 
     def instance(self, row: Any) -> Any:
-        """`A`, `b`, `x0` and the solution `x` of a row of `trials`, given as itself or by number."""
+        """`A`, `b`, `x0` and the solution `x` of a `row` of `trials`, given as itself or by number."""
         stored, planned = self.ledger.row(_number(row))
         return self.kind.instance(load_spec(planned.spec).kept_in(self.ledger.store), stored)
 
     def replay(self, row: Any) -> tuple[Row, Row]:
-        """A row as it is stored, and as it comes out when computed again."""
+        """A `row`, given likewise, as it is stored, and as it comes out when computed again."""
         stored, planned = self.ledger.row(_number(row))
         return stored, self.kind.replay(load_spec(planned.spec).kept_in(self.ledger.store), stored)
 

@@ -58,7 +58,21 @@ class Quality:
 
 @dataclass(frozen=True)
 class Channel:
-    """`estimated` is from held-out samples, and `measured` from those that `keep` dropped."""
+    """One of a recovery's `channels`, and an entry of its JSON report.
+
+    Attributes:
+        approach: The chosen blend in plain words; `method` has it in full.
+        damage: "missing", or the clipping levels. `missing` counts those of the `samples`.
+        estimated: From held-out samples: `snr_db`, `rmse` and an image's `psnr_db`, with `baseline_snr_db`
+            and `baseline_rmse` for the better of linear and cubic interpolation. Or see `why_no_estimate`.
+        estimated_interval_db: The range in which the true SNR is likely to lie.
+        measured: The same on the samples that `keep` dropped, before rounding to the file's depth.
+        interpolation_wins: Whether interpolation was at least as good.
+        long_gaps: The `start`, `stop` and `length` of up to 1,000 gaps beyond `longest_fillable`.
+        beyond_range: How many fills lie outside the range of the known samples.
+        noise_std: The level that was removed, or 0.
+        warnings: Which gaps are guesses, and why the estimate may be too good.
+    """
 
     name: str
     samples: int
