@@ -2,21 +2,37 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadgroup
 
-.PHONY: env demo test test-slow lint bench
+.PHONY: env demo docs test test-slow lint bench
 
 env: $(READY)
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(INSTALL) --editable ".[dev]"
 	$(BIN)/python -m bregflow.solvers.warm_up
 	touch $@
 
-demo: $(READY)
-	$(BIN)/bregflow run examples/phase.toml --store runs/phase.zarr
+# The product alone. Python compiles the few modules that are used as it meets them.
+$(VENV)/.product: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --no-compile --editable .
+	touch $@
+
+demo: $(VENV)/.product
+	$(BIN)/bregflow run examples/plane.toml --store runs/phase.zarr
 	$(BIN)/bregflow report runs/phase.zarr -o runs/phase.html
+
+# The API reference is read from the source, so bregflow itself is not installed.
+$(VENV)/.docs: constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --no-compile zensical mkdocstrings-python ruff
+	touch $@
+
+docs: $(VENV)/.docs
+	PATH="$(abspath $(BIN)):$$PATH" zensical build --clean --strict
 
 test: $(READY)
 	$(PYTEST)
