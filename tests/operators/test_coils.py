@@ -3,12 +3,14 @@ import pytest
 from scipy import fft
 
 from bregflow import InputError
-from bregflow.operators import MultiCoil, adjoint_test
+from bregflow.operators import MultiCoil, adjoint_test, coils
 
 
 @pytest.mark.parametrize("shape", [(6, 8), (7, 10), (9, 5), (1, 4)])
 @pytest.mark.parametrize("pattern", ["points", "rows", "columns"])
-def test_it_is_the_centred_dft_of_each_coils_image(shape, pattern):
+@pytest.mark.parametrize("together", [0, 2, 3])
+def test_it_is_the_centred_dft_of_each_coils_image(shape, pattern, together, monkeypatch):
+    monkeypatch.setattr(coils, "_CACHE", 16 * together * shape[0] * shape[1])
     random = np.random.default_rng(0)
     maps, images = (random.standard_normal((n, *shape, 2)) @ [1, 1j] for n in (3, 2))
     mask = random.random(shape) < 0.5

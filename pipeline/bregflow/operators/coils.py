@@ -1,5 +1,8 @@
 """The measurements of parallel MRI."""
 
+from itertools import product
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
@@ -8,6 +11,9 @@ from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.operators.base import GridOperator
 from bregflow.operators.sampling import Mask
+
+# Coils are transformed together up to this many bytes, which saves calls and still stays in the cache.
+_CACHE = 1 << 20
 
 
 class MultiCoil(GridOperator):
@@ -39,7 +45,7 @@ class MultiCoil(GridOperator):
         frequencies = np.array(np.unravel_index(Mask(mask).rows, grid)) - sides // 2
         super().__init__(grid, len(maps) * frequencies.shape[1], np.complex128)
         self._maps = maps.astype(np.result_type(maps, np.complex64), order="C")
-        self._conjugates = self._maps.conj()
+        self._kept: dict[np.dtype[Any], tuple[Array, Array, Array]] = {}
         # The two shifts of F are a change of places and a phase, both at the measured points alone.
         self._phase = np.exp(2j * np.pi * np.sum(frequencies * (sides // 2) / sides, axis=0))
         places = frequencies % sides
@@ -50,28 +56,42 @@ class MultiCoil(GridOperator):
         self._places = np.ravel_multi_index(tuple(places), self._pruned)
 
     def forward(self, x: Array) -> Array:
-        dtype = np.result_type(x, np.complex64)
-        images = x.reshape(-1, *self.grid)
-        y = np.empty((len(images), len(self._maps), len(self._places)), dtype)
-        for batch, coil in np.ndindex(y.shape[:2]):  # one coil at a time stays in the cache
-            seen = np.multiply(images[batch], self._maps[coil], dtype=dtype)
-            lines = _dft(seen, self._first).take(self._lines, self._first)
-            y[batch, coil] = _dft(lines, 1 - self._first).take(self._places)
-        y *= self._phase.astype(dtype)
+        dtype, first, second = np.result_type(x, np.complex64), 1 + self._first, 2 - self._first
+        images, (maps, _, phase) = x.reshape(-1, *self.grid), self._factors(dtype)
+        y = np.empty((len(images), len(maps), len(phase)), dtype)
+        for (batch, image), coils in product(enumerate(images), self._groups(dtype)):
+            lines = _dft(image * maps[coils], first).take(self._lines, first)
+            y[batch, coils] = _dft(lines, second).reshape(len(lines), -1).take(self._places, 1)
+        y *= phase
         return y.reshape(*x.shape[:-1], self.shape[0])
 
     def backward(self, y: Array) -> Array:
-        dtype = np.result_type(y, np.complex64)
-        values = y.reshape(-1, len(self._maps), len(self._places)) * self._phase.conj().astype(dtype)
+        dtype, first, second = np.result_type(y, np.complex64), 1 + self._first, 2 - self._first
+        _, conjugates, phase = self._factors(dtype)
+        values = y.reshape(-1, len(conjugates), len(phase)) * phase.conj()
         images = np.zeros((len(values), *self.grid), dtype)
-        for batch, coil in np.ndindex(values.shape[:2]):
-            lines, seen = np.zeros(self._pruned, dtype), np.zeros(self.grid, dtype)
-            lines.ravel()[self._places] = values[batch, coil]
-            seen[(slice(None),) * self._first + (self._lines,)] = _inverse_dft(lines, 1 - self._first)
-            seen = _inverse_dft(seen, self._first)
-            seen *= self._conjugates[coil]
-            images[batch] += seen
+        for batch, coils in product(range(len(values)), self._groups(dtype)):
+            seen = np.zeros_like(conjugates[coils])
+            lines = np.zeros((len(seen), *self._pruned), dtype)
+            for line, measured in zip(lines, values[batch, coils], strict=True):
+                line.ravel()[self._places] = measured
+            seen[(slice(None),) * first + (self._lines,)] = _inverse_dft(lines, second)
+            seen = _inverse_dft(seen, first)
+            seen *= conjugates[coils]
+            for image in seen:
+                images[batch] += image
         return images.reshape(*y.shape[:-1], self.shape[1])
+
+    def _factors(self, dtype: np.dtype[Any]) -> tuple[Array, Array, Array]:
+        """The maps, their conjugates and the phase, in the precision of a product."""
+        if dtype not in self._kept:
+            maps = self._maps.astype(dtype, copy=False)
+            self._kept[dtype] = maps, maps.conj(), self._phase.astype(dtype)
+        return self._kept[dtype]
+
+    def _groups(self, dtype: np.dtype[Any]) -> list[slice]:
+        size = max(1, _CACHE // (self.shape[1] * dtype.itemsize))
+        return [slice(start, start + size) for start in range(0, len(self._maps), size)]
 
 
 def _dft(x: Array, axis: int) -> Array:
