@@ -36,7 +36,7 @@ def solve(problem: Problem, monitor: Monitor, solver: Solver) -> Solution:
         if monitor.spent:
             break
     errors = [shortfall(problem, certify(problem, each.x, each.y)) for each in answers]
-    return answers[np.argsort(errors)[0]]._replace(status=answers[-1].status)
+    return answers[int(np.argsort(errors)[0])]._replace(status=answers[-1].status)
 
 
 def _answers(problem: Problem, monitor: Monitor, solver: Solver) -> Iterator[tuple[Solution | None, str]]:

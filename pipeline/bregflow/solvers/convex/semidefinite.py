@@ -20,7 +20,7 @@ from bregflow.solvers.core.monitor import Monitor
 from bregflow.solvers.core.problem import Problem
 from bregflow.solvers.core.result import Solution, Status
 
-# Completions and deconvolutions take 12 to 35.
+# Completions and deconvolutions take 10 to 45.
 _STEPS = 60
 # The fraction of the way to the boundary that a step goes.
 _DAMPING = 0.95
@@ -47,14 +47,13 @@ def solve(problem: Problem, monitor: Monitor) -> Solution | None:
     J, best, least, goal = problem.regularizer, None, np.inf, MARGIN * problem.tol
     monitor.attempt(_STEPS)
     for x, y in _iterates(problem, rows):
-        v, step = problem.A.backward(y), _ROUNDING_STEP * np.abs(x).max() / np.mean(_weights(problem))
         if (error := _error(problem, found := _paired(problem, x, y))) <= max(least, goal):
             best, least = found, error
-        if (
-            error <= goal
-            and _error(problem, exact := _paired(problem, J.prox(x + step * v, step), y)) <= goal
-        ):
-            return exact
+        if error <= goal:
+            step = _ROUNDING_STEP * np.abs(x).max() / np.mean(_weights(problem))
+            rounded = _paired(problem, J.prox(x + step * problem.A.backward(y), step), y)
+            if _error(problem, rounded) <= goal:
+                return rounded
         if monitor.step(x):
             break
     status = Status.MAX_ITERATIONS if monitor.spent else Status.STALLED
