@@ -19,7 +19,16 @@ ROOT = Path(__file__).resolve().parents[1]
 GUIDES = sorted((ROOT / "docs/guides").glob("*.md"))
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), *GUIDES]
 # Their examples are whole sweeps, of up to a minute each.
-LONG = {"dashboard", "mri", "papers", "plugins", "recover", "spec", *(guide.stem for guide in GUIDES)}
+LONG = {
+    "dashboard",
+    "mri",
+    "papers",
+    "plugins",
+    "recover",
+    "spec",
+    "table",
+    *(guide.stem for guide in GUIDES),
+}
 
 
 def blocks(page):
