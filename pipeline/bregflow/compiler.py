@@ -18,7 +18,9 @@ import numba
 import numpy as np
 from numba.core import event, serialize
 from numba.core.caching import FunctionCache
+from numba.core.extending import _Intrinsic
 from numba.core.runtime.nrt import rtsys
+from numba.core.types import unliteral
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,12 +32,12 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` on its first call.
 
     The cache lies beside the source, or in the user's cache folder where the installation is read-only.
     """
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS | options)(function)
     try:
         dispatcher._cache = _Cache(function)
     except RuntimeError:  # there is no writable home either, as in many containers
@@ -43,6 +45,35 @@ def kernel(function: Function) -> Function:
             numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
             dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
+
+
+def strict_kernel(function: Function) -> Function:
+    """A kernel that rounds each operation as it is written."""
+    return kernel(function, fastmath=False)
+
+
+class _Step:
+    """A part of a kernel. Python cannot call it, so it needs no wrapper and no cache of its own."""
+
+    def __init__(self, function: Any, **options: Any) -> None:
+        self.py_func = function
+        options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        self._dispatcher = numba.njit(**_OPTIONS | options)(function)
+        self._numba_type_ = self._dispatcher._numba_type_
+        # Otherwise it is compiled again for each constant that it is given.
+        template = self._dispatcher.get_call_template
+        self._dispatcher.get_call_template = lambda given, named: template(
+            tuple(map(unliteral, given)), named
+        )
+
+
+def step(function: Function) -> Function:
+    """A part of a kernel that allocates nothing, and so counts no references."""
+    return cast(Function, _Step(function, _nrt=False, forceinline=True))
+
+
+def allocating_step(function: Function) -> Function:
+    return cast(Function, _Step(function, _nrt=True))
 
 
 class _Cache(FunctionCache):
@@ -113,6 +144,8 @@ def _definitions(item: Any, seen: set[int]) -> Iterator[Any]:
     if not isinstance(function, FunctionType):
         if isinstance(item, Number | str | tuple | np.generic | np.ndarray):
             yield item.tolist() if isinstance(item, np.ndarray) else item
+        elif isinstance(item, _Intrinsic):
+            yield _digest(getattr(item, "source", "").encode())
     elif id(function) not in seen:
         seen.add(id(function))
         yield function.__defaults__

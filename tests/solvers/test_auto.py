@@ -39,14 +39,18 @@ CASES = {
     "linearized Bregman, least squares on its support": lambda **watch: solve(
         aslinearoperator(A), EASY, **watch
     ),
-    "linearized Bregman, active-set pivots": lambda **watch: solve(A, PAST, **watch),
+    "simplex method": lambda **watch: solve(A, PAST, **watch),
+    "feature-sign search": lambda **watch: bpdn(A, HARDER, 0.1, **watch),
+    "linearized Bregman, active-set pivots": lambda **watch: solve(
+        A[np.arange(70) % 60], PAST[np.arange(70) % 60], **watch
+    ),
     "linearized Bregman, proximal point steps": lambda **watch: solve(A, PAST + 1j * HARDER, **watch),
-    "QR factorization": lambda **watch: solve(A.T, A.T @ EASY, **watch),
+    "QR factorization": lambda **watch: solve(A[:, :50], A[:, :50] @ np.ones(50), **watch),
     "orthogonal AMP": lambda **watch: solve(DCT, DCT @ sparse_signal(4096, 3), **watch),
     "in sparse variables": lambda **watch: solve(A, PAST, regularizer=TV(), **watch),
     "primal-dual splitting": lambda **watch: solve(A, PAST, regularizer=TV((10, 15)), tol=1e-3, **watch),
     "a fit that J does not charge for": lambda **watch: bpdn(A, EASY, 1e3, **watch),
-    "coordinate descent, semismooth Newton": lambda **watch: lasso(A, EASY, 1, **watch),
+    "coordinate descent, semismooth Newton": lambda **watch: lasso(A, EASY, 1, start=np.zeros(150), **watch),
     "Peaceman–Rachford": lambda **watch: lasso(HALF, HALF @ sparse_signal(150, 4), 0.01, **watch),
     "Douglas–Rachford": lambda **watch: solve(A, EASY, regularizer=NUCLEAR, **watch),
     "L-BFGS": lambda **watch: solve(A, EASY, regularizer=NUCLEAR, alpha=5, tol=1e-3, **watch),

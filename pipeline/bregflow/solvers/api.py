@@ -16,6 +16,9 @@ from bregflow.solvers.core.validation import checked_number
 from bregflow.solvers.dispatch import Request, answer
 from bregflow.solvers.options import SolverOptions
 
+# Checking options takes as long as a small solve.
+_DEFAULTS = SolverOptions()
+
 
 def solve(
     A: Any,
@@ -67,10 +70,31 @@ def solve(
 
     Raises `InputError` for bad input, and warns with `ConvergenceWarning` if the solve does not converge.
     """
-    options |= {"alpha": alpha, "mu": mu, "step": step, "smoothing": smoothing, "inner_steps": inner_steps}
-    checked = SolverOptions(
-        method, tol, max_iterations, noise_std, refine=refine, sparsity=sparsity, **options
+    unset = (
+        tol
+        is max_iterations
+        is noise_std
+        is sparsity
+        is alpha
+        is mu
+        is step
+        is smoothing
+        is inner_steps
+        is None
     )
+    if unset and not options and refine is True and isinstance(method, str) and method == "auto":
+        checked = _DEFAULTS
+    else:
+        options |= {
+            "alpha": alpha,
+            "mu": mu,
+            "step": step,
+            "smoothing": smoothing,
+            "inner_steps": inner_steps,
+        }
+        checked = SolverOptions(
+            method, tol, max_iterations, noise_std, refine=refine, sparsity=sparsity, **options
+        )
     request = Request(checked, regularizer, data_term, 0.0, 0.0, history, callback, start, time_limit)
     return _warned(answer(A, b, request))
 

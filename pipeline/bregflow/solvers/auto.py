@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from bregflow.solvers.basis_pursuit import denoising, elimination, halpern, within_tolerance
+from bregflow.solvers.basis_pursuit import compiled, denoising, elimination, halpern, within_tolerance
 from bregflow.solvers.basis_pursuit.finishes import interior_point, pivots, proximal, written_out
 from bregflow.solvers.basis_pursuit.linearized_bregman import bregman_then
 from bregflow.solvers.basis_pursuit.scaling import affords_factorizing, balanced_matrix
-from bregflow.solvers.basis_pursuit.starts import batch, given, greedy, orthogonal_amp
+from bregflow.solvers.basis_pursuit.starts import given, orthogonal_amp
 from bregflow.solvers.convex import (
     douglas_rachford,
     dual_ascent,
@@ -54,12 +54,6 @@ def solve(problem: Problem, monitor: Monitor) -> Solution:
     return solution
 
 
-def solve_together(problems: list[Problem], monitors: list[Monitor]) -> list[Solution]:
-    """Solve problems that differ only in b. Those that a start for all at once leaves go one by one."""
-    found = batch.solve(problems, monitors) if problems[0].is_basis_pursuit else [None] * len(problems)
-    return [found[i] or solve(problem, monitors[i]) for i, problem in enumerate(problems)]
-
-
 def _nested(algorithm: Callable[[Any, Monitor, Solver], Solution | None]) -> Algorithm:
     """An algorithm that poses simpler problems, which go through the table in their turn."""
     return lambda problem, monitor: algorithm(problem, monitor, solve)
@@ -92,9 +86,11 @@ ALGORITHMS = (
     Row(restated.has_transform, _nested(restated.in_sparse_variables), "in sparse variables"),
     Row(restated.has_orthogonal_rows, _nested(restated.with_orthonormal_rows), ""),
     Row(lambda p: p.noise_std, _nested(estimate), ""),
-    # Basis pursuit
     Row(given.suits, given.solve, "least squares on the support of the start"),
-    Row(greedy.suits, greedy.solve, "greedy start"),
+    # ℓ1 on a real array: a greedy start and the simplex method, or feature-sign search
+    Row(compiled.suits, compiled.solve, ""),
+    Row(compiled.suits_once_balanced, compiled.solve_balanced, ""),
+    # Basis pursuit
     Row(_exact(elimination.suits), _nested(elimination.solve), "QR factorization"),
     Row(_exact(orthogonal_amp.suits), orthogonal_amp.solve, "orthogonal AMP"),
     Row(lambda p: _exact(orthogonal_amp.suits)(p) and _is_beyond_pivots(p), halpern.solve, _HALPERN),

@@ -1,18 +1,17 @@
 """From checked arguments to problems, and from their solutions to one result."""
 
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.regularizers import L1, Regularizer
 from bregflow.solvers.core import lifting
-from bregflow.solvers.core.conclusion import combine, conclude, conclude_together
+from bregflow.solvers.core.conclusion import combine, conclude
 from bregflow.solvers.core.matrix import Matrix
 from bregflow.solvers.core.monitor import Callback, Monitor
 from bregflow.solvers.core.problem import DataTerm, Problem
@@ -23,8 +22,7 @@ from bregflow.solvers.options import SolverOptions
 from bregflow.solvers.registry import METHODS, Auto
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     """All that the user asked for, apart from A and b."""
 
     options: SolverOptions
@@ -41,7 +39,14 @@ class Request:
     def is_plain(self) -> bool:
         """Whether this is basis pursuit by `auto`, which finds NaN and infinity in A on its way."""
         extras = self.regularizer or self.data_term or self.penalty or self.radius or self.options.noise_std
-        return not extras and self.options.method == _PLAIN_AUTO
+        return not extras and self.options.is_plain_auto
+
+    @property
+    def is_unlimited_auto(self) -> bool:
+        """Whether `auto` is to minimize, from no start and for as long as that takes."""
+        options = self.options
+        extras = self.data_term or self.time_limit or options.max_iterations or options.noise_std
+        return options.is_plain_auto and self.start is None and not extras
 
 
 _PLAIN_AUTO = Auto()
@@ -52,6 +57,8 @@ _EXTREME = 1e150
 def answer(A: Any, b: Any, request: Request, penalties: Sequence[float] = ()) -> Result:
     """Check everything, solve, and check the solution. With `penalties`, solve the lasso for each."""
     _check_objects(request)
+    if not penalties and (result := _direct(A, b, request)) is not None:
+        return result
     deadline = request.time_limit and time.monotonic() + request.time_limit
     data, J = checked_data(A, b, scanned_later=request.is_plain), request.regularizer or L1()
     in_reals = data.b.dtype.kind == "c" and (J.traits.nonnegative or data.real_unknowns)
@@ -93,6 +100,22 @@ def answer(A: Any, b: Any, request: Request, penalties: Sequence[float] = ()) ->
     return _in_complex(result) if in_reals else result
 
 
+def _direct(A: Any, b: Any, request: Request) -> Result | None:
+    J = request.regularizer
+    is_unweighted = J is None or (type(J) is L1 and J.traits.weights is None)
+    if request.history or request.callback or not (is_unweighted and request.is_unlimited_auto):
+        return None
+    options = bool(J and J.traits.nonnegative), request.penalty, request.radius
+    return _short_way()(A, b, options, request.options.tol)
+
+
+@cache
+def _short_way() -> Callable[..., Result | None]:
+    from bregflow.solvers import direct  # Imports Numba.
+
+    return direct.answer
+
+
 def _answer(whole: Problem, request: Request, single: bool) -> Result:
     A, J, start, n = whole.A, whole.regularizer, whole.start, whole.A.shape[1]
     if whole.b.ndim == 1:
@@ -107,17 +130,24 @@ def _answer(whole: Problem, request: Request, single: bool) -> Result:
         result = _solve(_posed(problem, request), request, single)
         x, y = result.x.reshape(n, count), result.y.reshape(-1, count)
         return replace(result, x=x, y=y, products=result.products * count)
-    starts: Sequence[Array | None] = [None] * count if start is None else list(start.T.copy())
-    problems = [
-        _posed(replace(whole, A=A.counted_on(None), b=b, regularizer=J.for_size(n), start=guess), request)
-        for b, guess in zip(whole.b.T.copy(), starts, strict=True)
-    ]
-    if request.options.name != "auto" or not all(problem.is_basis_pursuit for problem in problems):
-        return combine([_solve(problem, request, single) for problem in problems])
-    from bregflow.solvers import auto  # Imports Numba.
+    whole = replace(whole, regularizer=J.for_size(n))
 
-    monitors = [_monitor(problem, request) for problem in problems]
-    return combine(list(conclude_together(A, monitors, auto.solve_together(problems, monitors), single)))
+    def column(i: int) -> Problem:
+        guess = None if start is None else start[:, i].copy()
+        return _posed(replace(whole, A=A.counted_on(None), b=whole.b[:, i].copy(), start=guess), request)
+
+    if request.is_unlimited_auto:
+        from bregflow.solvers import together  # Imports Numba.
+
+        if together.suits(whole):
+            answers = together.solve(whole, single)
+            left = np.flatnonzero(answers.algorithms == "").tolist()
+            others = {i: _solve(column(i), request, single) for i in left}
+            if request.history or request.callback:
+                for i in np.flatnonzero(answers.algorithms != "").tolist():
+                    others[i] = together.shown(answers, i, _monitor(column(i), request))
+            return together.combined(answers, others)
+    return combine([_solve(column(i), request, single) for i in range(count)])
 
 
 def _answer_path(whole: Problem, request: Request, single: bool, penalties: Sequence[float]) -> Result:

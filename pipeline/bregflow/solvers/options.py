@@ -42,6 +42,7 @@ class SolverOptions:
             if value is not None and not (np.isscalar(value) and _NEUTRAL.get(name) == value)
         }
         self.method = _method(method, given)
+        self.is_plain_auto = method == "auto" and not given
         if method == "auto" and "alpha" in given and noise_std:
             raise InputError(
                 "with noise_std, method 'auto' has no alpha; drop it, or name a method like 'lbfgs'"

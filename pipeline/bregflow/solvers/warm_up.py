@@ -13,8 +13,13 @@ def warm_up() -> None:
     A, b = generator.standard_normal((20, 50)), generator.standard_normal(20)
     for matrix in (A, A.astype(np.float32), A + 1j):
         solve(matrix, b)
-    solve(A, A)
-    lasso(A, b, 1.0)
+    for rows in (np.arange(20), np.arange(25) % 20):  # Dependent rows go the long way.
+        solve(A[rows], A[rows])
+        solve(A[rows], b[rows])
+        lasso(A[rows], A[rows], 1.0)
+    solve(A.T, A.T @ b)
+    for start in (None, np.zeros(50)):
+        lasso(A, b, 1.0, start=start)
     solve(A, b, regularizer=GroupL1(2))
     transform = PartialDCT(1024, generator.permutation(1024)[:512])
     solve(transform, transform @ (np.arange(1024) < 40))

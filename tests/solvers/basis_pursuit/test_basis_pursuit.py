@@ -4,8 +4,8 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import bregflow
+from bregflow.solvers.basis_pursuit import compiled
 from bregflow.solvers.basis_pursuit.finishes import interior_point
-from bregflow.solvers.basis_pursuit.starts import greedy
 from tests.solvers.highs_reference import assert_optimal, highs
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -140,7 +140,7 @@ def test_the_greedy_start_and_the_bregman_iteration_agree(monkeypatch, planted, 
         A, b = A.astype(dtype), (A @ (abs(x) if nonnegative else x)).astype(dtype)
         quick = bregflow.solve(A, b, regularizer=regularizer)
         with monkeypatch.context() as patch:
-            patch.setattr(greedy, "_solve", lambda problem, monitor: None)
+            patch.setattr(compiled, "attempt", lambda *_: compiled.Attempt("", 0, 0))
             iterated = bregflow.solve(A, b, regularizer=regularizer)
         assert_optimal(A, b, quick, weights, nonnegative, tol)
         np.testing.assert_allclose(quick.x, iterated.x, atol=10 * tol)

@@ -92,7 +92,7 @@ def test_each_finish_for_operators_reaches_the_optimum_past_the_transition(monke
     A, x = instance(PartialDCT, 200, 60, 45)
     result = bregflow.solve(opaque(A), A @ x)
     assert_optimal(A, A @ x, result)
-    assert ("proximal" if finish == "proximal" else "pivots") in result.algorithm
+    assert ("simplex" if finish == "written out" else finish) in result.algorithm
 
 
 @pytest.mark.parametrize("k", [10, 45])

@@ -74,7 +74,7 @@ def test_a_residual_one_rounding_outside_the_radius_fails():
 def test_a_method_that_claims_too_much_is_not_believed(monkeypatch):
     monkeypatch.setattr(auto, "solve", lambda *_: Solution(FEASIBLE, DUAL))
     with pytest.warns(ConvergenceWarning):
-        result = bregflow.solve(A, B)
+        result = bregflow.solve(A, B, history=True)
     assert (result.status, result.certified) == ("stalled", False)
 
 

@@ -35,7 +35,8 @@ def test_a_claim_that_the_data_do_not_bear_out_is_not_believed(planted, monkeypa
     monkeypatch.setattr(auto, "solve", lambda *_: Solution(x / 2, 0 * b, claim))
     with pytest.warns(bregflow.ConvergenceWarning):
         assert (
-            bregflow.solve(A, b, noise_std=1e-3 if claim is Status.NOISE_LEVEL else None).status == "stalled"
+            bregflow.solve(A, b, noise_std=1e-3 if claim is Status.NOISE_LEVEL else None, history=True).status
+            == "stalled"
         )
 
 

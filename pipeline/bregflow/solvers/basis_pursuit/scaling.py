@@ -50,6 +50,12 @@ def balanced_matrix(problem: Problem) -> Balanced:
     return Balanced(A) if other is None else Balanced(other.A.counted_on(A), other.rows, other.columns)
 
 
+def is_better_dense(A: Matrix) -> bool:
+    """Whether a sparse matrix or a fast transform is so small that products with a dense copy are quicker."""
+    small = max(_SMALL, 5 * A.raw.nnz) if sparse.issparse(A.raw) else _SMALL if A.orthonormal_rows else 0
+    return bool(A.shape[0] * A.shape[1] <= small)
+
+
 def default_iterations(A: Matrix) -> int:
     """Enough for iteration and then pivots, which number a few times m at worst."""
     return 20_000 + (30 * A.shape[0] if A.shape[0] <= MAX_PIVOT_ROWS else 0)
@@ -112,16 +118,14 @@ def _typical(weights: Array) -> Any:
 
 def _balanced(A: Matrix, dtype: np.dtype[Any]) -> Balanced | None:
     """None if A will do as it is."""
-    (m, n), is_sparse = A.shape, sparse.issparse(A.raw)
-    small = max(_SMALL, 5 * A.raw.nnz) if is_sparse else _SMALL if A.orthonormal_rows else 0
-    if A.dense or m * n <= small:
+    if A.dense or is_better_dense(A):
         held = A if A.dense and A.dtype == dtype else Matrix(A.toarray().astype(dtype, copy=False))
         if _is_even(held.single_copy.by_row) and _is_even(held.single_copy.by_column):
             return None if held is A else Balanced(held)
         check_finite(held.raw, "A")  # NaN and infinity make the energies uneven
         rows, columns = _sinkhorn(np.abs(held.raw).astype(float, copy=False))
         return Balanced(Matrix(held.raw * rows[:, None] * columns), rows, columns)
-    if is_sparse:
+    if sparse.issparse(A.raw):
         raw = sparse.csr_array(A.raw, dtype=dtype)
         rows, columns = _sinkhorn(abs(raw))
         return Balanced(

@@ -7,6 +7,7 @@ shows.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,11 @@ from bregflow.solvers.core.result import Solution, Status
 _SENSITIVE = 1e3
 _SPARSER = 0.5
 _REFITS = 4
+
+
+def is_robust(sensitivity: Any, tol: float, precision: float) -> Any:
+    """Whether an exact answer with this Σ|bᵢyᵢ| over its ℓ1 norm stands. Of numbers or of arrays."""
+    return sensitivity <= min(_SENSITIVE, tol / 2 / precision)
 
 
 def reconsidered(problem: Problem, monitor: Monitor, exact: Solution, solver: Solver) -> Solution:

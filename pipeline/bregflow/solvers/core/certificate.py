@@ -16,10 +16,6 @@ MARGIN = 0.5
 _SLIM_MARGIN = 0.9
 
 
-# Ax and Aᴴy.
-Images = tuple[Array, Array]
-
-
 class Certificate(NamedTuple):
     """The outcome of the check. Dividing y by `shrink` makes it dual feasible."""
 
@@ -38,13 +34,11 @@ class _Slack(NamedTuple):
     infeasibility: float = 0.0
 
 
-def certify(
-    problem: Problem, x: Array, y: Array, p: Array | None = None, images: Images | None = None
-) -> Certificate:
-    """Check x and y with two fresh products, which the checker may have taken already."""
+def certify(problem: Problem, x: Array, y: Array, p: Array | None = None) -> Certificate:
+    """Check x and y with two fresh products."""
     x = double(x)
-    z, v = images or (problem.A.forward(x), problem.A.backward(y))
-    return assess(problem, x, y, v, problem.b - z, p)
+    z = problem.A.forward(x)
+    return assess(problem, x, y, problem.A.backward(y), problem.b - z, p)
 
 
 def assess(

@@ -1,6 +1,7 @@
 """Checking what a method claims, and putting the outcome into words."""
 
-from collections.abc import Iterator
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.operators import Operator, adjoint_test
-from bregflow.solvers.core.certificate import Certificate, Images, certify
+from bregflow.solvers.core.certificate import Certificate, certify
 from bregflow.solvers.core.consistency import closest_fit, is_inconsistent
 from bregflow.solvers.core.matrix import Matrix, double, inner, length, single_type
 from bregflow.solvers.core.monitor import Monitor
@@ -25,9 +26,6 @@ _CLEARLY = 0.9
 _WRONG_ADJOINT = 1e-3
 # A residual more than this many times the plausible noise is not noise.
 _NOISE_MARGIN = 2.0
-
-# Vectors are checked in batches of this many entries, which stay in cache.
-_BATCH_ENTRIES = 1 << 17
 
 _MESSAGES = {
     Status.CONVERGED: "Certified{what}: {figures}.",
@@ -59,10 +57,10 @@ _SETTLED = (
 )
 
 
-def conclude(monitor: Monitor, solution: Solution, single: bool, images: Images | None = None) -> Result:
+def conclude(monitor: Monitor, solution: Solution, single: bool) -> Result:
     """The result of one problem. Its status is `converged` exactly when the certificate holds."""
     problem = monitor.problem
-    x, p, certificate = _checked(problem, solution, single, images)
+    x, p, certificate = _checked(problem, solution, single)
     status = _status(monitor, solution.status, x, certificate)
     if status is Status.INCONSISTENT and (closest := closest_fit(problem)) is not None:
         # A dual method runs away on such a system, and its last x can be anything.
@@ -87,36 +85,47 @@ def conclude(monitor: Monitor, solution: Solution, single: bool, images: Images 
     )
 
 
-def conclude_together(
-    A: Matrix, monitors: list[Monitor], solutions: list[Solution], single: bool
-) -> Iterator[Result]:
-    """Basis pursuit for many right-hand sides, with the certificates' products taken a batch at a time."""
-    size = max(1, _BATCH_ENTRIES // max(A.shape))
-    for start in range(0, len(solutions), size):
-        batch = solutions[start : start + size]
-        X, Y = np.array([each.x for each in batch]), np.array([each.y for each in batch])
-        images = zip(A.forward(double(X.astype(_returned_type(X, single)))), A.backward(Y), strict=True)
-        for monitor, solution, pair in zip(monitors[start:], batch, images, strict=False):
-            monitor.problem.A.count(2)
-            yield conclude(monitor, solution, single, pair)
+def certified_result(
+    x: Array,
+    y: Array,
+    residual: float,
+    gap: float,
+    tol: float,
+    iterations: int,
+    products: int,
+    algorithm: str,
+) -> Result:
+    """The result of an answer that has passed the compiled check."""
+    message = f"Certified: {_figures(residual, gap, tol)}."
+    return Result(
+        x, y, Status.CONVERGED, message, True, gap, residual, iterations, products, algorithm=algorithm
+    )
 
 
 def _returned_type(x: Array, single: bool) -> np.dtype[Any]:
     return single_type(x.dtype) if single else x.dtype
 
 
+def summary(notable: dict[int, Result], count: int) -> Result:
+    """The worst of `count` columns, with the verdict on all. Those not `notable` are certified."""
+    order = list(Status)
+    index = max(notable, key=lambda i: (order.index(notable[i].status), notable[i].residual))
+    converged = count - sum(not column.converged for column in notable.values())
+    return replace(
+        notable[index],
+        message=f"{converged} of {count} columns converged. The worst is {index}. {notable[index].message}",
+        certified=all(column.certified for column in notable.values()),
+        history=None,
+    )
+
+
 def combine(columns: list[Result]) -> Result:
     """The result of many right-hand sides."""
-    order = list(Status)
-    index = max(range(len(columns)), key=lambda i: (order.index(columns[i].status), columns[i].residual))
-    worst, converged = columns[index], sum(column.converged for column in columns)
     multipliers = [column.p for column in columns if column.p is not None]
-    return Result(
+    return replace(
+        summary(dict(enumerate(columns)), len(columns)),
         x=np.array([column.x for column in columns]).T,
         y=np.array([column.y for column in columns]).T,
-        status=worst.status,
-        message=f"{converged} of {len(columns)} columns converged. The worst is {index}. {worst.message}",
-        certified=all(column.certified for column in columns),
         gap=float(np.max([column.gap for column in columns])),
         residual=float(np.max([column.residual for column in columns])),
         iterations=max(column.iterations for column in columns),
@@ -128,9 +137,7 @@ def combine(columns: list[Result]) -> Result:
     )
 
 
-def _checked(
-    problem: Problem, solution: Solution, single: bool, images: Images | None = None
-) -> tuple[Array, Array | None, Certificate]:
+def _checked(problem: Problem, solution: Solution, single: bool) -> tuple[Array, Array | None, Certificate]:
     """x and p as they are returned, and their certificate."""
     x, y, status, p = solution[:4]
     x, dtype = np.maximum(x, 0) if problem.traits.nonnegative else x, _returned_type(x, single)
@@ -145,7 +152,7 @@ def _checked(
         return x, None, Certificate(False, misfit, np.nan, 1.0)
     if (J := problem.traits.analysis) is not None and problem.alpha is None:
         p = J.multipliers(problem.A.backward(y), p)
-    return x, p, certify(problem, x, y, p, images)
+    return x, p, certify(problem, x, y, p)
 
 
 def _status(monitor: Monitor, claimed: Status, x: Array, certificate: Certificate) -> Status:
@@ -196,15 +203,18 @@ def _adjoint_fault(A: Matrix, status: Status) -> str:
     return ""
 
 
+def _figures(residual: float, gap: float, tol: float) -> str:
+    if math.isnan(gap):
+        return f"relative residual {residual:.1e}"
+    return f"relative residual {residual:.1e}, duality gap {gap:.1e}, tolerance {tol:.1e}"
+
+
 def _message(monitor: Monitor, status: Status, x: Array, certificate: Certificate) -> str:
     problem, (_, residual, gap, _) = monitor.problem, certificate
-    figures = f"relative residual {residual:.1e}"
-    if not np.isnan(gap):
-        figures += f", duality gap {gap:.1e}, tolerance {problem.tol:.1e}"
     expects_noise = problem.noise_std or problem.penalty or problem.radius
     return (_SETTLED if monitor.settled and status is Status.MAX_ITERATIONS else _MESSAGES[status]).format(
         what="" if problem.alpha is None else f" for the problem with alpha = {problem.alpha:g}",
-        figures=figures,
+        figures=_figures(residual, gap, problem.tol),
         or_else="" if expects_noise else ", or give noise_std if b is noisy",
         residual=residual,
         noise=problem.noise_std or 0.0,
@@ -219,8 +229,11 @@ def _into_ball(problem: Problem, x: Array, dtype: np.dtype[Any]) -> Array:
 
     To first order that keeps x optimal. The margin lets anyone's recomputation find it inside as well.
     """
-    z = problem.A.forward(x)
+    z = problem.A.uncounted().forward(x)
     residual = problem.b - z
+    if x.dtype == dtype and length(residual) <= problem.radius - _LEAST_MARGIN * problem.size:
+        return x
+    problem.A.count(1)
     along, stretched = inner(residual, z), x.astype(dtype)
     for roundings in _BALL_MARGINS:
         margin = min(

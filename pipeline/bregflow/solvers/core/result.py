@@ -84,6 +84,16 @@ class Result:
         return self.status in (Status.CONVERGED, Status.FITTED, Status.NOISE_LEVEL)
 
 
+def _columns(result: Result) -> tuple[Result, ...]:
+    """They may be given as a function, which makes them when they are first read."""
+    if callable(columns := vars(result)["columns"]):
+        columns = vars(result)["columns"] = columns()
+    return tuple(columns)
+
+
+Result.columns = property(_columns, lambda result, columns: vars(result).update(columns=columns))  # type: ignore[assignment]
+
+
 class Solution(NamedTuple):
     """What a solver claims, before it is checked."""
 

@@ -14,7 +14,7 @@ from bregflow.operators import Operator, as_operator
 from bregflow.operators.base import is_foreign
 from bregflow.operators.foreign import examined
 
-_DOUBLE_TOLERANCE = 1e-8
+DOUBLE_TOLERANCE, DOUBLE_PRECISION = 1e-8, 2.0**-53
 # Single precision rounds at 6e-8, and a solve loses two digits or so to conditioning.
 _SINGLE_TOLERANCE = 1e-5
 
@@ -61,8 +61,8 @@ def checked_data(A: Any, b: Any, *, scanned_later: bool = False) -> Data:
         _checked_matrix(matrix, scan=not (scanned_later and measurements.any())),
         measurements.astype(np.complex128 if is_complex else np.float64, order="C"),
         single=True in precisions and False not in precisions,
-        tol=_SINGLE_TOLERANCE if True in precisions else _DOUBLE_TOLERANCE,
-        precision=2.0**-24 if True in precisions else 2.0**-53,
+        tol=_SINGLE_TOLERANCE if True in precisions else DOUBLE_TOLERANCE,
+        precision=2.0**-24 if True in precisions else DOUBLE_PRECISION,
         real_unknowns=real_unknowns,
     )
 

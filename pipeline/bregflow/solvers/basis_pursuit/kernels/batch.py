@@ -1,122 +1,97 @@
-"""Compiled greedy fits on a tabulated Gram matrix.
+"""Orthogonal matching pursuit on a tabulated Gram matrix (Rubinstein, Zibulevsky and Elad 2008).
 
-Row i of `basis` holds the products of every column with the i-th orthonormalised chosen one.
+Going on in the same way to clamp each violated column finds a dual vector.
 """
 
 import numpy as np
 
 from bregflow.arrays import Array
-from bregflow.compiler import kernel
-from bregflow.solvers.basis_pursuit.kernels.inverse_factor import extend, fit, pin
-from bregflow.solvers.core.vector_kernels import add, add_product
+from bregflow.compiler import kernel, step
+from bregflow.solvers.basis_pursuit.kernels import chosen as sets
+from bregflow.solvers.basis_pursuit.kernels.arrays import sizes_of, worst_row
+from bregflow.solvers.basis_pursuit.kernels.chosen import Chosen
+from bregflow.solvers.core.lanes import padded_zeros
+from bregflow.solvers.core.vector_kernels import add_chosen, fill, inner, place_of_largest, scale_into
 
 # A single-precision fit is exact once no correlation exceeds this fraction of the first.
 _FITTED = 4e-6
 # Chosen columns may fill this fraction of the rows.
-_CROWDED = 0.6
+_CROWDED = 0.7
 # A column is violated above the first fraction of its weight, and is then held at the second.
 _VIOLATED, _CLAMPED = 0.995, 0.9
-_EXACT_RESIDUAL = 1e-13
+_DEPENDENT = 1e-3
 
 
-@kernel
-def _largest(values: Array, scales: Array, one_sided: bool) -> tuple[int, float]:
-    """Where values·scales is largest.
-
-    Positive floats order as their bits do, and integer maxima vectorise.
-    """
-    sizes = np.empty(values.size, np.float32)
-    for j in range(values.size):
-        size = values[j] * scales[j]
-        sizes[j] = (size if size > 0 else np.float32(0)) if one_sided else abs(size)
-    bits, best = sizes.view(np.int32), np.int64(0)
-    for j in range(bits.size):
-        best = max(best, (np.int64(bits[j] & 0x7FFFFFFF) << 32) | j)
-    place = int(best & 0xFFFFFFFF)
-    return place, float(sizes[place])
-
-
-@kernel
-def _enter(gram: Array, basis: Array, inverse: Array, k: int, j: int) -> bool:
-    """Make column j the k-th chosen one, unless it depends on those before."""
-    row, coordinates = basis[k], np.empty(k, np.float32)
-    for i in range(k):
-        coordinates[i] = basis[i, j]
-    length = extend(inverse, coordinates, float(gram[j, j]))
-    if not length:
-        return False
-    scale, source = np.float32(1 / length), gram[j]
-    for p in range(row.size):
-        row[p] = scale * source[p]
-    for i in range(k):
-        coordinates[i] *= -scale
-    add_product(basis, coordinates, row)
-    return True
-
-
-@kernel
-def _hold(v: Array, basis: Array, k: int, j: int, target: float) -> None:
-    """Move v = Aᵀy so that it meets the target at the k-th chosen column j, and stays at the earlier ones."""
-    add(v, (target - v[j]) / basis[k, j], basis[k])
+@step
+def _hold(chosen: Chosen, k: int, j: int, gram: Array, v: Array, target: float) -> bool:
+    """Take on column j, and move v = Aᵀy so that it meets the target there and stays at the others."""
+    sets.look_up(chosen, k, j, gram)
+    rest = sets.enter(chosen, k, j, _DEPENDENT)
+    if rest:
+        amount, chosen.targets[k] = (v[j] - target) / rest, target
+        add_chosen(gram, chosen.rows[: k + 1], chosen.rough[1], amount, v)
+        sets.move(chosen, k + 1, -amount, chosen.rough[1])
+    return rest > 0
 
 
 @kernel
 def solve_each(
-    columns: Array,
-    gram: Array,
+    tables: tuple[Array, Array, Array],
+    scales: Array,
     weights: Array,
     nonnegative: bool,
-    tol: float,
+    accuracy: float,
     B: Array,
     correlations: Array,
     X: Array,
     Y: Array,
     steps: Array,
 ) -> None:
-    """Fill row r of X and Y, and set steps[r] above zero, for each row r of B that is settled."""
-    n, m = columns.shape
-    most = int(_CROWDED * m)
-    basis, inverse = np.empty((most, n), np.float32), np.empty((most, most), np.float32)
-    chosen, values, targets = np.empty(most, np.int64), np.empty(most), np.empty(most)
-    inverse_lengths, inverse_weights, v = (
-        np.empty(n, np.float32),
-        np.empty(n, np.float32),
-        np.empty(n, np.float32),
+    """Fill row r of X, which is zero, and of Y, and set steps[r] above zero, if row r of B is settled.
+
+    `tables` are the columns times `scales`, their duals, and their Gram matrix, which has a unit diagonal.
+    """
+    (columns, duals, gram), m, n = tables, B.shape[1], weights.size
+    chosen, wide = sets.new_chosen(int(_CROWDED * m), np.float32), padded_zeros((4, n), np.float32)
+    v, sizes, ones, reciprocals, residual = (
+        wide[0],
+        wide[1],
+        wide[2],
+        wide[3],
+        padded_zeros(m, np.float64)[:m],
     )
     for j in range(n):
-        inverse_lengths[j] = 1 / np.sqrt(gram[j, j]) if gram[j, j] > 0 else 0
+        ones[j], reciprocals[j] = 1, 1 / (weights[j] * scales[j])
+    k = 0
     for r in range(len(B)):
-        c, k = correlations[r], 0
-        j, first = _largest(c, inverse_lengths, nonnegative)
-        size = first
-        while size > _FITTED * first and k < most and _enter(gram, basis, inverse, k, j):
-            _hold(c, basis, k, j, 0.0)
-            chosen[k], k = j, k + 1
-            j, size = _largest(c, inverse_lengths, nonnegative)
-        if k == 0 or size > _FITTED * first:
+        sets.clear(chosen, k)
+        scale_into(v, 1.0, correlations[r])
+        k, first = 0, sizes_of(v, ones, nonnegative, sizes)
+        top = first
+        while top > _FITTED * first and _hold(chosen, k, place_of_largest(sizes), gram, v, 0.0):
+            k, top = k + 1, sizes_of(v, ones, nonnegative, sizes)
+        if not (k and top <= _FITTED * first):
             continue
-        misfit = fit(columns, inverse, chosen[:k], B[r], values[:k])
-        if not misfit <= max(_EXACT_RESIDUAL, tol if tol > 1e-7 else 0.0) / 4:
+        sets.refit(chosen, k, columns, duals, B[r], residual, 4)
+        held, k = k, sets.prune(chosen, k, columns, accuracy * np.sqrt(inner(B[r], B[r])) / 10)
+        if k < held:
+            sets.refit(chosen, k, columns, duals, B[r], residual, 1)
+        if not worst_row(columns, chosen.rows[:k], chosen.values, B[r]) <= accuracy:
             continue
-        v[:] = 0
-        for j in range(n):
-            inverse_weights[j] = 1 / weights[j]
-        # Columns that were chosen on the way and are not needed only have to stay inside their bounds.
-        needed = np.abs(values[:k]) > _EXACT_RESIDUAL * first / 10
-        for i in range(k):
-            j = chosen[i]
-            if needed[i]:
-                X[r, j], targets[i], inverse_weights[j] = values[i], np.sign(values[i]) * weights[j], 0
-            else:
-                targets[i] = min(max(v[j], -_CLAMPED * weights[j]), _CLAMPED * weights[j])
-            _hold(v, basis, i, j, targets[i])
-        if nonnegative and X[r].min() < 0:
-            continue
-        j, size = _largest(v, inverse_weights, nonnegative)
-        while size > _VIOLATED and k < most and _enter(gram, basis, inverse, k, j):
-            chosen[k], targets[k] = j, np.sign(v[j]) * _CLAMPED * weights[j]
-            _hold(v, basis, k, j, targets[k])
+        for place in range(k):
+            j, value = chosen.indices[place], chosen.values[place]
+            X[r, j], chosen.targets[place] = value * scales[j], np.sign(value) * weights[j] * scales[j]
+        sets.solve_gram(chosen, k, chosen.targets, chosen.precise[1])
+        fill(v, 0.0)
+        add_chosen(gram, chosen.rows[:k], chosen.rough[1], 1.0, v)
+        while True:
+            for place in range(k):
+                v[chosen.indices[place]] = 0
+            top, j = sizes_of(v, reciprocals, nonnegative, sizes), place_of_largest(sizes)
+            if top <= _VIOLATED or not _hold(
+                chosen, k, j, gram, v, np.sign(v[j]) * _CLAMPED / reciprocals[j]
+            ):
+                break
             k += 1
-            j, size = _largest(v, inverse_weights, nonnegative)
-        if size <= _VIOLATED and pin(columns, inverse, chosen[:k], targets[:k], Y[r]):
+        if top <= _VIOLATED and sets.pin(chosen, k, columns, duals, Y[r]):
             steps[r] = k
