@@ -8,7 +8,8 @@ import pytest
 import zarr
 
 from bregflow import InputError
-from bregflow.store.blocks import Block, read_rows, split_rows, write_block
+from bregflow.store.blocks import Block, read_rows, write_block
+from bregflow.store.columns import split_rows
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import DamageError
 

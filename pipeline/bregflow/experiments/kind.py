@@ -9,6 +9,7 @@ import pandas as pd
 from bregflow.errors import InputError
 from bregflow.experiments.spec.validation import Section
 from bregflow.store.blocks import Block, Row
+from bregflow.store.columns import Columns
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import Json
 from bregflow.store.objects import Objects
@@ -80,7 +81,7 @@ class Kind(ABC, Generic[SpecT]):
         """
 
     @abstractmethod
-    def work(self, spec: SpecT, task: Json, store: Objects) -> Sequence[Row]:
+    def work(self, spec: SpecT, task: Json, store: Objects) -> Sequence[Row] | Columns:
         """Compute one block's rows, on a worker."""
 
     def partial(self, spec: SpecT, frame: pd.DataFrame) -> Any:
@@ -126,7 +127,7 @@ class Kind(ABC, Generic[SpecT]):
         """
         return None
 
-    def sample(self, task: Json, place: float) -> Json:
+    def sample(self, spec: SpecT, task: Json, place: float) -> Json:
         """The smallest task that does the part of `task` at `place`, from 0 to 1. A dry run times these."""
         return task
 

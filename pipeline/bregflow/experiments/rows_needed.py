@@ -14,7 +14,7 @@ from scipy.special import nctdtrit, ndtri
 from bregflow.arrays import Array
 from bregflow.instances.instance import draw_signal
 from bregflow.instances.recipe import Recipe
-from bregflow.solvers.proof import Prover, Verdict
+from bregflow.solvers.proof import Prover, Verdict, compiled
 from bregflow.stats import intervals
 from bregflow.theory import measurements_needed
 
@@ -31,11 +31,13 @@ def _least_rows(A: Array, recipe: Recipe, guess: int) -> float:
     low, high = recipe.k - 1, len(A) + 1
     m, stride = min(max(guess, recipe.k), len(A)), math.isqrt(guess) // 2 + 1
     while high - low > 1:
-        verdict = Prover(np.asfortranarray(A[order[:m]]), **signs).decide(support, values).verdict
-        low, high = (low, m) if verdict is Verdict.SUCCESS else (m, high)
+        rows = np.asfortranarray(A[order[:m]])
+        if (success := compiled.recovers(rows, support, values, signs["nonnegative"])) is None:
+            success = Prover(rows, **signs).decide(support, values).verdict is Verdict.SUCCESS
+        low, high = (low, m) if success else (m, high)
         # Away from the guess in growing strides, until the bracket is narrower than two of them.
         middle = (low + high) // 2
-        m = max(high - stride, middle) if verdict is Verdict.SUCCESS else min(low + stride, middle)
+        m = max(high - stride, middle) if success else min(low + stride, middle)
         stride *= 2
     return high if high <= len(A) else math.inf
 

@@ -30,12 +30,14 @@ class Ensemble:
     draw: Callable[[Generator, int, int, bool], Drawn]
     dense: bool = True
     power_of_two: bool = False
+    batched: bool = False
+    """Whether it also takes `Generators`, and then gives a stack of matrices."""
 
 
 def _from_columns(draws: Array, is_complex: bool) -> Drawn:
     """Scale draws of unit variance, one row for each column of A, so that columns have norm about 1."""
-    draws *= np.float32(draws.shape[1] ** -0.5)
-    return draws.astype(np.float64).view(complex if is_complex else float).T, draws
+    draws *= np.float32(draws.shape[-1] ** -0.5)
+    return draws.astype(np.float64).view(complex if is_complex else float).mT, draws
 
 
 def _gaussian(generator: Generator, m: int, n: int, is_complex: bool) -> Drawn:
@@ -44,8 +46,8 @@ def _gaussian(generator: Generator, m: int, n: int, is_complex: bool) -> Drawn:
 
 
 def _signs(generator: Generator, rows: int, columns: int) -> Array:
-    octets = np.frombuffer(generator.bytes(rows * columns // 8 + 1), dtype=np.uint8)
-    bits = np.unpackbits(octets, count=rows * columns).reshape(rows, columns)
+    octets = np.asarray(memoryview(generator.bytes(rows * columns // 8 + 1)))
+    bits = np.unpackbits(octets, -1, rows * columns).reshape(*octets.shape[:-1], rows, columns)
     return 2 * bits.astype(np.float32) - 1
 
 
@@ -55,14 +57,14 @@ def _bernoulli(generator: Generator, m: int, n: int, is_complex: bool) -> Drawn:
 
 def _orthogonal(generator: Generator, m: int, n: int, is_complex: bool) -> Drawn:
     A, draws = _gaussian(generator, m, n, is_complex)
-    Q, R = np.linalg.qr(A.T)
+    Q, R = np.linalg.qr(A.mT)
     # LAPACK is free to choose the sign of each vector.
-    return (Q * np.sign(R.diagonal())).T, draws
+    return (Q * np.sign(R.diagonal(0, -2, -1))[..., None, :]).mT, draws
 
 
 def _spherical(generator: Generator, m: int, n: int, is_complex: bool) -> Drawn:
     A, draws = _gaussian(generator, m, n, is_complex)
-    return A / np.linalg.norm(A, axis=0), draws
+    return A / np.linalg.norm(A, axis=-2, keepdims=True), draws
 
 
 def _sparse(generator: Generator, m: int, n: int, is_complex: bool) -> Drawn:
@@ -101,10 +103,10 @@ def _rows_of(real: _Rows, complex_: _Rows, power_of_two: bool = False) -> Ensemb
 
 
 MATRICES = {
-    "gaussian": Ensemble(_gaussian),
-    "orthogonal": Ensemble(_orthogonal),
-    "bernoulli": Ensemble(_bernoulli),
-    "spherical": Ensemble(_spherical),
+    "gaussian": Ensemble(_gaussian, batched=True),
+    "orthogonal": Ensemble(_orthogonal, batched=True),
+    "bernoulli": Ensemble(_bernoulli, batched=True),
+    "spherical": Ensemble(_spherical, batched=True),
     "sparse": Ensemble(_sparse, dense=False),
     "dct": _rows_of(PartialDCT, PartialDCT),
     # With the complex transform, m rows would be up to 2m equations in a real signal.

@@ -7,8 +7,6 @@ one of those groups. It is written last and only once, and until then the block 
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,54 +14,66 @@ import pandas as pd
 
 from bregflow.arrays import Array
 from bregflow.store import nodes
+from bregflow.store.columns import LENGTH
+from bregflow.store.columns import Row as Row
 from bregflow.store.nodes import METADATA, Json, Manifest
 from bregflow.store.objects import Objects, StoreError
+from bregflow.store.packed import Packed
 
-# One result: numbers, truth values and text become columns, and NumPy arrays become vectors.
-Row = dict[str, Any]
-
-_LENGTH = ".length"
+# Headers are read so many at a time.
+_AT_ONCE = 2000
 
 
-@dataclass(frozen=True)
-class Block:
+class Block(Packed):
     """Planned work: `task` is JSON that, with the spec, says all there is to do, and yields `rows` rows."""
 
-    task: Json
-    rows: int
+    __slots__ = ("id", "rows")
 
-    @cached_property
-    def id(self) -> str:
-        return nodes.digest(self.task)
+    def __init__(self, task: Json, rows: int) -> None:
+        super().__init__(task)
+        self.id, self.rows = nodes.digest(task), rows
+
+    @property
+    def task(self) -> Json:
+        return self._value
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Block) and (self.id, self.rows) == (other.id, other.rows)
+
+    def __hash__(self) -> int:
+        return hash(self.id)
 
 
-@dataclass(frozen=True)
-class Written:
-    """A whole block. `partial` is its kind's small aggregate; `finished` is in seconds since the epoch."""
+class Written(Packed):
+    """A whole block, from its header."""
 
-    path: str
+    __slots__ = ()
+
+    @property
+    def path(self) -> str:
+        return f"blocks/{self._value['block']}/{self._value['version']}"
+
+    @property
+    def record(self) -> Json:
+        """What `write_block` was told, and the names of the vectors."""
+        return {name: self._value[name] for name in ("vectors", "partial", "seconds", "finished")}
+
     files: Manifest
     vectors: list[str]
     partial: Any
+    """Its kind's small aggregate."""
     seconds: float
     finished: float
+    """In seconds since the epoch."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in Written.__annotations__:
+            raise AttributeError(name)
+        return self._value[name]
 
 
 def header_key(id_: str) -> str:
     return f"blocks/{id_}/{METADATA}"
-
-
-def split_rows(rows: Sequence[Row]) -> tuple[pd.DataFrame, dict[str, Array]]:
-    """The table of scalars and vector lengths, and each vector's values end to end. A row may lack a name."""
-    names = dict.fromkeys(
-        name for row in rows for name, value in row.items() if isinstance(value, np.ndarray)
-    )
-    frame = pd.DataFrame([{name: value for name, value in row.items() if name not in names} for row in rows])
-    vectors = {}
-    for name in names:
-        frame[name + _LENGTH] = [0 if row.get(name) is None else row[name].size for row in rows]
-        vectors[name] = np.concatenate([row[name].ravel() for row in rows if row.get(name) is not None])
-    return frame, vectors
 
 
 def encode_block(frame: pd.DataFrame, vectors: Mapping[str, Array]) -> dict[str, bytes]:
@@ -85,8 +95,7 @@ def write_block(
 
 def copy_block(source: Objects, written: Written, target: Objects, id_: str) -> None:
     """Put a block into another store, byte for byte."""
-    record = {name: value for name, value in vars(written).items() if name not in ("path", "files")}
-    _commit(target, id_, nodes.read_checked(source, written.path, written.files), record)
+    _commit(target, id_, nodes.read_checked(source, written.path, written.files), written.record)
 
 
 def _commit(store: Objects, id_: str, contents: Mapping[str, bytes], record: Json) -> None:
@@ -119,10 +128,11 @@ def discard_block(store: Objects, id_: str) -> None:
 def read_headers(store: Objects, ids: Iterable[str]) -> dict[str, Written]:
     """Those of the blocks that are whole."""
     ids, whole = list(ids), {}
-    for id_, content in zip(ids, store.read(map(header_key, ids)), strict=True):
-        if (header := nodes.decode_group(content)) and header.get("block") == id_:
-            record = (header[key] for key in ("files", "vectors", "partial", "seconds", "finished"))
-            whole[id_] = Written(f"blocks/{id_}/{header['version']}", *record)
+    for first in range(0, len(ids), _AT_ONCE):
+        some = ids[first : first + _AT_ONCE]
+        for id_, content in zip(some, store.read(map(header_key, some)), strict=True):
+            if (header := nodes.decode_group(content)) and header.get("block") == id_:
+                whole[id_] = Written(header)
     return whole
 
 
@@ -134,7 +144,7 @@ def _read(store: Objects, written: Written, arrays: Sequence[str]) -> dict[str, 
 def read_frame(store: Objects, written: Written) -> pd.DataFrame:
     """The scalar columns of a block."""
     frame = nodes.decode_table(_read(store, written, ["rows"]), "rows")
-    return frame.drop(columns=[name + _LENGTH for name in written.vectors])
+    return frame.drop(columns=[name + LENGTH for name in written.vectors])
 
 
 def read_rows(store: Objects, written: Written, vectors: Sequence[str] | None = None) -> list[Row]:
@@ -142,7 +152,7 @@ def read_rows(store: Objects, written: Written, vectors: Sequence[str] | None = 
     names = [name for name in written.vectors if vectors is None or name in vectors]
     contents = _read(store, written, ["rows", *names])
     frame = nodes.decode_table(contents, "rows")
-    lengths = {name: frame.pop(name + _LENGTH).to_numpy() for name in written.vectors}
+    lengths = {name: frame.pop(name + LENGTH).to_numpy() for name in written.vectors}
     rows: list[Row] = frame.to_dict("records") or [{} for _ in frame.index]
     for name in names:
         values, _ = nodes.decode_array(contents, name)

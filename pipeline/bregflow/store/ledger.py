@@ -17,9 +17,11 @@ from bregflow.store.nodes import METADATA, Json
 from bregflow.store.objects import Location, Objects
 
 GROUPS = ("plan", "blocks")
+# The most blocks in a piece, and the pieces read at a time: as JSON, a block takes a kilobyte or two.
+_PIECE, _PIECES_AT_ONCE = 20_000, 32
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Planned:
     """A block of the plan, the spec that it was planned under, and the number of its first row.
 
@@ -65,6 +67,10 @@ class Ledger:
     def _read_plan(self) -> None:
         numbers = sorted(int(name) for name in self.store.children("plan") if name.isdecimal())
         numbers = [number for number in numbers if number >= self.pieces]
+        for first in range(0, len(numbers), _PIECES_AT_ONCE):
+            self._read_pieces(numbers[first : first + _PIECES_AT_ONCE])
+
+    def _read_pieces(self, numbers: Sequence[int]) -> None:
         contents = self.store.read(key for number in numbers for key in piece_keys(number))
         for number, copies in zip(numbers, zip(contents[::2], contents[1::2], strict=True), strict=True):
             if copies == (None, None):
@@ -139,9 +145,11 @@ class Ledger:
         self._flawed = {}
 
     def extend(self, spec: Json, new: Sequence[Block], origin: Json | None = None) -> None:
-        """Add a piece to the plan. If another driver has just added one, that stands instead: plan again."""
-        entries = [{"task": block.task, "rows": block.rows} for block in new]
-        self._add_piece({**(origin or root.describe(spec)), "spec": spec, "blocks": entries})
+        """Add to the plan. If another driver has just added a piece, that stands instead: plan again."""
+        for first in range(0, len(new) or 1, _PIECE):
+            entries = [{"task": block.task, "rows": block.rows} for block in new[first : first + _PIECE]]
+            if not self._add_piece({**(origin or root.describe(spec)), "spec": spec, "blocks": entries}):
+                break
 
     def replace(
         self, spec: Json, revision: str, replaced: Mapping[str, Block | None], specs: Sequence[Json]
@@ -163,13 +171,14 @@ class Ledger:
         revision = revision or self._revision
         return Block(block.task | {"revision": revision}, block.rows) if revision else block
 
-    def _add_piece(self, piece: Json) -> None:
+    def _add_piece(self, piece: Json) -> bool:
         content = nodes.encode_group(piece)
         key, spare = piece_keys(self.pieces)
         self.store.write_new(key, content)
-        if self.store.read([key]) == [content]:
+        if stands := self.store.read([key]) == [content]:
             self.store.write({spare: content})
         self.refresh()
+        return stands
 
     @property
     def pending(self) -> list[Planned]:

@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import time
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
@@ -24,13 +25,17 @@ _PACKAGES = ("numpy", "scipy", "numba", "zarr", "distributed")
 _LITTER = (DRAFT, ".DS_Store", "Thumbs.db")
 
 
+@cache
+def _versions() -> dict[str, str]:
+    return {name: metadata.version(name) for name in _PACKAGES}
+
+
 def describe(spec: Json) -> Json:
     """The attributes of the root, and of each piece of the plan."""
-    versions = {name: metadata.version(name) for name in _PACKAGES}
     return {
         "bregflow_format": FORMAT,
         "spec": spec,
-        "versions": {"bregflow": bregflow.__version__, "python": platform.python_version(), **versions},
+        "versions": {"bregflow": bregflow.__version__, "python": platform.python_version(), **_versions()},
         "hardware": {"system": platform.system(), "machine": platform.machine(), "cores": os.cpu_count()},
         "created": time.time(),
     }

@@ -8,13 +8,15 @@ import bregflow
 from bregflow.execution.runs import estimate as estimating
 from bregflow.execution.runs.estimate import estimate
 from bregflow.execution.runs.runner import Job
+from bregflow.experiments.kinds import sweep
 from bregflow_flows.cli import main
 
 SPEC = {"trials": 150, "problem": {"n": 64, "delta": [0.3, 0.7], "rho": [0.1, 0.7]}}
 
 
 def test_the_estimate_is_near_the_run_and_counts_only_what_is_left(tmp_path, monkeypatch):
-    # Every sample then takes 1/128 s.
+    # Every sample is then one trial, and takes 1/128 s.
+    monkeypatch.setattr(sweep, "_SAMPLE_SECONDS", 0)
     monkeypatch.setattr(estimating, "CLOCK", SimpleNamespace(seconds=itertools.count(0, 2**-7).__next__))
     found = estimate(Job(SPEC, tmp_path / "run.zarr"))
     assert not list(tmp_path.iterdir())
@@ -39,7 +41,7 @@ def test_a_recording_is_estimated_in_chunks(tmp_path):
         (10**6, 32, ["--dry-run", "--workers=4"], 0, ["1,000,000 trials", "on 4 workers", "Disk: about"]),
         (1, 10**7, [], 2, ["needs about 1,000,00", " GB for each task"]),
         (1, 10**7, ["--dry-run"], 2, [" GB for each task"]),
-        (10**9, 2000, [], 2, ["blocks and the limit is 200,000"]),
+        (10**9, 4000, [], 2, ["blocks and the limit is 2,000,000"]),
     ],
 )
 def test_a_dry_run_or_a_refusal_gives_figures_and_writes_nothing(

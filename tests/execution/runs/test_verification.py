@@ -13,7 +13,8 @@ from bregflow.execution.runs.runner import Job
 from bregflow.execution.runs.verification import verify
 from bregflow.experiments.search import segments
 from bregflow.store import damage, nodes
-from bregflow.store.blocks import discard_block, read_rows, split_rows, write_block
+from bregflow.store.blocks import discard_block, read_rows, write_block
+from bregflow.store.columns import split_rows
 from bregflow_flows.cli import main
 
 SPEC = {"trials": 2, "problem": {"n": 32, "delta": 0.5, "rho": [0.1, 0.8]}}

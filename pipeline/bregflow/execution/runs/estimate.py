@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from bregflow.execution.runs.runner import Job
 from bregflow.execution.runs.worker import compute_block
 from bregflow.execution.threads import one_blas_thread
 from bregflow.experiments.search import segments
 from bregflow.experiments.trials.clock import CLOCK
-from bregflow.store.blocks import Block, Row, encode_block, split_rows
+from bregflow.store.blocks import Block, encode_block
+from bregflow.store.columns import Columns, as_columns
 from bregflow.store.ledger import Ledger
 from bregflow.store.objects import Objects
 
@@ -82,24 +84,30 @@ def _sample(job: Job, blocks: Sequence[Block], store: Objects) -> tuple[float, f
 
     Blocks are about equal work, so sampling them evenly spends the time where the run will.
     """
-    taken: list[Row] = []
+    taken: list[Columns] = []
     seconds: list[float] = []
     raw_bytes, start = [], CLOCK.seconds()
     while len(seconds) < _MOST_SAMPLES and (not seconds or CLOCK.seconds() - start < _SAMPLE_SECONDS):
         number, place = divmod((0.5 + len(seconds) * _GOLDEN) % 1 * len(blocks), 1)
         block, before = blocks[int(number)], CLOCK.seconds()
         with one_blas_thread():
-            rows = job.kind.work(job.spec, job.kind.sample(block.task, place), store)
-        seconds.append((CLOCK.seconds() - before) * block.rows / len(rows))
-        raw_bytes.append(_raw_bytes(rows) * block.rows / len(rows))
-        taken.extend(rows)
-    contents = encode_block(*split_rows(taken))
+            rows = job.kind.work(job.spec, job.kind.sample(job.spec, block.task, place), store)
+        spent, columns = CLOCK.seconds() - before, as_columns(rows)
+        seconds.append(spent * block.rows / len(columns.frame))
+        raw_bytes.append(_raw_bytes(columns) * block.rows / len(columns.frame))
+        taken.append(columns)
+    names = dict.fromkeys(name for _, vectors in taken for name in vectors)
+    sample = Columns(
+        pd.concat([frame for frame, _ in taken]),
+        {name: np.concatenate([vectors[name] for _, vectors in taken if name in vectors]) for name in names},
+    )
+    contents = encode_block(*sample)
     fixed = sum(len(content) for key, content in contents.items() if key.endswith(".json"))
-    compression = (sum(map(len, contents.values())) - fixed) / _raw_bytes(taken)
+    compression = (sum(map(len, contents.values())) - fixed) / _raw_bytes(sample)
     # The header and the plan's two entries together are about as long as the arrays' metadata.
     size = len(blocks) * (float(np.mean(raw_bytes)) * compression + 2 * fixed)
-    return len(blocks) * float(np.mean(seconds)), size, len(contents) + 1, len(taken)
+    return len(blocks) * float(np.mean(seconds)), size, len(contents) + 1, len(sample.frame)
 
 
-def _raw_bytes(rows: Sequence[Row]) -> int:
-    return sum(getattr(value, "nbytes", 8) for row in rows for value in row.values())
+def _raw_bytes(columns: Columns) -> int:
+    return int(8 * columns.frame.size + sum(vector.nbytes for vector in columns.vectors.values()))

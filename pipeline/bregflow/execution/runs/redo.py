@@ -12,6 +12,7 @@ from bregflow.experiments.spec.loading import kind_of, load_spec
 from bregflow.experiments.spec.sweep import SweepSpec
 from bregflow.experiments.spec.validation import suggest
 from bregflow.store import blocks, damage
+from bregflow.store.columns import split_rows
 from bregflow.store.ledger import Ledger, Planned
 from bregflow.store.nodes import digest
 from bregflow.store.objects import Objects
@@ -50,7 +51,7 @@ def copy_part(source: Ledger, planned: Planned, part: Part, target: Objects) -> 
         blocks.copy_block(source.store, written, target, block.id)
         return
     rows, spec = blocks.read_rows(source.store, written), load_spec(planned.spec)
-    frame, vectors = blocks.split_rows([rows[place] for place in places])
+    frame, vectors = split_rows([rows[place] for place in places])
     partial, seconds = kind_of(spec).partial(spec, frame), written.seconds * len(places) / len(rows)
     blocks.write_block(
         target, block, frame, vectors, partial=partial, seconds=seconds, finished=written.finished

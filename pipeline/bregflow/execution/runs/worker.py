@@ -11,7 +11,8 @@ from bregflow.execution.threads import one_blas_thread
 from bregflow.experiments.plugins.bridge import CodeChanged
 from bregflow.experiments.plugins.functions import PACKED, Packed
 from bregflow.experiments.spec.loading import kind_of, load_spec
-from bregflow.store.blocks import read_headers, split_rows, write_block
+from bregflow.store.blocks import read_headers, write_block
+from bregflow.store.columns import as_columns
 from bregflow.store.ledger import Planned
 from bregflow.store.objects import NO_ROOM, Objects, StoreError
 
@@ -65,7 +66,7 @@ def compute_block(store: Objects, planned: Planned) -> None:
             raise StoreError(f"cannot write to {store.name}: {error.strerror}") from error
         raise
     seconds = time.perf_counter() - start
-    frame, vectors = split_rows(rows)
+    frame, vectors = as_columns(rows)
     partial = kind.partial(spec, frame)
     write_block(store, planned.block, frame, vectors, partial=partial, seconds=seconds, finished=time.time())
 

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Self
 from pydantic import model_validator
 
 from bregflow.experiments.kinds.sweep import Sweep
+from bregflow.experiments.plugins.names import is_plugin
 from bregflow.experiments.search import SEARCHES
 from bregflow.experiments.spec.curves import CurveSpec
 from bregflow.experiments.spec.solvers import SolverEntry
@@ -12,7 +13,12 @@ from bregflow.experiments.spec.validation import KeyProblem, one_of
 from bregflow.experiments.summary import curves
 from bregflow.experiments.trials import proof, rows
 from bregflow.instances.instance import Instance
+from bregflow.instances.matrices import MATRICES
 from bregflow.store.blocks import Row
+from bregflow.store.nodes import Json
+
+# Up to so many entries the simplex method is the quickest, on an array and on an operator written out.
+_ARRAY_ENTRIES, _OPERATOR_ENTRIES = 2_000_000, 300_000
 
 
 class PhaseSpec(CurveSpec):
@@ -55,6 +61,16 @@ class Phase(Sweep[PhaseSpec]):
         if spec.judge == "proof":
             return proof.decide(row, instance, spec.store_certificates)
         return super().judge(spec, row, instance, entry)
+
+    def in_columns(self, spec: PhaseSpec, segment: Json) -> bool:
+        cell, entries = segment["cell"], [spec.entry(label).options for label in segment["solvers"]]
+        if spec.search == "nested" or spec.time_limit or spec.store_matrices or spec.store_certificates:
+            return False
+        is_plain = "structure" not in cell and cell["domain"] != "complex" and entries == [{"method": "auto"}]
+        is_built_in = not (is_plugin(cell["matrix"]) or is_plugin(cell["signal"]))
+        is_array = cell["matrix"] not in MATRICES or MATRICES[cell["matrix"]].dense
+        most = _ARRAY_ENTRIES if is_array else _OPERATOR_ENTRIES
+        return is_plain and is_built_in and cell["m"] < cell["n"] <= most // cell["m"]
 
     def recheck(self, spec: PhaseSpec, row: Row) -> bool | None:
         if not spec.store_certificates or row["status"] not in (rows.PROVED, rows.UNDECIDED):

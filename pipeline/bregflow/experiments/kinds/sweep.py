@@ -25,12 +25,15 @@ from bregflow.instances.instance import Instance, draw_matrix, measure
 from bregflow.instances.recipe import Recipe
 from bregflow.instances.structures import structure_of
 from bregflow.store.blocks import Block, Row
+from bregflow.store.columns import Columns, joined
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import Json, digest
 from bregflow.store.objects import Objects
 
 SweepT = TypeVar("SweepT", bound=SweepSpec)
 
+# A dry run times this much of the trials that share their set-up.
+_SAMPLE_SECONDS = 0.01
 # The specs whose solvers this process has warmed up.
 _warm: set[str] = set()
 
@@ -70,40 +73,73 @@ class Sweep(Kind[SweepT]):
         return max(segments.trial_bytes(cell, spec.store_matrices) for cell, _ in spec.cells())
 
     def plan(self, spec: SweepT, ledger: Ledger) -> Sequence[Block]:
-        search = search_of(spec)
-        return segments.pack(search.next_round(spec, ledger), spec.cost * search.cost, spec.store_matrices)
+        return segments.pack(
+            search_of(spec).next_round(spec, ledger), partial(self._cost, spec), spec.store_matrices
+        )
+
+    def in_columns(self, spec: SweepT, segment: Json) -> bool:
+        """Whether these trials are ones for `trials.columns`."""
+        return False
+
+    def _cost(self, spec: SweepT, segment: Json) -> float:
+        if self.in_columns(spec, segment):
+            return segments.compiled_seconds(segment["cell"])
+        return spec.cost * search_of(spec).cost * segments.nominal_cost(segment)
 
     def expected_rows(self, spec: SweepT, first_round: int) -> int:
         return search_of(spec).expected_rows(spec, first_round)
 
     def warm_up(self, spec: SweepT) -> None:
         entries = [solving.briefly(entry) for entry in spec.solver if not is_plugin(entry.method)]
-        unlimited = spec.model_copy(update={"time_limit": None})
+        brief = spec.model_copy(update={"time_limit": None, "solver": entries})
         for cell in {(cell["matrix"], cell["domain"]): cell for cell, _ in spec.cells()}.values():
             for small in solving.small_cells(cell):
-                self._trials(unlimited, small, range(1), entries)
+                segment = {
+                    "cell": small,
+                    "solvers": [entry.label for entry in entries],
+                    "start": 0,
+                    "stop": 1,
+                }
+                self._compute(brief, [segment])
 
-    def work(self, spec: SweepT, task: Json, store: Objects) -> Sequence[Row]:
+    def work(self, spec: SweepT, task: Json, store: Objects) -> Sequence[Row] | Columns:
         # Late imports would be charged to a worker's first trial, and so to one cell and one solver.
         if (key := digest(spec.as_json())) not in _warm:
             self.warm_up(spec)
             _warm.add(key)
-        found: list[Row] = []
-        for segment in task["segments"]:
-            entries = [spec.entry(label) for label in segment["solvers"]]
-            found += self._trials(spec, segment["cell"], range(segment["start"], segment["stop"]), entries)
-        return found
+        return self._compute(spec, task["segments"])
 
-    def _trials(self, spec: SweepT, cell: Json, numbers: range, entries: Sequence[SolverEntry]) -> list[Row]:
-        # Stored JSON keeps no promise about the order of keys, and the columns should have one.
-        place = {key: cell[key] for key in spec.cell_keys if key in cell} | cell
-        place |= {"delta": cell["m"] / cell["n"], "rho": structure_of(cell).rho(cell["k"], cell["m"])}
+    def _compute(self, spec: SweepT, parts: Sequence[Json]) -> Sequence[Row] | Columns:
+        each = [
+            (
+                self._place(spec, part["cell"]),
+                range(part["start"], part["stop"]),
+                [spec.entry(label) for label in part["solvers"]],
+            )
+            for part in parts
+        ]
+        if all(self.in_columns(spec, part) for part in parts):
+            from bregflow.experiments.trials import columns  # Imports the kernels.
+
+            return joined(
+                found
+                for place, numbers, (entry,) in each
+                for found in columns.trials(
+                    spec, place, numbers, entry.label, partial(self.judge, spec, entry=entry)
+                )
+            )
         search = search_of(spec)
         return [
             row | {"solver": entry.label} | outcome
+            for place, numbers, entries in each
             for row in (place | {"trial": number} for number in numbers)
             for entry, outcome in zip(entries, search.trial(self, spec, row, entries), strict=True)
         ]
+
+    def _place(self, spec: SweepT, cell: Json) -> Row:
+        # Stored JSON keeps no promise about the order of keys, and the columns should have one.
+        place = {key: cell[key] for key in spec.cell_keys if key in cell} | cell
+        return place | {"delta": cell["m"] / cell["n"], "rho": structure_of(cell).rho(cell["k"], cell["m"])}
 
     def partial(self, spec: SweepT, frame: pd.DataFrame) -> Any:
         return search_of(spec).partial(frame, spec.cell_keys)
@@ -134,8 +170,10 @@ class Sweep(Kind[SweepT]):
         finally:
             release_host()
 
-    def sample(self, task: Json, place: float) -> Json:
-        return task | {"segments": [segments.trial_at(task["segments"], place)]}
+    def sample(self, spec: SweepT, task: Json, place: float) -> Json:
+        part = segments.trial_at(task["segments"], place)
+        more = int(_SAMPLE_SECONDS / self._cost(spec, part)) * self.in_columns(spec, part)
+        return task | {"segments": [part | {"stop": part["stop"] + more}]}
 
     def unplanned(self, blocks: Sequence[Block], ledger: Ledger) -> Iterator[Part | None]:
         covered = segments.Coverage(ledger)

@@ -26,12 +26,15 @@ _LONGEST_BLOCK = 60.0
 # Between those lengths, a round has about this many blocks, of a dozen files each.
 _BLOCKS_IN_A_ROUND = 1000
 # A block's results are held in memory until it ends.
-_LARGEST_BLOCK_BYTES = 2**26
-# The driver holds the plan and every block's header, at a few kilobytes each.
-MOST_BLOCKS = 200_000
+_LARGEST_BLOCK_BYTES, _ROW_NUMBERS = 2**26, 30
+# The driver holds the plan and every block's header, at under a kilobyte each.
+MOST_BLOCKS = 2_000_000
 # The most that a trial holds at once: copies of a dense matrix (with those made to store it), squares of
 # side m (the factors of a full support), and vectors of length n (mostly the memory of L-BFGS).
 _MATRICES, _STORED_MATRICES, _SQUARES, _VECTORS = 2, 3, 1, 40
+
+Cost = Callable[[Json], float]
+"""The nominal seconds of one trial of a segment, for all its solvers."""
 
 
 def trial_bytes(cell: Json, with_matrix: bool) -> int:
@@ -51,6 +54,12 @@ def nominal_seconds(cell: Json) -> float:
     # Solves slow down by an order of magnitude around the transition, which is near this line.
     hard = k / m > 0.12 + 0.45 * m / n
     return float(7e-4 + product * (2e-7 if hard else 3e-8) * (4 if cell["domain"] == "complex" else 1))
+
+
+def compiled_seconds(cell: Json) -> float:
+    """The same for a trial that is drawn, judged and stored in columns."""
+    n, m = cell["n"], cell["m"]
+    return float(2e-5 + m * n * (8e-9 + 3e-11 * m))
 
 
 def rows_in(segment: Json) -> int:
@@ -139,9 +148,13 @@ def without(block: Block, labels: Collection[str]) -> Part | None:
     return part_of(block, others)
 
 
-def pack(segments: Iterable[Json], cost: float = 1.0, with_matrices: bool = False) -> list[Block]:
-    """Cut and join segments into blocks of about equal work. `cost` scales `nominal_seconds`."""
-    costed = [(part, cost * nominal_seconds(part["cell"]) * len(part["solvers"])) for part in segments]
+def nominal_cost(segment: Json) -> float:
+    return nominal_seconds(segment["cell"]) * len(segment["solvers"])
+
+
+def pack(segments: Iterable[Json], cost: Cost = nominal_cost, with_matrices: bool = False) -> list[Block]:
+    """Cut and join segments into blocks of about equal work."""
+    costed = [(part, cost(part)) for part in segments]
     total = sum(seconds * (part["stop"] - part["start"]) for part, seconds in costed)
     shortest = _SHORTEST_BLOCK * max(1.0, math.sqrt(total / _SHORT_ROUND))
     length = min(max(total / _BLOCKS_IN_A_ROUND, shortest), _LONGEST_BLOCK)
@@ -149,17 +162,25 @@ def pack(segments: Iterable[Json], cost: float = 1.0, with_matrices: bool = Fals
         raise InputError(
             f"this spec adds about {count:,} blocks and the limit is {MOST_BLOCKS:,}; use fewer trials"
         )
-    groups: list[list[Json]] = []
-    room = 0.0
+    return [
+        Block({"segments": group}, sum(map(rows_in, group)))
+        for group in _groups(costed, length, with_matrices)
+    ]
+
+
+def _groups(costed: Iterable[tuple[Json, float]], length: float, with_matrices: bool) -> Iterator[list[Json]]:
+    group: list[Json] = []
+    room = 1.0
     for part, seconds in costed:
         cell, start = part["cell"], part["start"]
-        numbers = len(part["solvers"]) * cell["m"] * (5 + with_matrices * cell["n"])
+        numbers = len(part["solvers"]) * (_ROW_NUMBERS + cell["m"] * (5 + with_matrices * cell["n"]))
         load = max(seconds / length, 8 * numbers / _LARGEST_BLOCK_BYTES)
         while start < part["stop"]:
-            if room < load:
-                groups.append([])
-                room = 1.0
+            if group and room < load:
+                yield group
+                group, room = [], 1.0
             count = min(part["stop"] - start, max(1, int(room / load)))
-            groups[-1].append({**part, "start": start, "stop": start + count})
+            group.append({**part, "start": start, "stop": start + count})
             start, room = start + count, room - count * load
-    return [Block({"segments": group}, sum(map(rows_in, group))) for group in groups]
+    if group:
+        yield group

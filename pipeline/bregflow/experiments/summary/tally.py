@@ -29,6 +29,8 @@ COSTS = ("iterations", "products", "seconds")
 SUMS = ("trials", *OUTCOMES, *COSTS, "scored", "log_error")
 # An exact answer has no logarithm, and errors below rounding are all alike.
 SMALLEST_ERROR = 1e-16
+# Sums are taken after so many blocks, so that memory does not grow with the run.
+_FOLD = 50_000
 
 
 def tally(frame: pd.DataFrame, keys: Sequence[str]) -> Json:
@@ -53,10 +55,17 @@ def tally(frame: pd.DataFrame, keys: Sequence[str]) -> Json:
 def summed(ledger: Ledger, keys: Sequence[str]) -> pd.DataFrame:
     """The sums for each value of `keys` that has a trial, from the headers of the blocks alone."""
     columns: dict[str, list[Any]] = {name: [] for name in (*keys, *SUMS)}
-    for written in ledger.whole.values():
+
+    def sums() -> pd.DataFrame:
+        return pd.DataFrame(columns).groupby(list(keys), as_index=False).sum()
+
+    for count, written in enumerate(ledger.whole.values(), 1):
+        cells = written.partial["cells"]
         for name, values in columns.items():
-            values.extend(written.partial["cells"][name])
-    return pd.DataFrame(columns).groupby(list(keys), as_index=False).sum()
+            values.extend(cells[name])
+        if not count % _FOLD:
+            columns = sums().to_dict("list")
+    return sums()
 
 
 def unknown(counts: Any) -> Any:
@@ -93,11 +102,10 @@ def described(sums: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
 def outcomes(ledger: Ledger) -> tuple[Counter[str], str]:
     """The number of trials with each outcome, and the first error's message."""
     totals: Counter[str] = Counter()
-    for written in ledger.whole.values():
-        totals.update({name: sum(written.partial["cells"][name]) for name in OUTCOMES})
-    message = next(
-        (block.partial["message"] for block in ledger.whole.values() if block.partial["message"]), ""
-    )
+    message = ""
+    for partial in (written.partial for written in ledger.whole.values()):
+        totals.update({name: sum(partial["cells"][name]) for name in OUTCOMES})
+        message = message or partial["message"]
     return totals, message
 
 

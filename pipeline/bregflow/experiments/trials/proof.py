@@ -13,7 +13,18 @@ from bregflow.experiments.trials.rows import PROVED, UNDECIDED, in_own_domain, u
 from bregflow.instances.instance import Instance, scatter
 from bregflow.instances.structures import structure_of
 from bregflow.operators import as_operator
-from bregflow.solvers.proof import BlockProver, Critical, Prover, Verdict, by_bisection, critical_sparsity
+from bregflow.solvers.basis_pursuit.compiled import stored
+from bregflow.solvers.basis_pursuit.scaling import is_better_dense
+from bregflow.solvers.core.matrix import Matrix
+from bregflow.solvers.proof import (
+    BlockProver,
+    Critical,
+    Prover,
+    Verdict,
+    by_bisection,
+    compiled,
+    critical_sparsity,
+)
 from bregflow.store.blocks import Row
 
 # The `solver` of such trials.
@@ -47,12 +58,23 @@ def _dictionary(row: Row, A: Any) -> Array:
     return structure_of(row).dictionary(np.asarray(array, complex if row["domain"] == "complex" else float))
 
 
+def _outcome(
+    row: Row, A: Any, success: bool, decided: bool, work: Any, start: float, kept: dict[str, Array | None]
+) -> Row:
+    """`work` has the counts of iterations and products."""
+    outcome = unanswered(PROVED if decided else UNDECIDED, seconds=CLOCK.seconds() - start)
+    outcome |= {"success": success, "error": 0.0 if success else np.nan, "certified": decided}
+    outcome |= {"iterations": int(work.iterations), "products": int(work.products)}
+    outcome |= {name: y for name, y in kept.items() if y is not None}
+    # `verify` runs no plug-in, so it could not draw such a matrix again.
+    return outcome | ({"A": A} if kept and is_plugin(row["matrix"]) else {})
+
+
 class _Attempt:
     """A prover, and the time since it was made."""
 
     def __init__(self, row: Row, A: Any, keep: bool) -> None:
-        # `verify` runs no plug-in, so it could not draw such a matrix again.
-        self._keep, self._matrix = keep, {"A": A} if keep and is_plugin(row["matrix"]) else {}
+        self._row, self._A, self._keep = row, A, keep
         nonnegative, structure, self._start = _is_nonnegative(row), structure_of(row), CLOCK.seconds()
         self.prover: Any = (
             Prover(A, nonnegative=nonnegative, complex_=row["domain"] == "complex")
@@ -63,10 +85,9 @@ class _Attempt:
         )
 
     def outcome(self, success: bool, decided: bool, found: dict[str, Array | None]) -> Row:
-        row = unanswered(PROVED if decided else UNDECIDED, seconds=CLOCK.seconds() - self._start)
-        row |= {"success": success, "error": 0.0 if success else np.nan, "certified": decided}
-        row |= {"iterations": int(self.prover.iterations), "products": int(self.prover.products)}
-        return row | {name: y for name, y in found.items() if self._keep and y is not None} | self._matrix
+        return _outcome(
+            self._row, self._A, success, decided, self.prover, self._start, found if self._keep else {}
+        )
 
     def nested_outcome(self, found: Critical, step: int = 1) -> Row:
         recovered, failed, success, failure = found
@@ -74,17 +95,45 @@ class _Attempt:
         return outcome | {"k": int(recovered) * step, "k_failed": int(failed) * step}
 
 
+def _compiled(
+    row: Row, A: Any, order: Array, signs: Array, span: tuple[int, int, int], keep: bool
+) -> Row | None:
+    """The outcome with its k and k_failed, if the compiled proofs suit and leave nothing open."""
+    (m, n), start = A.shape, CLOCK.seconds()
+    if row["domain"] == "complex" or not compiled.suits(m, n) or not is_plain(row):
+        return None
+    if not (held := Matrix(A)).dense and not is_better_dense(held):
+        return None
+    order, signs = np.array(order, np.int64), np.array(signs, float)
+    found = compiled.critical(stored(held.toarray()), order, signs, _is_nonnegative(row), span)
+    if found.failed != found.recovered + 1:
+        return None
+    proofs = {
+        SUCCESS: found.y if found.recovered >= span[0] else None,
+        FAILURE: found.h if found.failed <= span[2] else None,
+    }
+    outcome = _outcome(row, A, found.recovered >= span[0], True, found, start, proofs if keep else {})
+    return outcome | ({"k": found.recovered, "k_failed": found.failed} if row.get("nested") else {})
+
+
 def decide(row: Row, instance: Instance, keep: bool) -> Row:
     """The outcome of one instance, with its certificate if that is to be kept."""
-    attempt, x = _Attempt(row, instance.A, keep), structure_of(row).coefficients(instance.x0)
-    signal = (support := np.flatnonzero(x), x[support]) if is_plain(row) else (x,)
-    verdict, certificate = attempt.prover.decide(*signal)
+    x = structure_of(row).coefficients(instance.x0)
+    support = np.flatnonzero(x)
+    if len(support) <= row["m"] and (
+        outcome := _compiled(row, instance.A, support, x[support], (len(support),) * 3, keep)
+    ):
+        return outcome
+    attempt = _Attempt(row, instance.A, keep)
+    verdict, certificate = attempt.prover.decide(*((support, x[support]) if is_plain(row) else (x,)))
     success, decided = verdict is Verdict.SUCCESS, verdict is not Verdict.UNDECIDED
     return attempt.outcome(success, decided, {SUCCESS if success else FAILURE: certificate})
 
 
 def critical(row: Row, A: Any, order: Array, values: Array, guess: int, keep: bool) -> Row:
     """The outcome of a nested instance: its last k that succeeds, its first that fails, and the proofs."""
+    if outcome := _compiled(row, A, order, values, (1, min(guess, len(order)), len(order)), keep):
+        return outcome
     attempt = _Attempt(row, A, keep)
     return attempt.nested_outcome(critical_sparsity(attempt.prover, order, values, guess=guess))
 
