@@ -48,9 +48,8 @@ lint: $(READY)
 	$(BIN)/lint-imports --no-cache
 
 bench: $(READY)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[bench]"
 	$(BIN)/python -m benchmarks.solve
-	$(BIN)/python -m benchmarks.limits
-	$(BIN)/python -m benchmarks.proof
 	$(BIN)/python -m benchmarks.sweep
 	$(BIN)/python -m benchmarks.large
 	$(BIN)/python -m benchmarks.by_family

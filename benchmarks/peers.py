@@ -5,13 +5,15 @@ a knowledge of the answer that no user has.
 """
 
 import logging
+import os
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from bregflow.arrays import Array
 
@@ -20,6 +22,31 @@ Solver = Callable[[Any, Array], tuple[Array, int | None]]
 
 # LARS and spgl1 have absolute thresholds, and stop early unless b is large.
 _SCALE = 1e4
+
+
+@cache
+def spams_module() -> Any:
+    """Its own OpenBLAS does not know recent processors, so it is told the kernel that NumPy's has chosen."""
+    kernels = [each["architecture"] for each in threadpool_info() if each.get("architecture")]
+    os.environ.setdefault("OPENBLAS_CORETYPE", kernels[0] if kernels else "")
+    import spams
+
+    threadpool_limits(1)
+    return spams
+
+
+def spams(A: Array, b: Array, penalty: float = 1e-9, radius: float = 0.0) -> tuple[Array, None]:
+    """Its LARS, for one right-hand side or many. A is given to it by columns."""
+    B = np.asfortranarray(b.reshape(len(b), -1))
+    x = spams_module().lasso(B, D=A, lambda1=radius**2 or penalty, mode=1 if radius else 2, numThreads=1)
+    return x.toarray()[:, 0] if b.ndim == 1 else x, None
+
+
+def omp(A: Array, b: Array) -> tuple[Array, None]:
+    from sklearn.linear_model import orthogonal_mp
+
+    with warnings.catch_warnings(action="ignore"):
+        return orthogonal_mp(A, b, tol=1e-14 * (b @ b)), None
 
 
 def lars(A: Array, b: Array, share: float = 0.0) -> tuple[Array, None]:
@@ -99,6 +126,8 @@ def clarabel(A: Array, b: Array, penalty: float = 0.0, radius: float = 0.0) -> A
 
 
 LADDERS: dict[str, list[Solver]] = {
+    "SPAMS": [partial(spams, penalty=penalty) for penalty in (1e-7, 1e-8, 1e-9, 1e-11)],
+    "OMP": [omp],
     "LARS": [partial(lars, share=share) for share in (1e-7, 0.0)],
     "spgl1": [
         partial(spgl1, tol=tol, scale=scale)
@@ -109,4 +138,4 @@ LADDERS: dict[str, list[Solver]] = {
     "celer": [partial(celer, share=share) for share in (1e-7, 1e-8)],
     "HiGHS": [partial(highs, method=method) for method in ("highs-ds", "highs-ipm")],
 }
-NEEDS_ARRAY = {"LARS", "celer", "HiGHS"}
+NEEDS_ARRAY = {"SPAMS", "OMP", "LARS", "celer", "HiGHS"}

@@ -19,18 +19,19 @@ import bregflow
 from bregflow.execution.cluster.clients import local_client
 from bregflow.execution.cluster.connection import Connection
 from bregflow.execution.runs.runner import Job
-from bregflow.store.blocks import Block, read_rows, split_rows, write_block
+from bregflow.store.blocks import Block, read_rows, write_block
+from bregflow.store.columns import split_rows
 from bregflow.store.ledger import Ledger
 
 SPEC = """
 trials = {trials}
 judge = "{judge}"
 [problem]
-n = 16
-delta = {{ start = 0.5, stop = 0.875, count = 4 }}
-rho = {{ start = 0.125, stop = 0.625, count = 5 }}
+n = 32
+m = 20
+k = [1, 2, 3, 4, 5, 7, 10, 14, 16, 18]
 """
-CELLS = 20
+CELLS = 10
 MODEL_WORKERS = 1000
 # The share of its time that a worker must spend on trials, and of its ceiling that a service is asked for.
 BUSY, LOAD = 0.9, 0.5
@@ -75,13 +76,18 @@ def sweep(folder: Path, trials: int, judge: str, workers: int) -> dict[str, floa
 
 
 def print_sweeps(folder: Path, trials: int, judge: str, workers: int) -> None:
-    sweep_spec = {"trials": 1, "judge": judge, "problem": {"n": 16, "delta": 0.5, "rho": [0.1, 0.9]}}
+    sweep_spec = {"trials": 1, "judge": judge, "problem": {"n": 32, "delta": 0.5, "rho": [0.1, 0.9]}}
     bregflow.run(sweep_spec, folder / "compile.zarr", workers=0)
     small, large = (sweep(folder, size, judge, workers) for size in (trials // 10, trials))
     for name in small:
         print(f"{name:44}{small[name]:14,.1f}{large[name]:14,.1f}")
     memory = "driver's peak memory, MB"
     print(f"{'memory, as a ratio':44}{large[memory] / small[memory]:28.2f}\n")
+    print("Failures, with their 95% interval, beside those that theory.success_probability predicts")
+    for cell in bregflow.open_run(folder / f"{trials}.zarr").cells.itertuples():
+        predicted = 1 - bregflow.theory.success_probability(cell.n, cell.k, cell.m)
+        measured = f"{1 - cell.probability:.6g} ({1 - cell.upper:.6g} to {1 - cell.lower:.6g})"
+        print(f"  k = {cell.k:2}: {measured:44}{predicted:.6g}")
 
 
 def scheduler_ceiling(ledger: Ledger, workers: int, count: int) -> float:
@@ -125,7 +131,7 @@ def print_ceilings(folder: Path, workers: int, count: int, url: str | None) -> N
     print(f"Driver and scheduler: {rate:,.0f} empty blocks for each CPU-second")
     print(f"Store: {1 / writing:,.0f} empty blocks a second from one writer, of {files} files each")
     print(
-        f"Opening a store: {1 / opening:,.0f} blocks a second, and {held / 1e3:.1f} kB of memory for each\n"
+        f"Opening a store: {1 / opening:,.0f} blocks a second, and {held / 1e3:.2f} kB of memory for each\n"
     )
     print(f"Model, not a measurement: {MODEL_WORKERS:,} workers")
     shortest = max(MODEL_WORKERS / (LOAD * rate), writing * BUSY / (1 - BUSY))
@@ -145,10 +151,10 @@ def print_ceilings(folder: Path, workers: int, count: int, url: str | None) -> N
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["sweep", "ceilings"])
-    parser.add_argument("--trials", type=int, default=100_000)
+    parser.add_argument("--trials", type=int, default=1_000_000)
     parser.add_argument("--judge", choices=["solver", "proof"], default="solver")
     parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--blocks", type=int, default=500, help="how many empty blocks to write")
+    parser.add_argument("--blocks", type=int, default=1000, help="how many empty blocks to write")
     parser.add_argument("--store", help="a folder or URL under which to write them")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

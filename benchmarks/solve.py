@@ -8,6 +8,8 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
+from timeit import timeit
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import bregflow
 from benchmarks.instances import Instance, dct, error, gaussian, planted
-from benchmarks.peers import LADDERS, NEEDS_ARRAY, Solver
+from benchmarks.peers import LADDERS, NEEDS_ARRAY, Solver, spams
 from bregflow.arrays import Array
 
 ACCURACY = 1e-6
@@ -34,6 +36,10 @@ class Case(NamedTuple):
 
 
 CASES = [
+    Case("small", gaussian, (100, 50, 10), 9, 31),
+    Case("small", gaussian, (100, 50, 30), 9, 31),
+    Case("small", gaussian, (256, 128, 30), 9, 15),
+    Case("small", gaussian, (256, 128, 70), 9, 15),
     Case("inside", gaussian, (1000, 300, 20), 7, 7),
     Case("inside", gaussian, (1000, 300, 50), 7, 7),
     Case("inside", gaussian, (1000, 300, 80), 7, 3),
@@ -64,6 +70,11 @@ def timed(solver: Solver, instance: Instance) -> tuple[float, Array, int | None]
     start = time.perf_counter()
     x, products = solver(instance.A, instance.b)
     return time.perf_counter() - start, x, products
+
+
+def by_columns(instance: Instance) -> Instance:
+    is_array = isinstance(instance.A, np.ndarray)
+    return instance._replace(A=np.asfortranarray(instance.A)) if is_array else instance
 
 
 def tuned(
@@ -100,18 +111,20 @@ def compare(case: Case) -> float:
     for seed in range(case.instances):
         instance = case.make(*case.sizes, seed)
         optimum, solvers, best = ours(instance.A, instance.b)[0], {"bregflow": ours}, 60.0
+        # The peers get an array by columns, which is the order that they work in.
+        theirs = by_columns(instance)
         for name, ladder in LADDERS.items():
             hopeless = tried[name] >= 2 and not rows[name]
             if not hopeless and (isinstance(instance.A, np.ndarray) or name not in NEEDS_ARRAY):
                 tried[name] += 1
-                if found := tuned(ladder, instance, optimum, max(PATIENCE, PATIENCE_FACTOR * best)):
+                if found := tuned(ladder, theirs, optimum, max(PATIENCE, PATIENCE_FACTOR * best)):
                     solvers[name], best = found[0], min(best, found[1])
         runs: dict[str, list[Any]] = {name: [] for name in solvers}
         for repeat in range(case.repeats):
             for name, solver in solvers.items():
                 # A peer far behind the best one is timed once.
                 if not repeat or runs[name][0][0] < 5 * best:
-                    runs[name].append(timed(solver, instance))
+                    runs[name].append(timed(solver, instance if name == "bregflow" else theirs))
         for name, results in runs.items():
             seconds = float(np.median([result[0] for result in results]))
             rows[name].append((seconds, shortfall(results[0][1], instance, optimum), results[0][2]))
@@ -131,7 +144,7 @@ def describe(row: list[tuple[float, float, int | None]], tried: int) -> str:
         return f"not accurate in the time allowed, on {tried} tried"
     seconds, errors, products = zip(*row, strict=True)
     low, middle, high = 1e3 * np.percentile(seconds, [0, 50, 100])
-    text = f"{middle:9.2f} ms ({low:.2f}–{high:.2f})  error {max(errors):.0e}"
+    text = f"{middle:9.3f} ms ({low:.3f}–{high:.3f})  error {max(errors):.0e}"
     text += "" if products[0] is None else f"  products {np.median(products):.0f}"
     return text + ("" if len(row) == tried else f"  accurate on {len(row)} of {tried}")
 
@@ -149,15 +162,26 @@ def dynamic_range() -> None:
         print(f"  {name:9}{np.median(counts):6.0f}  {worst:.0e}")
 
 
-def many(count: int = 1000) -> None:
-    print(f"\n{count} right-hand sides on one 300 × 1000 matrix: one call against a loop of calls")
-    generator, A = np.random.default_rng(0), gaussian(1000, 300, 1, 0).A
-    for k in (20, 50):
-        B = np.column_stack([planted(generator, A, generator.standard_normal(k)).b for _ in range(count)])
-        loop: Solver = lambda A, B: (np.column_stack([ours(A, b)[0] for b in B.T]), None)  # noqa: E731
-        times = np.array([[timed(solver, Instance(A, B, B))[0] for solver in (ours, loop)] for _ in range(3)])
-        together, apart = np.median(times, axis=0)
-        print(f"  k = {k}: {together:.2f} s against {apart:.2f} s: {apart / together:.1f}×")
+def many(count: int = 2000) -> None:
+    print(f"\n{count} right-hand sides on one 64 × 256 matrix, against SPAMS; the noise is 0.01")
+    generator, A = np.random.default_rng(0), gaussian(256, 64, 1, 0).A
+    for k in (5, 10):
+        B = np.array([planted(generator, A, generator.standard_normal(k)).b for _ in range(count)]).T
+        noisy, columns = B + 0.01 * generator.standard_normal(B.shape), np.asfortranarray(A)
+        races = {"solve": (partial(bregflow.solve, A, B), partial(spams, columns, B))}
+        for penalty in 0.1, 0.02:
+            peer = partial(spams, columns, noisy, penalty)
+            races[f"lasso, {penalty}"] = partial(bregflow.lasso, A, noisy, penalty), peer
+        races["bpdn, 0.09"] = (
+            partial(bregflow.bpdn, A, noisy, 0.09),
+            partial(spams, columns, noisy, radius=0.09),
+        )
+        for name, calls in races.items():
+            result, theirs = calls[0](), calls[1]()[0].toarray()
+            assert result.certified and error(theirs, result.x) < ACCURACY
+            times = [[timeit(call, number=1) for call in calls] for _ in range(7)]
+            own, other = np.median(times, axis=0)
+            print(f"  k = {k}, {name}: {1e3 * own:.1f} ms against {1e3 * other:.1f}: {other / own:.1f}×")
 
 
 def compile_time() -> None:
@@ -185,7 +209,7 @@ def main() -> None:
     chosen = parser.parse_args().only
     # A peer's first call imports it, which must count neither against its patience nor in its time.
     for ladder in LADDERS.values():
-        timed(ladder[0], gaussian(40, 20, 2, 0))
+        timed(ladder[0], by_columns(gaussian(40, 20, 2, 0)))
     with threadpool_limits(1):
         ratios = {case: compare(case) for case in CASES if case.group in chosen}
         if inside := [ratio for case, ratio in ratios.items() if case.group == "inside"]:
