@@ -40,7 +40,8 @@ def assert_has(table, columns):
 
 
 def test_every_kind_is_kept():
-    assert {expected(name)["specs"][0].get("kind", "phase") for name in NAMES} == set(KINDS)
+    kinds = {expected(name)["specs"][0].get("kind", "phase") for name in NAMES}
+    assert kinds == set(KINDS) - {"mri"}  # which came after that release
 
 
 def test_it_is_sound_and_gives_its_values(name):

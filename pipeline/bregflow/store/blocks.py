@@ -37,12 +37,6 @@ class Block(Packed):
     def task(self) -> Json:
         return self._value
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Block) and (self.id, self.rows) == (other.id, other.rows)
-
-    def __hash__(self) -> int:
-        return hash(self.id)
-
 
 class Written(Packed):
     """A whole block, from its header."""

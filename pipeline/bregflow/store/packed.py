@@ -23,6 +23,9 @@ class Packed:
         packer = zlib.compressobj(wbits=_WINDOW, memLevel=_MEMORY_LEVEL, zdict=self._example)
         self._content = packer.compress(text) + packer.flush()
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Packed) and self._value == other._value
+
     @property
     def _value(self) -> dict[str, Any]:
         return _unpacked(self._content, self._example)

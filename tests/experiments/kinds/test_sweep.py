@@ -12,6 +12,7 @@ from bregflow.execution.runs.runner import Job
 from bregflow.experiments.kinds import sweep
 from bregflow.experiments.spec.loading import kind_of, load_spec
 from bregflow.solvers.registry import METHODS
+from bregflow.store.columns import as_columns
 from bregflow.store.ledger import Ledger
 
 
@@ -31,7 +32,7 @@ def test_a_worker_loads_its_kernels_once_and_before_it_times_a_trial(keys, tmp_p
         bregflow, "solve", lambda A, b, **keys: sizes.append(A.shape[1]) or solve(A, b, **keys)
     )
     for _ in range(2):
-        assert len(kind_of(spec).work(spec, block.task, ledger.store)) == 1
+        assert len(as_columns(kind_of(spec).work(spec, block.task, ledger.store)).frame) == 1
     assert sizes == [64, 64, 20, 20]
 
 

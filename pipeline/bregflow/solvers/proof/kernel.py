@@ -94,7 +94,7 @@ def critical(
         return least - 1, failed, iterations, products
     for slot in range(m):
         x[tableau.rows[slot]] = basic_signs[tableau.rows[slot]] * pivoting.nudged(tableau, slot)
-    rounds = 0
+    rounds, ceiling = 0, most
     while least <= k and rounds < _ROUNDS:
         if not rounds:
             _pose(simplex, order[:k], signs, nonnegative)
@@ -107,7 +107,7 @@ def critical(
             pivoting.price_roughly(simplex, tableau, used)
         outcome, pivots = pivoting.pivot(simplex, tableau, used, _PIVOTS * m + 20)
         iterations, products = iterations + pivots, products + pivots
-        if outcome == pivoting.OPTIMAL and k + 1 < failed:
+        if outcome == pivoting.OPTIMAL and k < ceiling:
             k, rounds = k + 1, 0
         elif outcome == pivoting.OPTIMAL:
             pivoting.refine_dual(simplex, tableau, y)
@@ -120,8 +120,9 @@ def critical(
                     products,
                 )
             used = pivoting.admit(simplex, tableau, used)
-        elif outcome != pivoting.GIVEN_UP and _is_failure(simplex, tableau, outcome, h):
-            k, failed, rounds = k - 1, k, 0
+        elif outcome != pivoting.GIVEN_UP:
+            failed = k if _is_failure(simplex, tableau, outcome, h) else most + 1
+            k, ceiling, rounds = k - 1, k - 1, 0
         else:
             return least - 1, most + 1, iterations, products
     return least - 1, failed, iterations, products
