@@ -114,7 +114,7 @@ def test_a_point_without_neighbours_has_a_marker_and_a_bar():
 
 def test_what_is_left_out_is_said_on_paper(tmp_path):
     run = sweep(tmp_path, {"delta": [0.3, 0.4, 0.5, 0.6, 0.7], "rho": [0.1, 0.9]}, judge="proof")
-    assert run.plot("success-along-rho").axes[0].texts[0].get_text() == "Shown: 4 of 5 values of δ."
+    assert run.plot("success-along-rho").axes[0].texts[0].get_text().startswith("Shown: 4 of 5 values of δ.")
 
 
 def test_maps_of_amplification_share_their_colours(tmp_path):

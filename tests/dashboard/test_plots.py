@@ -51,6 +51,7 @@ def test_the_solvers_title_and_limits_that_are_named_are_those_drawn(tmp_path):
     (axes,) = figure.axes
     assert [text.get_text() for text in axes.get_legend().get_texts()][:-1] == ["a", "c"]
     assert (axes.get_title(), axes.get_xlim(), axes.get_ylim()) == ("Mine", (0.3, 0.7), (0, 0.9))
+    assert axes.texts[0].get_text() == "Curves coincide: a and c."
     assert (figure.get_figwidth(), run.plot("comparison").get_figwidth()) == (3.4, 7)
     part = plots.narrowed(Snapshot({"run": run}), ["b", "c"], {}).run("run")
     assert {*part.fastest["solver"], *part.fastest["runner_up"]} == {"b", "c", ""}

@@ -3,6 +3,7 @@
 import colorsys
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeVar
@@ -295,6 +296,16 @@ class Chart:
             for each in self.layers
             if (isinstance(each, Series) and each.legend) or (isinstance(each, Boxes) and len(each.corners))
         ]
+
+    @property
+    def caveats(self) -> str:
+        """Its own, and which curves hide one another altogether."""
+        alike = defaultdict(list)
+        for line in self.keyed:
+            if isinstance(line, Series) and line.line:
+                alike[np.asarray(line.x).tobytes(), np.asarray(line.y, float).tobytes()].append(line.name)
+        hidden = "; ".join(" and ".join(names) for names in alike.values() if len(names) > 1)
+        return f"{self.caveat} Curves coincide: {hidden}.".strip() if hidden else self.caveat
 
     @property
     def opacity(self) -> float:

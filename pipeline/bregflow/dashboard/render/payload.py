@@ -56,7 +56,7 @@ def _part(part: Part) -> Json:
     if isinstance(part, Chart):
         width = "crowded" if len(part.keyed) > _MOST_KEYS else part.width
         described = {"type": "chart", "title": part.title, "width": width, "rows": part.rows}
-        return described | {"note": f"{part.caveat} {part.note}".strip()} | interactive.figure(part)
+        return described | {"note": f"{part.caveats} {part.note}".strip()} | interactive.figure(part)
     if isinstance(part, Listing):
         return _listing(part)
     return {"type": type(part).__name__.lower(), **asdict(part)}

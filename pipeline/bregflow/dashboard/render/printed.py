@@ -253,17 +253,17 @@ def draw(axes: Axes, chart: Chart, room: _Room | None = None) -> None:
             [handles[id(layer)] for layer in keyed], names, frameon=False, fontsize=room.small, **place
         )
         lowest = lowest if beside else legend
-    if chart.caveat:
+    if chart.caveats:
         style: dict[str, Any] = {"ha": "center", "va": "top", "size": room.small, "style": "italic"}
         axes.annotate(
-            _text(chart.caveat, room.letters()), (0.5, 0), (0, -2), lowest, "offset points", **style
+            _text(chart.caveats, room.letters()), (0.5, 0), (0, -2), lowest, "offset points", **style
         )
 
 
 def _height(chart: Chart, room: _Room) -> float:
     """In inches: the axes with their labels, and the lines of text above and below them."""
     names = [layer.name for layer in chart.keyed] * (not _has_legend_beside(chart, room))
-    texts = _title(chart, room), _text(chart.caveat, room.letters())
+    texts = _title(chart, room), _text(chart.caveats, room.letters())
     lines = sum(len(text.splitlines()) for text in texts) + math.ceil(len(names) / room.legend_columns(names))
     shares = {"third": 0.85, "half": 0.72, "full": 0.28}
     axes = 0.65 + 0.24 * chart.rows if chart.rows else min(max(1.8, shares[chart.width] * room.inches), 4.2)
