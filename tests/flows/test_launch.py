@@ -133,7 +133,7 @@ def test_with_a_network_home_the_database_is_on_a_local_disk(tmp_path):
     ],
 )
 def test_an_interrupt_stops_everything_and_keeps_finished_blocks(tmp_path, options, sent):
-    with started(tmp_path, 100_000, *options) as driver:
+    with started(tmp_path, 3_000_000, *options) as driver:
         family, _ = family_once_computing(driver, tmp_path)
         (os.killpg if sent == signal.SIGINT else os.kill)(driver.pid, sent)
         _, err = driver.communicate(timeout=600)
@@ -141,12 +141,12 @@ def test_an_interrupt_stops_everything_and_keeps_finished_blocks(tmp_path, optio
     assert all(map(is_progress, err.splitlines()[:-1])), err
     assert err.endswith("the same command resumes.\n")
     assert all_end(family)
-    assert 0 < bregflow.open_run(tmp_path / "run.zarr").progress.done < 200_000
+    assert 0 < bregflow.open_run(tmp_path / "run.zarr").progress.done < 6_000_000
 
 
 @pytest.mark.slow
 def test_losing_prefects_server_loses_no_result(tmp_path):
-    with started(tmp_path, 1000) as driver:
+    with started(tmp_path, 40_000) as driver:
         family, _ = family_once_computing(driver, tmp_path)
         (server,) = (process for process in family if "bregflow_flows.prefect_server" in process.cmdline())
         server.kill()
@@ -154,9 +154,9 @@ def test_losing_prefects_server_loses_no_result(tmp_path):
     assert driver.returncode == 0, err
     assert "finished without it" in err
     assert "Traceback" not in err
-    assert "2,000 trials computed" in out
+    assert "80,000 trials computed" in out
     assert (tmp_path / "run.png").exists()
-    assert bregflow.open_run(tmp_path / "run.zarr").cells["trials"].tolist() == [1000, 1000]
+    assert bregflow.open_run(tmp_path / "run.zarr").cells["trials"].tolist() == [40_000, 40_000]
 
 
 @pytest.mark.slow
@@ -165,9 +165,9 @@ def test_a_killed_driver_leaves_nothing_running_and_the_next_run_marks_it_crashe
         return query(tmp_path, "select state_type from flow_run order by created")
 
     (tmp_path / "other").mkdir()
-    with started(tmp_path / "other", 10**6, PREFECT_HOME=str(tmp_path / "prefect")) as alive:
+    with started(tmp_path / "other", 10**8, PREFECT_HOME=str(tmp_path / "prefect")) as alive:
         family_once_computing(alive, tmp_path / "other")
-        with started(tmp_path, 5000) as driver:
+        with started(tmp_path, 150_000) as driver:
             family, _ = family_once_computing(driver, tmp_path)
             driver.kill()
         assert len(family) > 2
@@ -175,7 +175,7 @@ def test_a_killed_driver_leaves_nothing_running_and_the_next_run_marks_it_crashe
         assert states() == ["RUNNING", "RUNNING"]
         # A suspended driver is alive all the same.
         alive.send_signal(signal.SIGSTOP)
-        with started(tmp_path, 5000) as driver:
+        with started(tmp_path, 150_000) as driver:
             _, err = driver.communicate(timeout=600)
         others = psutil.Process(alive.pid).children(recursive=True)
     assert driver.returncode == 0, err

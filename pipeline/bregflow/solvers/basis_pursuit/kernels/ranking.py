@@ -9,12 +9,32 @@ import numpy as np
 from bregflow.arrays import Array
 from bregflow.compiler import allocating_step, step
 from bregflow.solvers.core.lanes import WIDTH, greater, like, load, padded_zeros, store, total, where
-from bregflow.solvers.core.vector_kernels import add_chosen, correlate, fill, gather_nonzeros
+from bregflow.solvers.core.vector_kernels import (
+    add_chosen,
+    correlate,
+    correlate_chosen,
+    fill,
+    gather_nonzeros,
+)
 
 _RELAXATION = 1.6
+# From this many entries on, only one step in so many reads the columns below this fraction of their bounds.
+_LARGE, _SCREENED, _NEAR = 50_000, 6, 0.7
+# An entry of x that has left the support dies away, and is negligible below this.
+_FADED = 1e-4
 # Ranks are told apart to this fraction of a column's bound, and up to this many bounds.
 _RESOLUTION, _CEILING = 1 / 128, 2.0
 _BUCKETS = int(_CEILING / _RESOLUTION) + 1
+
+
+@step
+def _near_bounds(u: Array, x: Array, lower: Array, upper: Array, near: Array) -> int:
+    """List the columns that are in x or may soon be, and return their number."""
+    count = 0
+    for j in range(u.size):
+        near[count] = j
+        count += (abs(x[j]) > _FADED) | (u[j] >= _NEAR * upper[j]) | (u[j] <= _NEAR * lower[j])
+    return count
 
 
 @allocating_step
@@ -31,8 +51,15 @@ def guess(unit: Array, b: Array, lower: Array, upper: Array, balance: float, ste
     norm = 1 + np.sqrt(n / m)
     for i in range(0, m, WIDTH):
         store(y, i, load(b, i) * (1 / (balance * norm)))
-    for _ in range(steps):
-        correlate(unit, y, u)
+    near, count = padded_zeros(n, np.int64), 0
+    for turn in range(steps):
+        if turn < 2 * _SCREENED or n * m < _LARGE or not turn % _SCREENED:
+            correlate(unit, y, u)
+            count = _near_bounds(u[:n], x, lower, upper, near) if n * m >= _LARGE else 0
+        else:
+            correlate_chosen(unit, near[:count], y, values)
+            for place in range(count):
+                u[near[place]] = values[place]
         primal, dual = balance / norm, _RELAXATION / (balance * norm)
         moved = moved_image = like(x, 0)
         for j in range(0, n, WIDTH):
@@ -59,12 +86,9 @@ def _bucket(value: float, lower: float, upper: float) -> int:
     """From 0, for a column whose cost is fixed, to `_BUCKETS` for the least likely."""
     if lower == upper:
         return 0
-    nearness = value / upper if value > 0 or lower < -upper else value / lower
-    return (
-        _BUCKETS - int(min(nearness / 2 + 0.5 if lower < -upper else nearness, _CEILING) / _RESOLUTION)
-        if nearness > -1
-        else _BUCKETS
-    )
+    # Without a lower bound in reach, the most negative values are the least likely.
+    nearness = (value / upper + 1) / 2 if lower < -upper else abs(value) / upper
+    return _BUCKETS - int(min(nearness, _CEILING) / _RESOLUTION) if nearness > 0 else _BUCKETS
 
 
 @allocating_step

@@ -25,7 +25,7 @@ def plan(m: int, n: int) -> tuple[int, int, float]:
 
     Found by timing sweeps at n = 32 to 1,000. Where A is nearly square, a pivot is cheap beside a step.
     """
-    return 1 + min(m, n - m) // 6, min(n, m + m // 2 + 8), 0.5 / m**0.5
+    return 1 + min(m, n - m) // 3, min(n, m + m // 2 + 8), 0.7 / m**0.5
 
 
 @kernel
