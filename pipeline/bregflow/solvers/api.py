@@ -62,13 +62,20 @@ def solve(
         data_term: A smooth convex H. J is then minimized over the minimizers of H(Ax, b).
         history: Keep the residual, products and objective of each iteration.
         callback: Called after each iteration with its `iteration`, `products`, `residual` and `x`.
-        start: A guess at x. It can save time, and never changes what is minimized.
+        start: A guess at x. It can save time, and never changes what is minimized. `omp`, and a named
+            method with `alpha` or `mu`, ignore it.
         time_limit: Seconds after which to stop with the x at hand, for all the right-hand sides together.
         refine: False returns a named method's own last iterate, and seeks no certificate for it.
         sparsity: The most non-zero entries that a greedy method may use.
         options: Any further options that the method declares.
 
     Raises `InputError` for bad input, and warns with `ConvergenceWarning` if the solve does not converge.
+
+    Examples:
+        >>> A = np.random.default_rng(0).standard_normal((20, 50))
+        >>> result = bregflow.solve(A, A[:, 3] - 2 * A[:, 7])
+        >>> result.certified, np.flatnonzero(result.x).tolist()
+        (True, [3, 7])
     """
     unset = (
         tol
@@ -116,6 +123,13 @@ def lasso(
     """Minimize penalty·J(x) + ½‖Ax − b‖², or penalty·J(x) + H(Ax, b) with a `data_term`.
 
     The other arguments are those of `solve`. The dual vector is y = (b − Ax)/penalty.
+
+    Args:
+        penalty: The weight of J, above zero.
+
+    Examples:
+        >>> bregflow.lasso(np.eye(2), [3, 0.5], penalty=1).x
+        array([2., 0.])
     """
     options = SolverOptions(tol=tol, max_iterations=max_iterations)
     penalty = checked_number(penalty, "penalty")
@@ -140,7 +154,15 @@ def lasso_path(
     """The lasso for each of the penalties, which share their set-up and start from each other's answers.
 
     `x` has a column for each penalty, in the order given, and `columns` a result for each. The other
-    arguments are those of `lasso`; `start` is a guess for the largest penalty.
+    arguments are those of `solve`; `start` is a guess for the largest penalty.
+
+    Args:
+        penalties: Weights of J, each above zero.
+
+    Examples:
+        >>> bregflow.lasso_path(np.eye(2), [3, 0.5], [2, 1]).x
+        array([[1., 2.],
+               [0., 0.]])
     """
     options, given = SolverOptions(tol=tol, max_iterations=max_iterations), np.asarray(penalties, object)
     if given.ndim != 1 or not given.size:
@@ -168,6 +190,13 @@ def bpdn(
     """Minimize J(x) subject to ‖Ax − b‖₂ ≤ radius. A converged x is never outside a positive radius.
 
     The other arguments are those of `solve`, which a radius of zero amounts to.
+
+    Args:
+        radius: The longest residual allowed: σ√m for noise of deviation σ.
+
+    Examples:
+        >>> bregflow.bpdn(np.eye(2), [3, 0], radius=1).x.round(6)
+        array([2., 0.])
     """
     options = SolverOptions(tol=tol, max_iterations=max_iterations)
     radius = checked_number(radius, "radius", zero=True)

@@ -1,9 +1,11 @@
 """What a solve returns."""
 
+import math
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
+from bregflow import notebook
 from bregflow.arrays import Array
 
 
@@ -51,8 +53,9 @@ class History:
 class Result:
     """A solution and the evidence for it.
 
-    With many right-hand sides, `x` and `y` have a column for each and `columns` holds a result for each.
-    `status`, `gap` and `residual` are then the worst of these, `iterations` the most, and `products` the sum.
+    `status` and `message` say why the solve ended. With many right-hand sides, `x` and `y` have a column for
+    each and `columns` holds a result for each. `status`, `gap` and `residual` are then the worst of these,
+    `iterations` the most, and `products` the sum. A b of one column counts as a vector.
     """
 
     x: Array = field(repr=False)
@@ -67,13 +70,17 @@ class Result:
     residual: float
     """‖Ax − b‖/‖b‖."""
     iterations: int
+    """For `bregman`, the outer ones."""
     products: int
-    """Applications of A plus those of Aᴴ, set-up and certificate included."""
+    """Applications of A plus those of Aᴴ, set-up and certificate included, but not factorizations."""
     history: History | None = field(default=None, repr=False)
+    """If asked for, the arrays `iteration`, `products`, `residual`, `objective` and `nonzeros`. Keeping them
+    does not change the solve. On basis pursuit `auto` reports once a round."""
     noise_std: float | None = None
     """The noise level that was given or chosen."""
     p: Array | None = field(default=None, repr=False)
-    """For J(x) = ‖Φx‖, the rest of the dual solution: Φᴴp = Aᴴy with p in the unit ball."""
+    """For J(x) = ‖Φx‖, the rest of the dual solution: Φᴴp = Aᴴy with p in the unit ball. For a sum,
+    Φ stacks each term's transform times its factor; a term with `nonnegative` is scaled like the heaviest."""
     columns: "tuple[Result, ...]" = field(default=(), repr=False)
     algorithm: str = ""
     """In words, what produced x. With many right-hand sides, all that did, separated by semicolons."""
@@ -82,6 +89,20 @@ class Result:
     def converged(self) -> bool:
         """Whether the solve reached its tolerance or the noise level."""
         return self.status in (Status.CONVERGED, Status.FITTED, Status.NOISE_LEVEL)
+
+    def _repr_html_(self) -> str:
+        shape = " × ".join(f"{size:,}" for size in self.x.shape)
+        facts = {
+            "Message": self.message,
+            "x": f"{shape} entries, {(self.x != 0).sum():,} non-zero",
+            "Residual": f"{self.residual:.2g}",
+            "Gap": "" if math.isnan(self.gap) else f"{self.gap:.2g}",
+            "Noise": f"{self.noise_std:.3g}" if self.noise_std else "",
+            "Algorithm": self.algorithm,
+            "Cost": f"{self.iterations:,} iterations, {self.products:,} products",
+        }
+        heading = f"{self.status}, {'certified' if self.certified else 'not certified'}"
+        return notebook.facts(heading, (fact for fact in facts.items() if fact[1]))
 
 
 def _columns(result: Result) -> tuple[Result, ...]:
