@@ -1,5 +1,6 @@
 """How hot loops are compiled: once for each installation, with the GIL released."""
 
+import gc
 import hashlib
 import os
 import pickle
@@ -14,13 +15,21 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core import event, serialize
-from numba.core.caching import FunctionCache
-from numba.core.extending import _Intrinsic
-from numba.core.runtime.nrt import rtsys
-from numba.core.types import unliteral
+
+# Numba's import makes objects enough to set off a full collection, which takes longer than most solves.
+_was_collecting = gc.isenabled()
+gc.disable()
+try:
+    import numba
+    from numba.core import event, serialize
+    from numba.core.caching import FunctionCache
+    from numba.core.extending import _Intrinsic
+    from numba.core.runtime.nrt import rtsys
+    from numba.core.types import unliteral
+finally:
+    if _was_collecting:
+        gc.enable()
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
