@@ -15,7 +15,7 @@ from bregflow.solvers.basis_pursuit.starts import batch
 from bregflow.solvers.basis_pursuit.within_tolerance import is_robust
 from bregflow.solvers.core.conclusion import certified_result, summary
 from bregflow.solvers.core.lanes import padded
-from bregflow.solvers.core.matrix import double
+from bregflow.solvers.core.matrix import MAX_ENTRIES, double
 from bregflow.solvers.core.monitor import Monitor
 from bregflow.solvers.core.problem import Problem
 from bregflow.solvers.core.result import Result
@@ -62,7 +62,8 @@ class Answers:
 
 
 def suits(whole: Problem) -> bool:
-    return compiled.is_plain(whole) and (whole.A.dense or is_better_dense(whole.A))
+    A = whole.A
+    return compiled.is_plain(whole) and (A.raw.size <= MAX_ENTRIES if A.dense else is_better_dense(A))
 
 
 def solve(whole: Problem, single: bool) -> Answers:

@@ -5,6 +5,7 @@ import numpy as np
 from bregflow.operators import PartialDCT
 from bregflow.regularizers import GroupL1
 from bregflow.solvers.api import lasso, solve
+from bregflow.solvers.proof import compiled
 
 
 def warm_up() -> None:
@@ -18,6 +19,9 @@ def warm_up() -> None:
         solve(A[rows], b[rows])
         lasso(A[rows], A[rows], 1.0)
     solve(A.T, A.T @ b)
+    square = generator.standard_normal((30, 31))
+    for k in (1, 29):
+        compiled.recovers(square, np.arange(k), np.ones(k), False)
     for start in (None, np.zeros(50)):
         lasso(A, b, 1.0, start=start)
     solve(A, b, regularizer=GroupL1(2))
