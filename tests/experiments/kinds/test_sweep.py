@@ -11,6 +11,7 @@ from bregflow.execution.runs.merging import merge
 from bregflow.execution.runs.runner import Job
 from bregflow.experiments.kinds import sweep
 from bregflow.experiments.spec.loading import kind_of, load_spec
+from bregflow.experiments.trials import columns
 from bregflow.solvers.registry import METHODS
 from bregflow.store.columns import as_columns
 from bregflow.store.ledger import Ledger
@@ -26,10 +27,13 @@ from bregflow.store.ledger import Ledger
 def test_a_worker_loads_its_kernels_once_and_before_it_times_a_trial(keys, tmp_path, monkeypatch):
     spec, ledger = load_spec({"trials": 1, **keys}), Ledger(tmp_path / "a.zarr")
     (block,) = kind_of(spec).plan(spec, ledger)
-    sizes, solve = [], bregflow.solve
+    sizes, solve, trials = [], bregflow.solve, columns.trials
     monkeypatch.setattr(sweep, "_warm", set())
     monkeypatch.setattr(
         bregflow, "solve", lambda A, b, **keys: sizes.append(A.shape[1]) or solve(A, b, **keys)
+    )
+    monkeypatch.setattr(
+        columns, "trials", lambda spec, place, *rest: sizes.append(place["n"]) or trials(spec, place, *rest)
     )
     for _ in range(2):
         assert len(as_columns(kind_of(spec).work(spec, block.task, ledger.store)).frame) == 1
