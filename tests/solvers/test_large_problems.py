@@ -70,22 +70,17 @@ def test_the_lasso_and_bpdn_agree_with_those_on_the_array(monkeypatch, words, na
 
 
 @pytest.mark.parametrize("factor", [1, 37.5])
-@pytest.mark.parametrize("single_precision", ["taken", "refused", "garbled"])
-def test_a_users_own_transform_is_found_to_have_orthogonal_rows(factor, single_precision):
-    ours, types = partial(operators.PartialDCT), []
+def test_a_users_own_transform_is_found_to_have_orthogonal_rows(factor):
+    ours, types = partial(operators.PartialDCT), set()
 
     def forward(x):
-        types.append(x.dtype.char)
-        if x.dtype != float and single_precision == "refused":
-            raise ValueError("Buffer dtype mismatch")
-        x = x.round(3) if x.dtype != float and single_precision == "garbled" else x
+        types.add(x.dtype)
         return factor * (ours @ x)
 
     A = LinearOperator(ours.shape, forward, lambda y: factor * (ours.T @ y), dtype=float)
     x = compressible(1200) * (abs(compressible(1200)) > 0.02)
     result = bregflow.solve(A, A @ x)
-    assert (result.certified, result.algorithm) == (True, "orthogonal AMP")
-    assert types.count("f") > len(types) / 2 if single_precision == "taken" else types.count("f") == 1
+    assert (result.certified, result.algorithm, types) == (True, "orthogonal AMP", {np.dtype(float)})
     np.testing.assert_allclose(result.x, x, atol=1e-9)
     assert bregflow.lasso(A, A @ x, 0.01 * factor**2).certified
     assert bregflow.bpdn(A, A @ x, 0.01 * factor).certified

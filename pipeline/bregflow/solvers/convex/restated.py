@@ -11,7 +11,7 @@ from bregflow.regularizers import L1, GroupL1
 from bregflow.solvers.convex import free_columns
 from bregflow.solvers.core.certificate import certify, shortfall
 from bregflow.solvers.core.gram import row_energy
-from bregflow.solvers.core.matrix import double, length, single_type
+from bregflow.solvers.core.matrix import double
 from bregflow.solvers.core.monitor import Monitor, Solver
 from bregflow.solvers.core.problem import Problem
 from bregflow.solvers.core.result import Solution, Status
@@ -24,8 +24,6 @@ _UNEVEN = 8
 _ROUNDINGS = 30
 # A smaller operator is written out soon enough, whatever its rows are.
 _PROBED_ENTRIES = 300_000
-# Two fast transforms in single precision err by a third of this.
-_SINGLE = 1e-6
 
 
 def has_transform(problem: Problem) -> bool:
@@ -123,25 +121,16 @@ def with_orthonormal_rows(problem: Problem, monitor: Monitor, solver: Solver) ->
 
 
 class _Normalized(Operator):
-    """The multiple of an operator that has orthonormal rows.
-
-    The operator is given single precision only if its rows are then still orthonormal.
-    """
+    """The multiple of an operator that has orthonormal rows. The operator is only given double precision."""
 
     orthonormal_rows = True
 
     def __init__(self, original: Operator, factor: float) -> None:
         super().__init__(original.shape, original.dtype)
-        self.original, self.factor, self._takes_single = original, float(factor), True
-        y = np.random.default_rng(0).random(self.shape[0], np.float32).astype(single_type(self.dtype)) - 0.5
-        try:
-            with np.errstate(all="ignore"):
-                self._takes_single = length(self.forward(self.backward(y)) - y) <= _SINGLE * length(y)
-        except Exception:  # Compiled code refuses a type with an error of its own choosing.
-            self._takes_single = False
+        self.original, self.factor = original, np.float64(factor)
 
     def forward(self, x: Array) -> Array:
-        return self.factor * self.original.forward(x if self._takes_single else double(x))
+        return self.factor * self.original.forward(double(x))
 
     def backward(self, y: Array) -> Array:
-        return self.original.backward(self.factor * (y if self._takes_single else double(y)))
+        return self.original.backward(self.factor * y)
