@@ -5,6 +5,7 @@ import pytest
 
 import bregflow
 from bregflow.experiments.plugins import host
+from bregflow.solvers.basis_pursuit import compiled
 from bregflow.store import nodes, summary
 from bregflow.store.ledger import Ledger
 
@@ -31,14 +32,20 @@ def killed(*_):
 
 
 def sabotage(monkeypatch, error, when=lambda b, options: True):
-    solve = bregflow.solve
+    solve, attempt = bregflow.solve, compiled.attempt
 
     def faulty(A, b, **options):
         if A.shape[1] == PROBLEM["n"] and when(b, options):
             raise error
         return solve(A, b, **options)
 
+    def faulty_attempt(A, b, terms, x, *rest):
+        if len(x) == PROBLEM["n"] and when(b, {}):
+            raise error
+        return attempt(A, b, terms, x, *rest)
+
     monkeypatch.setattr(bregflow, "solve", faulty)
+    monkeypatch.setattr(compiled, "attempt", faulty_attempt)
 
 
 @pytest.mark.parametrize("name", SPECS)

@@ -77,31 +77,14 @@ def solve(
         >>> result.certified, np.flatnonzero(result.x).tolist()
         (True, [3, 7])
     """
-    unset = (
-        tol
-        is max_iterations
-        is noise_std
-        is sparsity
-        is alpha
-        is mu
-        is step
-        is smoothing
-        is inner_steps
-        is None
-    )
-    if unset and not options and refine is True and isinstance(method, str) and method == "auto":
-        checked = _DEFAULTS
-    else:
-        options |= {
-            "alpha": alpha,
-            "mu": mu,
-            "step": step,
-            "smoothing": smoothing,
-            "inner_steps": inner_steps,
-        }
+    named = {"alpha": alpha, "mu": mu, "step": step, "smoothing": smoothing, "inner_steps": inner_steps}
+    given = [each for each in (tol, max_iterations, noise_std, sparsity, *named.values()) if each is not None]
+    if given or options or refine is not True or not isinstance(method, str) or method != "auto":
         checked = SolverOptions(
-            method, tol, max_iterations, noise_std, refine=refine, sparsity=sparsity, **options
+            method, tol, max_iterations, noise_std, refine=refine, sparsity=sparsity, **options, **named
         )
+    else:
+        checked = _DEFAULTS
     request = Request(checked, regularizer, data_term, 0.0, 0.0, history, callback, start, time_limit)
     return _warned(answer(A, b, request))
 

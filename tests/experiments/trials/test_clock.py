@@ -8,6 +8,8 @@ from numba.core import event
 
 import bregflow
 from bregflow.experiments.trials import proof
+from bregflow.solvers.basis_pursuit import compiled
+from bregflow.solvers.proof import compiled as proofs
 
 PROBLEM = {"n": 20, "delta": 0.5, "rho": 0.1}
 SLOW_TO_COMPILE = """
@@ -23,9 +25,15 @@ def solve(A, b):
 
 
 @pytest.mark.parametrize(
-    ("judge", "home", "name"), [("solver", bregflow, "solve"), ("proof", proof, "Prover")]
+    ("keys", "home", "name"),
+    [
+        ({}, compiled, "attempt"),
+        ({"judge": "proof"}, proofs, "critical"),
+        ({"store_matrices": True}, bregflow, "solve"),
+        ({"store_certificates": True, "judge": "proof"}, proof, "Prover"),
+    ],
 )
-def test_a_kernel_that_warming_up_did_not_reach_is_not_charged(tmp_path, monkeypatch, judge, home, name):
+def test_a_kernel_that_warming_up_did_not_reach_is_not_charged(tmp_path, monkeypatch, keys, home, name):
     hours, clock, function = [], time.perf_counter, getattr(home, name)
 
     class Slow(event.Listener):
@@ -36,14 +44,14 @@ def test_a_kernel_that_warming_up_did_not_reach_is_not_charged(tmp_path, monkeyp
             pass
 
     def compiling(A, *arguments, **options):
-        if A.shape[1] == PROBLEM["n"]:
+        if PROBLEM["n"] in (A[0] if isinstance(A, tuple) else A).shape:
             numba.njit(lambda: 1)()
         return function(A, *arguments, **options)
 
     monkeypatch.setattr(time, "perf_counter", lambda: clock() + sum(hours))
     monkeypatch.setattr(home, name, compiling)
     with event.install_listener("numba:compile", Slow()):
-        run = bregflow.run({"trials": 1, "judge": judge, "problem": PROBLEM}, tmp_path, workers=0)
+        run = bregflow.run({"trials": 1, "problem": PROBLEM} | keys, tmp_path, workers=0)
     assert 0 < abs(run.trials["seconds"].item()) < 3600 <= run.progress.worker_seconds
 
 
