@@ -30,7 +30,7 @@ def solve(A, b):
         ({}, compiled, "attempt"),
         ({"judge": "proof"}, proofs, "critical"),
         ({"store_matrices": True}, bregflow, "solve"),
-        ({"store_certificates": True, "judge": "proof"}, proof, "Prover"),
+        ({"problem": PROBLEM | {"domain": "complex"}, "judge": "proof"}, proof, "Prover"),
     ],
 )
 def test_a_kernel_that_warming_up_did_not_reach_is_not_charged(tmp_path, monkeypatch, keys, home, name):
