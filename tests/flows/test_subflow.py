@@ -7,6 +7,7 @@ from tests.deploy import live
 from tests.flows.test_launch import query
 
 SCRIPT = """
+import doctest
 import numpy as np
 from prefect import flow
 from bregflow_flows import subflow
@@ -21,6 +22,8 @@ def study():
     return subflow.run(spec, "run.zarr", workers=1).cells.groupby("solver")["successes"].sum().to_json()
 
 print(study())
+failed, attempted = doctest.testmod(subflow)
+assert attempted and not failed
 """
 
 
@@ -36,5 +39,6 @@ def test_a_sweep_is_a_subflow_with_its_artifacts_and_no_log_of_dask(tmp_path):
     assert "Beginning subflow run" in done.stderr
     assert "distributed" not in done.stderr
     children = "select state_type from flow_run where parent_task_run_id is not null"
-    assert query(tmp_path, children) == ["COMPLETED"]
-    assert sorted(query(tmp_path, "select key from artifact")) == ["bregflow-figure", "bregflow-summary"]
+    assert query(tmp_path, children) == ["COMPLETED"] * 2
+    artifacts = sorted(query(tmp_path, "select key from artifact"))
+    assert artifacts == ["bregflow-figure"] * 2 + ["bregflow-summary"] * 2
