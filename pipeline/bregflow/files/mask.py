@@ -53,6 +53,9 @@ def read_mask(path: str | os.PathLike[str], recording: Recording, variable: str 
     source = open_source(Path(path), ReadOptions(variable, missing=("none",), **timing))
     chosen = source.named(variable) if variable else _choose(source, recording)
     options = replace(source.options, variable=chosen.name, layout=_layout(chosen, recording))
+    if recording.time_axis is not None and chosen.shape == recording.variable.shape:
+        chosen = replace(chosen, dimensions=recording.variable.dimensions)
+        options = replace(options, layout=None)
     marks = Recording(source, chosen, options)
     places = recording.source.places
     by_file_row = places is not None and marks.shape[0] == len(places) != recording.shape[0]

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -24,6 +24,10 @@ _COLOURS = 4
 # How many values at the start of an array are searched for a marker such as -9999.
 _SEARCHED = 2**16
 _TIME_NAMES = ("t", "time", "times")
+# A grid of more points, each a series with its own choice of method, would take hours.
+_GRID_POINTS = 2**14
+# Months differ by a tenth. A step this many times the shortest leaves one out.
+_UNEVEN = 1.5
 
 
 class Recording:
@@ -34,12 +38,15 @@ class Recording:
         value_range: What the format can hold, in the units of `read`; None for floating-point formats.
         channels: A name for each channel. A complex channel counts as two; transparency as none.
         streams: Whether a slice is read without loading the rest.
+        time_axis: The stored axis that is taken as the time for its name. The others are then channels.
     """
 
     def __init__(self, source: Source, variable: Variable, options: ReadOptions) -> None:
         limit = STREAMED_VALUES if source.streams else LOADED_VALUES
         check_size(source.path, "values", variable.shape, limit)
-        self.source, self.variable = source, source.select(variable.name)
+        self.source = source
+        self.variable = replace(source.select(variable.name), dimensions=variable.dimensions)
+        self.time_axis = None if options.layout else self.variable.time_axis
         self.path, self.options, self.streams = source.path, options, source.streams
         layout = self.variable.layout or options.layout or self._guess_layout()
         self._arrange(layout)
@@ -73,7 +80,7 @@ class Recording:
         samples[changed] = self._coding.encode(values[changed], samples.dtype)
         if self.variable.limits is None:
             samples[~finite & ~np.isnan(known)] = np.nan
-        view[..., self._picked] = samples.view(view.dtype)
+        view[..., *self._picked] = samples.view(view.dtype)
         return index, stored
 
     def _index(self, start: int, stop: int | None) -> Index:
@@ -83,10 +90,10 @@ class Recording:
         """The same memory with time or rows first and channels last."""
         spare = tuple(axis for axis in range(stored.ndim) if axis not in self._axes)
         view = stored.transpose(self._axes + spare).squeeze(tuple(range(len(self._axes), stored.ndim)))
-        return view if view.ndim == len(self.shape) else view[..., np.newaxis]
+        return view if view.ndim >= len(self.shape) else view[..., np.newaxis]
 
     def _gather(self, view: Array) -> Array:
-        samples = np.ascontiguousarray(view[..., self._picked])
+        samples = np.ascontiguousarray(view[..., *self._picked])
         return samples.view(samples.real.dtype)
 
     def _long_axes(self) -> tuple[int, ...]:
@@ -98,6 +105,8 @@ class Recording:
 
     def _guess_layout(self) -> Layout:
         lengths = [self.variable.shape[axis] for axis in self._long_axes()]
+        if self.time_axis is not None:
+            return "columns"
         if len(lengths) != 2:
             return "columns" if len(lengths) < 2 else "image"
         short, long = sorted(lengths)
@@ -116,7 +125,9 @@ class Recording:
     def _arrange(self, layout: Layout) -> None:
         variable, axes = self.variable, self._long_axes()
         extent = 2 if layout == "image" else 1
-        if (
+        if self.time_axis is not None:
+            axes = (self.time_axis, *(axis for axis in axes if axis != self.time_axis))
+        elif (
             len(axes) == 3
             and not variable.layout
             and variable.shape[axes[0]] <= _COLOURS < variable.shape[axes[2]]
@@ -124,16 +135,23 @@ class Recording:
             axes = (*axes[1:], axes[0])
         self._axes = axes[::-1] if layout == "rows" else axes
         lengths = [variable.shape[axis] for axis in self._axes]
-        if not variable.size or len(axes) not in (extent, extent + 1):
+        if not variable.size or (self.time_axis is None and len(axes) not in (extent, extent + 1)):
             wanted = "an image" if layout == "image" else "a series"
             raise InputError(f"{self.path}: {variable} does not have the shape of {wanted}")
-        count = (lengths[-1] if len(axes) > extent else 1) - variable.alpha
-        self._picked = list(range(count))
+        self._grid = lengths[extent:] or [1]
+        count = math.prod(self._grid) - variable.alpha
+        picked: Sequence[int] = range(count)
         if self.options.column and not self.source.is_table:
-            self._picked = pick_columns(self.path, self.options.column, count)
+            picked = pick_columns(self.path, self.options.column, count)
+        elif len(self._grid) > 1 and count > _GRID_POINTS:
+            raise InputError(
+                f"{self.path}: {variable} has a series at each of {count:,} points, and the limit is "
+                f"{_GRID_POINTS:,}; cut out a region, or one time to fill as an image"
+            )
+        self._picked = np.unravel_index(np.array(picked, int), self._grid)
         named = variable.channels if len(variable.channels) == count else range(1, count + 1)
         parts = (" real", " imaginary") if variable.dtype.kind == "c" else ("",)
-        self.channels = tuple(f"{named[place]}{part}" for place in self._picked for part in parts)
+        self.channels = tuple(f"{named[place]}{part}" for place in picked for part in parts)
         self.shape = (*lengths[:extent], len(self.channels))
 
     def _summary(self) -> Iterator[str]:
@@ -157,12 +175,27 @@ class Recording:
             options.append("--layout columns, rows or image changes the arrangement")
         yield f"{what} is read as {form}{rate} ({'; '.join(options)})"
         yield from source.notes
+        if self.time_axis is not None:
+            yield from self._time_notes(variable.dimensions[self.time_axis])
         if source.is_table or variable.sample_rate or not self.options.finds_markers:
             return
         head = source.read(variable.name, self._index(0, -(-_SEARCHED // math.prod(self.shape[1:]))))
         samples = self._gather(self._view(head))
         for mark in map(spelt, far_markers(samples[~self._coding.is_no_data(samples)])):
             yield f"{mark} lies far outside the rest; if it marks a missing sample, give --missing {mark}"
+
+    def _time_notes(self, dimension: str) -> Iterator[str]:
+        grid = f", and each of its {' × '.join(map(str, self._grid))} points is a channel"
+        yield f"the time is the dimension {dimension.rpartition('/')[2]}{grid * (len(self._grid) > 1)}"
+        times = self.source.coordinates(dimension)
+        if times is None or times.shape != self.shape[:1] or times.dtype.kind not in "iufmM":
+            return
+        steps = np.abs(np.diff(times.astype(np.float64)))
+        if steps.max() > _UNEVEN * steps.min():
+            yield (
+                f"its steps are uneven, the longest being after sample {steps.argmax():,}, but are taken as "
+                "even; to fill absent times, put them in first, as xarray's `resample(...).asfreq()` does"
+            )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return open_recording, (self.path.absolute(), self.options)

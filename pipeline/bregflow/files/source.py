@@ -1,6 +1,7 @@
 """What every format offers: named arrays to read, and to write again with some values changed."""
 
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ Pieces: TypeAlias = Iterable[tuple[Index, Array]]
 
 NUMERIC_KINDS = "biufc"
 RATE_NAMES = ("fs", "sr", "rate", "srate", "sfreq", "samplerate", "sample_rate", "sampling_rate")
+_TIME_DIMENSION = re.compile(r"(.*[/_])?(t|times?|date|datetime|timestamp)", re.IGNORECASE)
 # More names than this would bury the message that lists them.
 _LISTED = 12
 
@@ -34,6 +36,7 @@ class Variable:
         bits: How many of an integer's bits, counted from the top, are in use.
         no_data: The stored numbers that stand for a missing sample.
         alpha: How many channels at the end of a pixel are not colour.
+        dimensions: The names of the axes, where the format has them.
     """
 
     name: str
@@ -48,6 +51,13 @@ class Variable:
     alpha: int = 0
     sample_rate: float | None = None
     channels: tuple[str, ...] = ()
+    dimensions: tuple[str, ...] = ()
+
+    @property
+    def time_axis(self) -> int | None:
+        """The axis that is named as the time, if it has several steps."""
+        timed = (axis for axis, name in enumerate(self.dimensions) if _TIME_DIMENSION.fullmatch(name))
+        return next((axis for axis in timed if self.shape[axis] > 1), None)
 
     @property
     def size(self) -> int:
@@ -191,6 +201,10 @@ class Source(ABC):
                 rate = float(np.real(self.read(other.name, ())).item())
                 return rate if 0 < rate < math.inf else None
         return variable.sample_rate
+
+    def coordinates(self, dimension: str) -> Array | None:
+        """The numbers that label a named axis, if the file has them."""
+        return None
 
     def time_of(self, sample: int) -> str | None:
         """As the file writes it, if it has a column of times."""

@@ -1,8 +1,10 @@
 import h5py
 import numpy as np
 import pytest
+import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 
+import bregflow
 from bregflow.errors import InputError
 from bregflow.files import ReadOptions, open_recording, read_mask
 from bregflow.files.problem import read_system
@@ -50,6 +52,47 @@ def test_what_was_never_written_is_missing(netcdf):
 )
 def test_a_dimension_of_time_makes_a_series(netcdf, dimensions, shape):
     assert open_recording(netcdf(np.ones((20, 30)), dimensions)).shape == shape
+
+
+@pytest.mark.parametrize("kind", ["nc", "zarr"])
+@pytest.mark.parametrize(
+    "dimensions", [("time", "y", "x"), ("y", "x", "valid_time"), ("y", "time", "z", "x")]
+)
+def test_a_grid_through_time_is_a_series_at_each_point(netcdf, refill, tmp_path, kind, dimensions):
+    axis = ["time" in name for name in dimensions].index(True)
+    series = np.arange(45.0).reshape(5, 9)
+    series[2, 5] = np.nan
+    stored = np.moveaxis(series.reshape(5, 3, *[1] * (len(dimensions) - 3), 3), 0, axis)
+    path = netcdf(stored, dimensions)
+    if kind == "zarr":
+        dataset = xarray.Dataset({"level": (dimensions, stored)}, {"height": 2.0, "area": ("x", [1, 2, 3])})
+        dataset.to_zarr(path := tmp_path / "in.zarr", consolidated=False)
+    recording = open_recording(path)
+    assert_array_equal(recording.read(), series)
+    assert "3 × 3 points is a channel" in recording.notes[1]
+    np.save(tmp_path / "mask.npy", stored > 10)
+    assert_array_equal(read_mask(tmp_path / "mask.npy", recording).read(), series > 10)
+    assert_array_equal(open_recording(refill(path, 7)).read(), np.nan_to_num(series, nan=7))
+    assert open_recording(path, ReadOptions(layout="image")).kind == "image"
+
+
+def test_a_labelled_array_in_memory_is_read_the_same_way():
+    ramps = np.arange(6.0)[:, None, None] * np.random.default_rng(0).random((3, 3))
+    known = np.arange(54).reshape(ramps.shape) != 22
+    filled = bregflow.recover(xarray.DataArray(ramps * known, dims=["time", "y", "x"]), mask=known)
+    assert len(filled.channels) == 9
+    assert_allclose(filled.x, ramps)
+
+
+def test_one_time_is_an_image_and_uneven_times_and_huge_grids_are_named(netcdf):
+    assert open_recording(netcdf(np.ones((1, 20, 30)), ("time", "y", "x"))).shape == (20, 30, 1)
+    path = netcdf(np.ones(5))
+    assert "uneven" not in str(open_recording(path).notes)
+    with h5py.File(path, "r+") as file:
+        file["time"][3:] = [5, 6]
+    assert "uneven, the longest being after sample 2" in open_recording(path).notes[-1]
+    with pytest.raises(InputError, match="cut out a region"):
+        open_recording(netcdf(np.ones((2, 200, 200)), ("time", "y", "x")))
 
 
 def test_one_file_may_hold_a_problem_a_mask_and_a_rate(tmp_path):

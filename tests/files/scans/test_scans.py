@@ -62,6 +62,11 @@ def test_real_and_imaginary_parts_may_lie_along_the_last_axis():
     np.testing.assert_array_equal(open_scan(np.stack([SLICE.real, SLICE.imag], -1)).read(0), SLICE)
 
 
+def test_they_may_be_the_fields_of_a_dataset_as_in_ismrmrd(tmp_path):
+    save_hdf5(tmp_path / "a.h5", VOLUME.view([("real", "f4"), ("imag", "f4")]))
+    np.testing.assert_array_equal(list(open_scan(tmp_path / "a.h5").slices()), VOLUME)
+
+
 def test_a_third_axis_of_kspace_is_transformed_into_slices_if_it_is_full(tmp_path):
     stored = fft.fftshift(fft.fft(fft.ifftshift(VOLUME, 0), axis=0, norm="ortho"), 0).transpose(0, 2, 3, 1)
     save_bart(tmp_path / "a.cfl", stored)

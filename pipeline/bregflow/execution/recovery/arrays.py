@@ -43,16 +43,21 @@ class _HeldArray(Source):
         raise TypeError("an array has no file format of its own")
 
 
-def recording_of(given: Any, options: ReadOptions, role: str = "the signal") -> Recording:
+def recording_of(
+    given: Any, options: ReadOptions, role: str = "the signal", dimensions: tuple[str, ...] = ()
+) -> Recording:
+    """`dimensions` name the axes of an array that does not, as xarray's does."""
     source = _HeldArray(given, role, options)
-    return Recording(source, source.variables["data"], options)
+    dimensions = dimensions or tuple(map(str, getattr(given, "dims", ())))
+    return Recording(source, replace(source.variables["data"], dimensions=dimensions), options)
 
 
 def mask_of(given: Any, recording: Recording) -> MaskReader:
     shape = _HeldArray(given, "the mask", ReadOptions()).variables["data"].shape
     extent = recording.shape[:-1]
+    dimensions: tuple[str, ...] = ()
     if shape == recording.variable.shape:
-        options = replace(recording.options, missing=())
+        options, dimensions = replace(recording.options, missing=()), recording.variable.dimensions
     elif shape in (extent, (*extent, 1), recording.shape):
         options = ReadOptions(layout="image" if recording.kind == "image" else "columns")
     else:
@@ -60,11 +65,11 @@ def mask_of(given: Any, recording: Recording) -> MaskReader:
             f"the mask has shape {shape} but the signal has {recording.variable.shape}; "
             "it needs one entry for each sample, in one channel or in all"
         )
-    return MaskReader(recording_of(given, options, "the mask"), recording.shape)
+    return MaskReader(recording_of(given, options, "the mask", dimensions), recording.shape)
 
 
 def shaped_like_input(recording: Recording, values: Array) -> Array:
     """`values`, with the axes of the array that was given and in floating point, whatever that held."""
     original = recording.source.read(recording.variable.name, ())
     wide = original if original.dtype.kind in "fc" else original.astype(np.float64)
-    return recording_of(wide, recording.options).merge(0, values)[1]
+    return recording_of(wide, recording.options, dimensions=recording.variable.dimensions).merge(0, values)[1]

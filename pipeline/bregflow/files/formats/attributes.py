@@ -2,7 +2,7 @@
 
 import base64
 import struct
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -10,10 +10,14 @@ import numpy as np
 
 from bregflow.files.source import RATE_NAMES, Variable
 
+# These name the arrays that only label the data: its coordinates, and the bounds of their cells.
+LABELS = ("coordinates", "bounds")
 _NO_DATA_NAMES = ("_fillvalue", "missing_value", "nodata")
 
 
-def describe(name: str, array: Any, attributes: Mapping[str, Any], fill_value: Any = None) -> Variable:
+def describe(
+    name: str, array: Any, dimensions: Sequence[str | None], attributes: Mapping[str, Any], fill_value: Any
+) -> Variable:
     """`fill_value` is a no-data value that the format keeps outside the attributes."""
     given = {key.lower(): value for key, value in attributes.items()}
     no_data = [number for key in _NO_DATA_NAMES for number in _numbers(given.get(key))]
@@ -33,6 +37,7 @@ def describe(name: str, array: Any, attributes: Mapping[str, Any], fill_value: A
         offset=next(iter(_numbers(given.get("add_offset"))), 0.0).real,
         no_data=tuple(no_data),
         sample_rate=float(rates[0]) if rates else None,
+        dimensions=tuple(str(axis or "") for axis in dimensions[: len(array.shape)]),
     )
 
 

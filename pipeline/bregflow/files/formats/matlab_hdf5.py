@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from bregflow.arrays import Array
+from bregflow.files.formats.hdf5 import from_stored, to_stored
 from bregflow.files.formats.matlab_versions import NUMERIC_CLASSES
 from bregflow.files.limits import LOADED_VALUES, check_size
 from bregflow.files.source import Variable
@@ -27,7 +27,7 @@ class Version73:
         with h5py.File(self.path, "r", locking=False) as file:
             node = file[name.replace(".", "/")]
             if isinstance(node, h5py.Dataset):
-                return _values(node, _dtype(node)).T
+                return from_stored(node[()], _dtype(node)).T
             from scipy import sparse
 
             shape = _sparse_shape(node)
@@ -35,16 +35,16 @@ class Version73:
                 return sparse.csc_array(shape)
             check_size(self.path, "non-zeros", node["data"].shape, LOADED_VALUES)
             rows, starts = (node[key][()].astype(np.int64) for key in ("ir", "jc"))
-            return sparse.csc_array((_values(node["data"], _dtype(node)), rows, starts), shape=shape)
+            return sparse.csc_array((from_stored(node["data"][()], _dtype(node)), rows, starts), shape=shape)
 
     def replace(self, name: str, value: Any, target: Path) -> None:
         shutil.copyfile(self.path, target)
         with h5py.File(target, "r+", locking=False) as file:
             node = file[name.replace(".", "/")]
             if isinstance(node, h5py.Dataset):
-                node[...] = _stored(value.T, node.dtype)
+                node[...] = to_stored(value.T, node.dtype)
                 return
-            data = _stored(value.data, node["data"].dtype) if "data" in node else value.data
+            data = to_stored(value.data, node["data"].dtype) if "data" in node else value.data
             node.clear()
             node.update(data=data, ir=value.indices.astype(np.uint64), jc=value.indptr.astype(np.uint64))
 
@@ -75,20 +75,3 @@ def _dtype(node: Any) -> np.dtype[Any]:
     real = NUMERIC_CLASSES[_class(node)]
     is_complex = data is not None and (data.dtype.names or data.dtype.kind == "c")
     return np.result_type(real, np.complex64) if is_complex else real
-
-
-def _values(dataset: Any, dtype: np.dtype[Any]) -> Array:
-    stored = np.asarray(dataset[()])
-    if not stored.dtype.names:
-        return stored.astype(dtype, copy=False)
-    values = np.empty(stored.shape, dtype)
-    values.real, values.imag = stored["real"], stored["imag"]
-    return values
-
-
-def _stored(values: Array, dtype: np.dtype[Any]) -> Array:
-    if not dtype.names:
-        return values.astype(dtype)
-    stored = np.empty(values.shape, dtype)
-    stored["real"], stored["imag"] = values.real, values.imag
-    return stored

@@ -11,7 +11,7 @@ import numpy as np
 import zarr
 
 from bregflow.arrays import Array
-from bregflow.files.formats.attributes import describe
+from bregflow.files.formats.attributes import LABELS, describe
 from bregflow.files.source import NUMERIC_KINDS, Index, Pieces, Source, Variable
 
 # Chunks of about 2 MB in double precision: large enough that a file for each costs little.
@@ -29,10 +29,12 @@ class Zarr(Source):
             warnings.simplefilter("ignore")  # Zarr warns of each stray file, such as .DS_Store.
             members = root.members(max_depth=None) if isinstance(root, zarr.Group) else [("data", root)]
         self._arrays = {name: node for name, node in sorted(members) if isinstance(node, zarr.Array)}
+        labels = " ".join(str(array.attrs.get(key, "")) for array in self._arrays.values() for key in LABELS)
         return [
             _describe(name, array, {**root.attrs, **array.attrs})
             for name, array in self._arrays.items()
-            if array.dtype.kind in NUMERIC_KINDS and not (self._is_group and _is_coordinate(array))
+            if array.dtype.kind in NUMERIC_KINDS
+            and not (self._is_group and (_is_coordinate(array) or array.basename in labels.split()))
         ]
 
     def _load(self, name: str) -> Array:
@@ -41,6 +43,10 @@ class Zarr(Source):
     def read(self, name: str, index: Index) -> Array:
         with self.reading(self.path):
             return np.asarray(self._arrays[name][index]).astype(self.variables[name].dtype, copy=False)
+
+    def coordinates(self, dimension: str) -> Array | None:
+        with self.reading(self.path):
+            return np.asarray(self._arrays[dimension][...]) if dimension in self._arrays else None
 
     def rewrite(self, variable: Variable, target: Path, pieces: Pieces) -> None:
         shutil.copytree(self.path, target, copy_function=shutil.copyfile)
@@ -64,13 +70,16 @@ class Zarr(Source):
             array[index] = values
 
 
+def _dimensions(array: Any) -> list[str | None]:
+    return list(getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS", ()))
+
+
 def _is_coordinate(array: Any) -> bool:
     """Whether xarray wrote the array to label an axis."""
-    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS", ())
-    return list(names) == [array.basename]
+    return _dimensions(array) == [array.basename]
 
 
 def _describe(name: str, array: Any, attributes: dict[str, Any]) -> Variable:
     # In format 2, xarray keeps `_FillValue` as Zarr's own fill value.
     fill_value = array.metadata.fill_value if "_ARRAY_DIMENSIONS" in attributes else None
-    return describe(name, array, attributes, fill_value)
+    return describe(name, array, _dimensions(array), attributes, fill_value)
