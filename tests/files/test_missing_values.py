@@ -99,3 +99,14 @@ def test_what_xarray_writes_as_missing_is_filled(tmp_path, refill, zarr_format, 
     data.to_zarr(tmp_path / "in.zarr", zarr_format=zarr_format, encoding={"level": encoding})
     np.testing.assert_array_equal(open_recording(tmp_path / "in.zarr").read()[:, 0], [0, np.nan, 3])
     assert xarray.open_zarr(refill(tmp_path / "in.zarr")).level.values.real.tolist() == [0, 7, 3]
+
+
+def test_a_column_of_nothing_but_a_marker_is_missing_and_stays_as_it_is(table, refill):
+    path = table("time,dead,longitude\n" + "".join(f"{row},-9999,-99\n" for row in range(4)))
+    np.testing.assert_array_equal(open_recording(path).read(), [[np.nan, -99]] * 4)
+    assert refill(path, np.nan).read_text() == path.read_text()
+
+
+def test_one_far_value_of_no_custom_is_pointed_out(table):
+    path = table("time,v\n0,20.5\n1,21\n2,-127\n3,21.5\n4,22\n")
+    assert "give --missing -127" in open_recording(path).notes[-1]

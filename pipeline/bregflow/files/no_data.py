@@ -17,6 +17,8 @@ _FURTHER = 2.5
 _UNCUSTOMARY = 20
 # Below this, a positive marker could be a true peak.
 _SURE = 9999
+# Above this, a marker with no measurement beside it could be a constant, such as a longitude.
+_SURE_ALONE = -999
 
 
 def far_markers(values: Array) -> dict[float, bool]:
@@ -26,7 +28,9 @@ def far_markers(values: Array) -> dict[float, bool]:
     for side in (0, -1):
         while rest and _is_customary(rest[side]):
             ends.append(rest.pop(side))
-    if not rest or max(-rest[0], rest[-1]) >= math.sqrt(_HUGE):  # Among such numbers, none is huge.
+    if not rest:  # A sensor that never worked has only its marker.
+        return {mark: True for mark in ends if mark <= _SURE_ALONE or mark >= _HUGE}
+    if max(-rest[0], rest[-1]) >= math.sqrt(_HUGE):  # Among such numbers, none is huge.
         return {}
     low, high, found = rest[0], rest[-1], {}
     floor, ceiling = low - (high - low) / 2, high + (high - low) / 2
@@ -36,7 +40,7 @@ def far_markers(values: Array) -> dict[float, bool]:
         elif counts[levels == mark] > 1 and not floor <= mark <= ceiling:
             found[mark] = False
     for mark, near, far in ((rest[0], rest[1], high), (high, rest[-2], low)) if len(rest) > 3 else ():
-        if counts[levels == mark] > 1 and abs(mark - near) > _UNCUSTOMARY * abs(far - near):
+        if abs(mark - near) > _UNCUSTOMARY * abs(far - near):
             found[mark] = False
     return found
 
