@@ -36,7 +36,7 @@ def test_it_beats_zero_filling_in_the_inputs_units_and_says_so(mask, coils, patt
     assert snr_db(full, image.kspace) > snr_db(full, full * mask) + 4
     np.testing.assert_allclose(dft(image.maps * image.x), image.kspace, atol=1e-5 * abs(full).max())
     (report,) = image.slices
-    assert report.pattern == pattern
+    assert (report.pattern, report.warnings) == (pattern, ())
     assert report.estimated.snr_db > report.estimated.baseline_snr_db + 2
     np.testing.assert_array_equal(bregflow.reconstruct(full * mask, **vars(report.settings)).x, image.x)
 
@@ -71,6 +71,17 @@ def test_given_maps_need_no_calibration_region_and_fix_the_phase_and_size():
     assert snr_db(truth, bregflow.reconstruct(kspace, maps=maps, penalty=1e-5).x) > 30
     with pytest.raises(InputError, match=r"no calibration region.* 1 × 33 points.*--maps"):
         bregflow.reconstruct(kspace)
+
+
+@pytest.mark.parametrize("mask", [LINES, 1])
+def test_maps_that_do_not_fit_and_an_image_that_is_rolled_get_a_warning(mask):
+    def said(kspace, **options):
+        return str(bregflow.reconstruct(kspace * mask, penalty=1e-3, **options))
+
+    maps, small = coil_maps(4, HEAD.shape), np.pad(HEAD[::2, ::2], [(15, 16), (13, 14)])
+    assert "Warning" not in said(dft(maps * HEAD), maps=maps)
+    assert "the maps are not of these coils" in said(dft(maps * HEAD), maps=maps[::-1])
+    assert "rows and columns may be rolled" in said(fft.fftshift(fft.fft2(maps * small), (1, 2)))
 
 
 def test_a_full_scan_comes_back_exactly():
@@ -112,6 +123,9 @@ def test_the_smallest_scans_are_solved(shape):
         (fft.ifftshift(FULL[0], 1), {}, "not centred.*fftshift"),
         (FULL[:, 22:], {}, "not centred.*pad a partial scan"),
         (FULL * ~np.pad(np.ones((23, 23), bool), [(20, 20), (16, 16)]), {}, "no calibration region"),
+        (FULL * np.stack([LINES, POINTS] * 2), {}, "different points.*--axes slices"),
+        (np.where([LINES, POINTS], FULL[0], np.nan), {}, "different points.*--axes slices"),
+        (FULL, {"pattern": "points"}, "give both"),
         (0 * FULL, {}, "no measurement"),
         (FULL * LINES, {"accelerate": 2}, "on a full scan"),
         (FULL, {"accelerate": 20}, "too few to calibrate"),

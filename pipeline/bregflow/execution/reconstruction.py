@@ -32,7 +32,7 @@ class Reconstruction:
     `x` is the complex image, (rows, columns), and `maps` has the sensitivities, (coils, rows, columns).
     For a volume, both have the slices first. With estimated maps, the magnitude of `x` is the root sum of
     squares over the coils, and its phase that of their main mode. `slices` has a report for each, with its
-    `settings`, and the `snr_db` and `baseline_snr_db` of `estimated` and `measured`.
+    `settings`, its `warnings`, and the `snr_db` and `baseline_snr_db` of `estimated` and `measured`.
     """
 
     x: Array = field(repr=False)
@@ -135,4 +135,5 @@ def reconstruct(
     if output is not None:
         write_image(Path(output), x, scan)
     x, found = (x, found) if scan.is_volume else (x[0], found[0])
-    return Reconstruction(x, found, tuple(one.report for one in slices), (scan.note,), scan)
+    note = scan.note + " (--axes changes that)" * (axes is None)
+    return Reconstruction(x, found, tuple(one.report for one in slices), (note,), scan)

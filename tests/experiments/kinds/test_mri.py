@@ -11,6 +11,7 @@ from bregflow import InputError
 from bregflow.dashboard import site
 from bregflow.dashboard.catalog import Catalog
 from bregflow.execution.runs.runner import Job
+from bregflow.experiments.kinds.mri import KIND
 from bregflow.files.scans.reading import open_scan
 
 FULL = full_scan(head().reshape(32, 8, 32, 8).mean(axis=(1, 3)), 2, 40).astype(np.complex64)
@@ -46,8 +47,12 @@ def test_a_folder_goes_to_zarr_and_to_files_and_only_new_scans_are_computed():
     assert computed(FOLDER) == 1
     np.testing.assert_array_equal(stored[:], expected)
     np.save("scans/b.npy", 2 * FULL * MASK)
+    np.save("scans/c.npy", FULL * MASK)
+    assert computed(FOLDER) == 1
+    assert "have changed" in bregflow.open_run("run.zarr").table("skipped")["reason"][0]
+    np.testing.assert_array_equal(np.load("images/b.npy"), np.load("images/c.npy"))
     with pytest.raises(InputError, match="have changed"):
-        computed(FOLDER)
+        computed(FOLDER | {"input": "scans/b.npy"})
     with pytest.raises(InputError, match=r"settings\.penalty is 0\.01 in the store"):
         computed(FOLDER | {"settings": {}})
 
@@ -61,6 +66,15 @@ def test_a_users_file_under_an_outputs_name_is_kept_and_a_pair_stays_together():
     assert open_scan(written).shape == (3, 1, 32, 32)
     with pytest.raises(InputError, match="no file in scans can be used"):
         computed(FOLDER | {"output": "scans"})
+
+
+def test_a_warning_is_stored_printed_and_shown():
+    np.save("maps.npy", np.ones((2, 32, 32)) * np.reshape([1, -1], (2, 1, 1)))
+    np.save("scan.npy", [FULL[0], FULL[0]])
+    run = bregflow.run({"kind": "mri", "input": "scan.npy", "maps": "maps.npy"}, "run.zarr", workers=0)
+    (warning,) = KIND.printed(run.spec, run.tables)["Warnings"]["warnings"]
+    assert "explains only 0%" in warning
+    assert warning in site.page(Catalog("."), {"run": "run.zarr"}).finding
 
 
 def test_quality_falls_with_acceleration_and_the_dashboard_shows_both():

@@ -95,11 +95,12 @@ def slice_page(visit: Visit) -> Page:
         full = Acquisition.of(stored_slice(visit.run.ledger.store, row["file"], int(row["slice"]))[0])
         images["Original"] = full.magnitude() * np.float64(full.scale)
     volume = matching(visit.run.table("slices"), case)
-    shown = volume.drop(columns=[*_LABELS, "reconstruction", "rows", "columns", "coils"]).dropna(
-        axis=1, how="all"
-    )
+    shown = volume.drop(columns=[*_LABELS, "reconstruction", "rows", "columns", "coils"])
+    shown = shown.loc[:, (shown.notna() & (shown != "")).any()]
     parts = _panels(stored["mask"], images, visit.query)
     sentence = _sentence(row, f"slice {row['slice']} of {row['file']}" if len(volume) > 1 else row["file"])
+    if warnings := row.get("warnings"):
+        sentence += f" But {warnings}."
     menus = [menu for menu in menus if len(menu.options) > 1]
     return Page(
         sentence,

@@ -30,6 +30,7 @@ class SliceReport:
     estimated: Quality | None = None
     why_no_estimate: str | None = None
     measured: Quality | None = None
+    warnings: tuple[str, ...] = ()
 
     def lines(self) -> Iterator[str]:
         yield f"{self.coils} coil{'s' * (self.coils > 1)}, {self.sampled:.1%} of k-space, in {self.pattern}"
@@ -41,3 +42,4 @@ class SliceReport:
             yield f"  Estimated: {self.why_no_estimate}"
         if self.measured:
             yield f"  Measured:  {self.measured} (against the full scan's magnitude image)"
+        yield from (f"  Warning:   {warning}" for warning in self.warnings)

@@ -18,6 +18,8 @@ _NEAR_CENTRE, _FAR_FROM_CENTRE = 4, 1 / 8
 _WHOLE = 0.97
 # A scan that fills this much of its extent is full: an ellipse fills π/4.
 _FULL = 0.75
+# Of the points that any coil has. Rounded data have zeros by chance; two frames at random have 0.7.
+_SHARED = 0.8
 _NEIGHBOURHOOD, _LEAST_MISSING = 9, 0.05
 # A simulation's density is half its greatest at this fraction of a side from the centre.
 _HALF_DENSITY = 0.1
@@ -45,6 +47,16 @@ def check_centred(energy: Array, name: str) -> None:
         f"{name} is not centred k-space: its peak is at {tuple((middle + offsets).tolist())}, and the centre "
         f"of its {' × '.join(map(str, sides))} points is {tuple(middle.tolist())}; {advice}"
     )
+
+
+def check_shared(measured: Array, name: str) -> None:
+    """Coils measure at once, so each that works has the same points. Slices and frames need not."""
+    counts = measured.sum(axis=(1, 2))
+    if counts.any() and counts[counts > 0].mean() < _SHARED * measured.any(axis=0).sum():
+        raise InputError(
+            f"the {len(counts)} coils of {name} are measured at different points; if they are slices or "
+            "frames, say so, as in --axes slices,rows,columns"
+        )
 
 
 def centre_of(energy: Array) -> tuple[int, int]:
@@ -128,7 +140,7 @@ def undersampled(mask: Array, centre: tuple[int, int], acceleration: float, patt
     side = min(_KEPT_CALIBRATION, count // 2 if pattern == "lines" else int((count / 2) ** 0.5))
     if side < LEAST_CALIBRATION:
         raise InputError(
-            f"acceleration {acceleration:g} leaves {count} {pattern}, too few to calibrate from; lower it"
+            f"acceleration {acceleration:g} keeps {count} of the {pattern}: too few to calibrate; lower it"
         )
     rows, columns = np.ix_(*offsets)
     radii = np.hypot(rows / mask.shape[0], columns / mask.shape[1]) / _HALF_DENSITY

@@ -14,6 +14,7 @@ from bregflow.signals.models.base import Measurements
 from bregflow.signals.models.kspace import KSpace
 from bregflow.signals.mri import sampling, selection
 from bregflow.signals.mri.acquisition import Acquisition
+from bregflow.signals.mri.doubts import doubts
 from bregflow.signals.mri.report import Quality, SliceReport
 from bregflow.signals.mri.sensitivities import coil_images, espirit, normalized, root_sum_of_squares
 from bregflow.signals.mri.solving import Image, Settings, solve
@@ -43,13 +44,17 @@ class Request:
             raise InputError(f"accelerate is {self.acceleration}, but must be at least 1: 4 keeps a quarter")
         if self.pattern not in sampling.PATTERNS:
             raise InputError(f"pattern is {self.pattern!r}, but must be {' or '.join(sampling.PATTERNS)}")
+        if self.acceleration is None and self.pattern != "lines":
+            raise InputError(f"pattern says what accelerate keeps; give both, or leave out {self.pattern!r}")
         if not isinstance(self.seed, Integral) or self.seed < 0:
             raise InputError(f"seed is {self.seed!r}; it must be a whole number ≥ 0")
 
     def check(self, name: str, slices: Iterable[Array], has_maps: bool) -> None:
         """Refuse a scan before any work. Its slices are judged together, since some may hold only noise."""
         peaks, fault = np.zeros(()), None
-        for data in map(Acquisition.of, slices):
+        for kspace in slices:
+            sampling.check_shared(np.isfinite(kspace) & (kspace != 0), name)
+            data = Acquisition.of(kspace)
             peaks = np.maximum(peaks, root_sum_of_squares(data.values) * np.float64(data.scale))
             try:
                 if data.mask.any() and self._needs_calibration(kept := self._acquired(data), has_maps):
@@ -93,6 +98,7 @@ class Request:
         given = self.settings if maps is None else replace(self.settings, refine_maps=False)
         image, report = _solved(data.measurements(found), given, self.seed, origin)
         zero_filled = data.magnitude()
+        report = replace(report, warnings=tuple(doubts(data, image, zero_filled, maps is not None)))
         if self.acceleration is not None:
             truth = full.magnitude()
             errors = (_energy(estimate - truth) for estimate in (np.abs(image.x), zero_filled))
@@ -108,7 +114,8 @@ def _solved(measured: Measurements, given: Settings, seed: int, origin: str) -> 
     pattern = "points" if sampling.readout_axis(mask) is None else "lines"
     report = SliceReport(len(model.maps), float(mask.mean()), pattern, origin)
     if given.penalty is None and (x := model.closed_form(measured)) is not None:
-        return Image(x, model.maps), report
+        padded = replace(report, method="the inverse transform: the rest is taken for zero padding")
+        return Image(x, model.maps), report if mask.all() else padded
     settings = selection.completed(given)
     if given.penalty is not None:
         report = replace(report, why_no_estimate="nothing is held out when the penalty is given")

@@ -12,7 +12,6 @@ from bregflow.experiments.kind import Kind
 from bregflow.experiments.kinds.mri import outputs
 from bregflow.experiments.kinds.mri.inputs import Input, input_paths, read_facts, stored_slice
 from bregflow.experiments.kinds.mri.spec import AS_MEASURED, MriSpec
-from bregflow.experiments.kinds.signal.inputs import ChangedInput
 from bregflow.experiments.kinds.signal.notices import Notices
 from bregflow.experiments.places import check_apart_from
 from bregflow.signals.mri.slices import Request
@@ -50,7 +49,7 @@ class Mri(Kind[MriSpec]):
         ledger.store.write({f"{group}/{METADATA}": nodes.encode_group({}) for group in self.groups})
         files, notices = input_paths(spec), Notices()
         for file in files:
-            with notices.skipping(spec, file, ChangedInput):
+            with notices.skipping(spec, file):
                 outputs.check_targets(spec, given := Input.open(spec, file))
                 given.check(spec)
                 given.store(ledger.store)
@@ -88,6 +87,7 @@ class Mri(Kind[MriSpec]):
         for names, quality in ((_MEASURED, report.measured), (_ESTIMATED, report.estimated)):
             row |= zip(names, astuple(quality) if quality else (np.nan, np.nan), strict=True)
         row |= {"method": report.method, "maps": report.sensitivities, "seconds": process_time() - start}
+        row["warnings"] = ". And ".join(report.warnings)
         return [row | {"image": image.x, "mask": mask, "zero_filled": zero_filled}]
 
     def tables(self, spec: MriSpec, ledger: Ledger) -> Tables:
@@ -95,6 +95,7 @@ class Mri(Kind[MriSpec]):
         measures = ["sampled", *_MEASURED, *_ESTIMATED]
         empty = pd.DataFrame(columns=[*AXES, "slice", "reconstruction", *measures, "seconds"])
         slices = pd.concat(list(ledger.frames()) or [empty]).sort_values([*AXES, "slice"], ignore_index=True)
+        slices["warnings"] = slices.reindex(columns=["warnings"])["warnings"].fillna("")
         cells = slices.groupby([*AXES, "reconstruction"], as_index=False).agg(
             slices=("slice", "size"),
             **{name: (name, "median") for name in measures},
@@ -121,7 +122,7 @@ class Mri(Kind[MriSpec]):
         notices.require_some(spec, files)
 
     def printed(self, spec: MriSpec, tables: Tables) -> Tables:
-        cells = tables["cells"]
+        cells, slices = tables["cells"], tables["slices"].reindex(columns=["file", "slice", "warnings"])
         own = cells["pattern"] == AS_MEASURED
         shown = {
             "SNR on held-out k-space, beside that of zero filling": cells[own][
@@ -130,6 +131,7 @@ class Mri(Kind[MriSpec]):
             "SNR of the magnitude image, beside that of zero filling": cells[~own][
                 [*AXES, "slices", *_MEASURED]
             ],
+            "Warnings": slices[slices["warnings"].fillna("") != ""].drop_duplicates(["file", "slice"]),
             "How the files were read; [read] axes names them otherwise": tables["readings"],
             "Skipped": tables["skipped"],
             "Written under another name, to keep the file that is there": tables["renamed"],

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import zarr
@@ -19,6 +19,7 @@ from bregflow.experiments.damage import marked
 from bregflow.experiments.kinds.signal.spec import SignalSpec
 from bregflow.files import RECORDING_SUFFIXES, ReadOptions, Recording, open_recording, read_mask
 from bregflow.files.chosen_names import is_stamped
+from bregflow.files.options import Layout
 from bregflow.files.output import is_run, is_zarr
 from bregflow.signals.models import MODELS
 from bregflow.signals.models.missing import MissingSamples
@@ -29,10 +30,6 @@ from bregflow.store.nodes import METADATA, DamageError
 from bregflow.store.objects import Objects
 
 _VALUES_PER_CHUNK = 2**17
-
-
-class ChangedInput(InputError):
-    """A file is no longer the one whose results the store holds."""
 
 
 def input_paths(spec: SignalSpec) -> list[Path]:
@@ -130,16 +127,17 @@ def open_as_stored(store: Objects, spec: SignalSpec, file: Path) -> Input:
     given = Input.open(spec, file, trusted=facts is not None)
     if facts is None or _digest(given.source) == facts.digest:
         return given
-    # Version 0.1.0 took markers and counters for measurements, and chose the time by other rules.
+    # Version 0.1.0 took markers and counters for measurements, and chose times and axes by other rules.
     options = replace(spec.read.options, missing=(*spec.read.missing, "none"))
     named = replace(options, column=tuple(facts.channels))
-    for earlier in options, named, replace(named, time_column="none"):
+    arranged = (replace(options, layout=layout) for layout in get_args(Layout))
+    for earlier in options, named, replace(named, time_column="none"), *arranged:
         with suppress(InputError):
             if _digest((given := Input.open(spec, file, earlier, trusted=True)).source) == facts.digest:
                 return given
-    raise ChangedInput(
+    raise InputError(
         f"{file} or its mask has changed since it went into {store.name}, or this version of bregflow reads "
-        "it differently; rename it, or use a new store"
+        "it differently. Its results there are of the earlier file; rename it, or use a new store"
     )
 
 
