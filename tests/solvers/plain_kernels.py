@@ -55,15 +55,25 @@ def pursuit(A, b, stagewise):
     return x
 
 
-def clamped_dual(A, x):
-    held = {j: np.sign(x[j]) for j in x.nonzero()[0]}
-    while True:
-        y = np.linalg.lstsq(A[:, list(held)].T, list(held.values()))[0]
-        v = A.T @ y
-        v[list(held)] = 0
+def pinned_descent(A, x):
+    """Conjugate gradients on the excess of |Aᵀy|, with the support's products fixed."""
+    on = x != 0
+    inverse, others = np.linalg.pinv(A[:, on]), A[:, ~on]
+    y, direction, before = inverse.T @ np.sign(x[on]), 0, None
+    for passes in range(100):
+        v, level = others.T @ y, 1 - 0.15 / (1 + passes / 6)
         if abs(v).max() < 0.9999:
-            return y
-        held |= {j: 0.92 * np.sign(v[j]) for j in np.flatnonzero(abs(v) > 0.93)}
+            break
+        gradient = others @ (v - v.clip(-level, level))
+        gradient -= A[:, on] @ (inverse @ gradient)
+        kept = max(gradient @ (gradient - before), 0) / (before @ before) if passes else 0
+        direction, before, t = kept * direction - gradient, gradient, 0
+        u = others.T @ direction
+        for _ in range(3):
+            excess = v + t * u - (v + t * u).clip(-level, level)
+            t -= excess @ u / (u[excess != 0] @ u[excess != 0]) if excess.any() else 0
+        y = y + t * direction
+    return y
 
 
 def feature_sign(A, b, penalty):

@@ -60,13 +60,25 @@ def test_the_guess_at_a_basis_is_its_plain_version(planted):
 
 
 @pytest.mark.parametrize("order", "CF")
-@pytest.mark.parametrize("k", [1, 6, 14])
+@pytest.mark.parametrize("k", [1, 6, 14, 22])
 def test_the_greedy_start_is_its_plain_version(planted, order, k):
     A, _, b = planted(101, 250, k)
     result, x = bregflow.solve(np.asarray(A, order=order), b), plain.pursuit(A, b, stagewise=True)
     assert result.algorithm == "greedy start"
     np.testing.assert_allclose(result.x, x, atol=1e-12)
-    np.testing.assert_allclose(result.y, plain.clamped_dual(A, x), atol=1e-10)
+    np.testing.assert_allclose(result.y, plain.pinned_descent(A, x), atol=1e-4)
+
+
+@pytest.mark.parametrize("nonnegative", [False, True])
+@pytest.mark.parametrize("flat", [False, True])
+def test_a_sparse_solution_near_the_transition_takes_no_pivots(planted, flat, nonnegative):
+    for seed in range(3):
+        A, x, _ = planted(200, 500, 70 if nonnegative else 52, seed)
+        x, weights = np.sign(x) if flat else x, np.random.default_rng(seed).uniform(0.9, 1.1, 500)
+        x = abs(x) if nonnegative else x
+        result = bregflow.solve(A, A @ x, regularizer=bregflow.L1(weights, nonnegative))
+        assert (result.algorithm, result.certified) == ("greedy start", True)
+        np.testing.assert_allclose(result.x, x, atol=1e-12)
 
 
 def test_the_greedy_start_on_the_gram_matrix_is_its_plain_version(planted):
@@ -153,8 +165,8 @@ def test_the_compiled_check_gives_the_figures_of_the_certificate(planted, option
 def test_a_kernel_that_claims_too_much_is_not_believed(planted, monkeypatch, spoil):
     (A, truth, _), honest = planted(40, 90, 4), compiled.greedy.basis_pursuit
 
-    def spoiled(A, b, weights, nonnegative, accuracy, x, y, trace):
-        found = honest(A, b, weights, nonnegative and spoil != "sign", accuracy, x, y, trace)
+    def spoiled(A, b, weights, terms, x, y, trace):
+        found = honest(A, b, weights, (terms[0] and spoil != "sign", *terms[1:]), x, y, trace)
         x *= {"x": 1 + 1e-7, "nan": np.nan}.get(spoil, 1)
         y *= 1 - 1e-7 * (spoil == "y")
         return found

@@ -24,6 +24,9 @@ GREEDY, SIMPLEX, FEATURE_SIGN = "greedy start", "simplex method", "feature-sign 
 # With fewer rows the simplex method is as quick as the greedy start, and with more entries slower than
 # iteration.
 _GREEDY_ROWS, SIMPLEX_ENTRIES = 24, 2_000_000
+# The greedy start pays for this many non-zeros a row, and for the second number from so many rows on. There a
+# sparse guess at a basis is worth a second start, up to the third, unless A is nearly square.
+_SHARES, _MANY_ROWS, _NEARLY_SQUARE = (0.28, 0.34, 0.47), 160, 0.8
 # The iterates that are kept for a history or a callback hold at most this many entries.
 _NOTED_ENTRIES = 1 << 27
 NOTHING, NO_TABLE = np.zeros(0), np.zeros((0, 0))
@@ -84,7 +87,7 @@ def by_columns(A: Stored) -> Array:
 
 def attempt(A: Stored, b: Array, terms: Terms, x: Array, y: Array, trace: Array = NO_TABLE) -> Attempt:
     """Solve into x, which must be zero, and y."""
-    (weights, options, _, pivots), m, n = terms, len(b), len(x)
+    weights, options = terms.weights, terms.options
     if options[1] or options[2]:
         columns, passes = by_columns(A), np.zeros(1, np.int64)
         feature_sign.denoise(
@@ -101,20 +104,40 @@ def attempt(A: Stored, b: Array, terms: Terms, x: Array, y: Array, trace: Array 
         found, algorithm, iterations = passes[0] > 0, FEATURE_SIGN, abs(int(passes[0]))
         products = iterations
     else:
-        found, algorithm, iterations = False, GREEDY, 0
-        if m >= _GREEDY_ROWS or m >= n:
-            found, iterations = greedy.basis_pursuit(A, b, weights, options[0], terms.accuracy, x, y, trace)
-        products = iterations
-        if not found and pivots and m < n <= SIMPLEX_ENTRIES // m:
-            found, iterations, products = simplex.basis_pursuit(
-                by_columns(A), b, weights, options[0], x, y, simplex.plan(m, n), iterations, trace
-            )
-            algorithm = SIMPLEX
+        found, algorithm, iterations, products = _basis_pursuit(A, b, terms, x, y, trace)
     if found:
         residual, gap, sensitivity = check(A, b, weights, options, x, y, NOTHING)
         if terms.holds(residual, gap):
             return Attempt(algorithm, iterations, products, residual, gap, sensitivity)
     return Attempt("", iterations, products)
+
+
+def _basis_pursuit(
+    A: Stored, b: Array, terms: Terms, x: Array, y: Array, trace: Array
+) -> tuple[bool, str, int, int]:
+    """Whether x and y were found, by which algorithm, and its iterations and products."""
+    weights, nonnegative, m, n = terms.weights, terms.options[0], len(b), len(x)
+    reach, outcome, passes = greedy.reach(m, n, nonnegative, _SHARES[m >= _MANY_ROWS]), greedy.NO_FIT, 0
+    if m >= _GREEDY_ROWS or m >= n:
+        outcome, passes = greedy.basis_pursuit(
+            A, b, weights, (nonnegative, terms.accuracy, reach, False), x, y, trace
+        )
+    if outcome == greedy.OPTIMAL or not (terms.pivots and m < n <= SIMPLEX_ENTRIES // m):
+        return outcome == greedy.OPTIMAL, GREEDY, passes, passes
+    given = by_columns(A), b, weights, nonnegative, x, y, simplex.plan(m, n)
+    tries_again = outcome == greedy.NO_FIT and _MANY_ROWS <= m < _NEARLY_SQUARE * n
+    few = greedy.reach(m, n, nonnegative, _SHARES[2]) if tries_again else 0.0
+    found, iterations, products = simplex.basis_pursuit(*given, few, passes, trace)
+    if few and not found and x.any():
+        outcome, passes = greedy.basis_pursuit(
+            (given[0], False), b, weights, (nonnegative, terms.accuracy, few, True), x, y, NO_TABLE
+        )
+        if outcome == greedy.OPTIMAL:
+            return True, GREEDY, iterations + passes, products + passes
+        more = products - iterations
+        found, iterations, products = simplex.basis_pursuit(*given, 0.0, iterations + passes, trace)
+        products += more
+    return found, SIMPLEX, iterations, products
 
 
 def is_plain(problem: Problem) -> bool:
@@ -134,10 +157,10 @@ def solve(problem: Problem, monitor: Monitor) -> Solution | None:
     A, (m, n), terms, denoising = problem.A, problem.A.shape, Terms.of(problem), problem.allows_residual
     # A compiled call cannot be stopped, so it is made only if the limit leaves room for all that it may do.
     room = (monitor.max_iterations or np.inf) - monitor.iterations
-    most = feature_sign.PASSES if denoising else 2 * greedy.PASSES
+    most = feature_sign.PASSES if denoising else greedy.PASSES
     if monitor.spent or room < most:
         return None
-    if room < most + simplex.ITERATIONS_PER_ROW * (m + 2):
+    if room < 2 * most + (simplex.ITERATIONS_PER_ROW + 1) * (m + 2):
         terms = terms._replace(pivots=False)
     x, y = np.zeros(n), np.zeros(m)
     trace = np.zeros((min(most, _NOTED_ENTRIES // n), n + 2)) if monitor.watched else NO_TABLE

@@ -10,8 +10,8 @@ from bregflow.solvers.basis_pursuit.kernels import greedy
 from bregflow.solvers.basis_pursuit.kernels.arrays import Stored
 from bregflow.solvers.proof import kernel
 
-# Clamping is worth a try with this many rows, for a k up to about two thirds of the critical one.
-_CLAMPING_ROWS, _CLAMPING_SHARE, _CLAMPING_SLOPE = 24, 0.12, 0.3
+# With this many rows, and up to so many non-zeros for each, descent to a dual vector is quicker than pivots.
+_DESCENT_ROWS, _DESCENT_SHARE = 24, 0.47
 
 
 class Proofs(NamedTuple):
@@ -41,7 +41,7 @@ def critical(A: Stored, order: Array, signs: Array, nonnegative: bool, span: tup
     """Seek the step from success to failure. `span` is the least k, the one to begin at, and the most."""
     (m, n), (least, k, most), passes = A[0].shape if A[1] else A[0].shape[::-1], span, 0
     y, h = np.empty(m), np.empty(n)
-    if least == most and m >= _CLAMPING_ROWS and k <= (_CLAMPING_SHARE + _CLAMPING_SLOPE * m / n) * m:
+    if least == most and m >= _DESCENT_ROWS and k <= greedy.reach(m, n, nonnegative, _DESCENT_SHARE):
         found, passes = greedy.dual_vector(A, order, signs, unit_weights(n), nonnegative, y)
         if found:
             return Proofs(k, k + 1, y, h, passes, passes)

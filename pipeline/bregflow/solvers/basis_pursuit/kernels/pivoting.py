@@ -91,13 +91,19 @@ def new_simplex(exact: Array) -> Simplex:
 
 
 @allocating_step
-def first_basis(simplex: Simplex, tableau: Tableau, b: Array, balance: float, steps: int, used: int) -> bool:
+def guess_basis(simplex: Simplex, b: Array, balance: float, steps: int) -> Array:
+    """The values of `ranking.guess`, and the lower and upper bounds, as rows in single precision."""
+    wide = padded_zeros((3, len(simplex.unit)), np.float32)
+    scale_into(wide[1], 1.0, simplex.lower)
+    scale_into(wide[2], 1.0, simplex.upper)
+    guess(simplex.unit, b[: simplex.exact.shape[1]], wide[1], wide[2], balance, steps, wide[0])
+    return wide
+
+
+@allocating_step
+def first_basis(simplex: Simplex, tableau: Tableau, guessed: Array, used: int) -> bool:
     """Factorize a guess at the optimal basis, and guess its signs. False if no basis is found."""
-    (n, m), order, wide = simplex.exact.shape, tableau.order, padded_zeros((3, len(simplex.unit)), np.float32)
-    u, lower, upper = wide[0], wide[1], wide[2]
-    scale_into(lower, 1.0, simplex.lower)
-    scale_into(upper, 1.0, simplex.upper)
-    guess(simplex.unit, b[:m], lower, upper, balance, steps, u)
+    (n, m), order, u, lower, upper = simplex.exact.shape, tableau.order, guessed[0], guessed[1], guessed[2]
     rank(n, u, lower, upper, order)
     for attempt in range(min(_RESTARTS, n - m + 1)):
         slot = factorize(tableau, simplex.unit, used)

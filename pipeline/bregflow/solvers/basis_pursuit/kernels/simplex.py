@@ -3,11 +3,11 @@
 import numpy as np
 
 from bregflow.arrays import Array
-from bregflow.compiler import kernel
+from bregflow.compiler import kernel, step
 from bregflow.solvers.basis_pursuit.kernels import pivoting
 from bregflow.solvers.basis_pursuit.kernels.arrays import note
 from bregflow.solvers.basis_pursuit.kernels.tableau import new_tableau, solve
-from bregflow.solvers.core.vector_kernels import inner, scale_into
+from bregflow.solvers.core.vector_kernels import fill, inner, scale_into
 
 # What a negative entry of a non-negative x costs, in its weights. The answer is refused if it still has one.
 NEGATIVE_COST = 300.0
@@ -18,6 +18,8 @@ _ROUGH_ZERO, _EXACT_ZERO = 1e-5, 3e-13
 # Many entries below this fraction, and not zero, fit the rounding of a b that was read from text. That is
 # handed on.
 _SLIGHT = 1e-6
+# An entry of the first guess is notable above this fraction of the largest.
+_NOTABLE = 0.03
 
 
 def plan(m: int, n: int) -> tuple[int, int, float]:
@@ -25,7 +27,22 @@ def plan(m: int, n: int) -> tuple[int, int, float]:
 
     Found by timing sweeps at n = 32 to 1,000. Where A is nearly square, a pivot is cheap beside a step.
     """
-    return 1 + min(m, n - m) // 3, min(n, m + m // 2 + 8), 0.7 / m**0.5
+    return 1 + min(m, n - m) // 3, min(n, m + m // 2 + 8), 0.7 * min(1.0, 1.3 - 1.2 * m / n) / m**0.5
+
+
+@step
+def _is_sparse(guessed: Array, few: float, x: Array) -> bool:
+    """If so, x gets the notable sizes."""
+    top, count = 0.0, 0
+    for j in range(x.size):
+        x[j] = max(guessed[0, j] - guessed[2, j], guessed[1, j] - guessed[0, j], 0.0)
+        top = max(top, x[j])
+    for j in range(x.size):
+        x[j] *= x[j] > _NOTABLE * top
+        count += x[j] > 0
+    if not 0 < count <= few:
+        fill(x, 0.0)
+    return 0 < count <= few
 
 
 @kernel
@@ -37,10 +54,15 @@ def basis_pursuit(
     x: Array,
     y: Array,
     plan: tuple[int, int, float],
+    few: float,
     done: int,
     trace: Array,
 ) -> tuple[bool, int, int]:
-    """Fill x, which is zero, and y. Returns whether they are optimal, then the two counts, from `done`."""
+    """Fill x, which is zero, and y. Returns whether they are optimal, then the two counts, from `done`.
+
+    If the first guess has at most `few` notable entries, it stops there and leaves x positive at those. Such
+    a vertex is degenerate, and pivots are a slow way to it.
+    """
     n, m = columns.shape
     simplex, tableau = pivoting.new_simplex(columns), new_tableau(m, n)
     scales, basis, values = simplex.scales, tableau.basis, simplex.precise[1]
@@ -52,7 +74,8 @@ def basis_pursuit(
     (steps, used, balance), size = plan, np.sqrt(inner(b, b))
     iterations, products, limit = done + steps, done + 2 * steps, done + ITERATIONS_PER_ROW * (m + 2)
     scale_into(scratch, 1 / size, b)
-    if not pivoting.first_basis(simplex, tableau, scratch, balance, steps, used):
+    guessed = pivoting.guess_basis(simplex, scratch, balance, steps)
+    if (few and _is_sparse(guessed, few, x)) or not pivoting.first_basis(simplex, tableau, guessed, used):
         return False, iterations, products
     solve(tableau, scratch, rough)
     for slot in range(m):
