@@ -105,3 +105,9 @@ def test_sizes_that_cannot_be_are_refused(change, message):
     }
     with pytest.raises(bregflow.InputError, match=re.escape(message)):
         load_spec({"problem": problem})
+
+
+def test_a_range_of_counts_is_rounded():
+    m, k = {"start": 10, "stop": 30, "count": 4}, {"start": 1, "stop": 2, "count": 5}
+    problem = load_spec({"problem": {"n": 40, "m": m, "k": k}}).problem
+    assert (problem.m, problem.k) == ([10, 17, 23, 30], [1, 2])

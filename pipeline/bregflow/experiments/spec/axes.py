@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, model_vali
 
 from bregflow.experiments.plugins.names import one_of_or_matrix, one_of_or_plugin
 from bregflow.experiments.spec.sweep import DomainName, Fraction, check_size
-from bregflow.experiments.spec.validation import AXIS, KeyProblem, Section
+from bregflow.experiments.spec.validation import AXIS, WHOLE_AXIS, KeyProblem, Section
 from bregflow.instances.amplitudes import SIGNALS
 from bregflow.instances.matrices import MATRICES
 from bregflow.instances.structures import DEFAULT, PARAMETERS, STRUCTURES, structure_of, structure_type
@@ -18,7 +18,7 @@ from bregflow.store.nodes import Json
 
 # The plan lists every cell, and at this many it is already tens of megabytes.
 MOST_CELLS = 250_000
-_Counts = Annotated[list[Annotated[int, Field(ge=1)]], AXIS]
+_Counts = Annotated[list[Annotated[int, Field(ge=1)]], WHOLE_AXIS]
 # An array of numbers is one matrix, and not a list of values.
 _ONE_ARRAY = BeforeValidator(lambda A: [A] if isinstance(A, np.ndarray) and A.dtype.kind in "biufc" else A)
 

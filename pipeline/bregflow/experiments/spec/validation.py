@@ -113,6 +113,15 @@ def _axis_values(value: Any) -> list[Any]:
 AXIS = BeforeValidator(_axis_values)
 
 
+def _whole_values(value: Any) -> list[Any]:
+    values = _axis_values(value)
+    return list(dict.fromkeys(map(round, values))) if isinstance(value, Mapping) else values
+
+
+# The same for counts, whose range is rounded.
+WHOLE_AXIS = BeforeValidator(_whole_values)
+
+
 def explain(error: ValidationError, given: Any, home_of: Callable[[str], str] = lambda _: "") -> str:
     """One line for what is wrong with `given`, such as `problem.delta[2]: ...`. Entries count from 1.
 
