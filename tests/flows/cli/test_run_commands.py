@@ -101,3 +101,12 @@ def test_bad_input_gets_one_line_and_status_2(call, store, monkeypatch, argument
     assert (code, out, err.count("\n")) == (2, "", 1)
     assert message in err
     assert not store.with_name("new.zarr").exists()
+
+
+@pytest.mark.parametrize(("certified", "code", "words"), [(True, 0, "is tied"), (False, 1, "differs")])
+def test_replay_tells_a_tie_from_another_outcome(call, store, monkeypatch, certified, code, words):
+    stored, again = bregflow.open_run(store).replay(0)
+    other = again | {"success": not stored["success"], "certified": certified}
+    monkeypatch.setattr(bregflow.Run, "replay", lambda *_: (stored, other))
+    found, *text = call("replay", store, 0)
+    assert (found, words in "".join(text)) == (code, True)
