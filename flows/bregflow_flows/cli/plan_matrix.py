@@ -55,6 +55,8 @@ def _share(sample: Array, m: int) -> str:
 def _needed(sample: Array, rows: int, probability: float) -> tuple[str | None, str]:
     """The number of rows, if they are enough, and its interval."""
     estimate, extrapolated = rows_needed.rows_for(sample, probability)
+    if extrapolated:  # Every signal was recovered, so nothing shows that all the rows are too few.
+        estimate = min(estimate[0], rows), min(estimate[1], rows), estimate[2]
     middle, lower, upper = (f"{m:.0f}" if m <= rows else None for m in estimate)
     return middle, f"95% interval {lower} to {upper or f'over {rows}'}{', extrapolated' * extrapolated}"
 

@@ -70,3 +70,9 @@ def test_a_matrix_has_its_own_figure_beside_the_gaussian_one_and_its_faults_name
     for wrong in ("", "--k 61", "--k 3 --n 50", "--k 3 --m 51"):
         code, text = plan(capsys, f"--matrix {tmp_path}/good.npy {wrong}")
         assert (code, text.count("\n")) == (2, 1)
+
+
+def test_rows_that_recovered_every_signal_are_not_called_too_few(capsys, tmp_path):
+    np.save(tmp_path / "A.npy", np.eye(12))
+    _, text = plan(capsys, f"--matrix {tmp_path}/A.npy --k 2 --trials 20")
+    assert "m = 12 of the 12 rows recover 99%" in text
