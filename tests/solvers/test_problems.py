@@ -344,3 +344,12 @@ def test_a_light_sign_constraint_on_total_variation_is_certified_quickly(factor,
     assert result.certified
     assert result.iterations < 1000
     assert objective.value == pytest.approx(least, rel=1e-6)
+
+
+@pytest.mark.parametrize("radius", [0, 0.5])
+def test_an_optimum_that_the_transform_takes_to_zero_is_certified(planted, radius):
+    A, line, curvature = planted(6, 12)[0], np.linspace(1, 2, 12), np.diff(np.eye(12), 2, axis=0)
+    result = bregflow.bpdn(A, A @ line, radius, regularizer=AnalysisL1(curvature))
+    assert result.certified
+    assert abs(curvature @ result.x).max() < 1e-10
+    assert np.linalg.norm(A @ (result.x - line)) <= max(radius, 1e-7)

@@ -19,6 +19,8 @@ _PROX_ACCURACY = 1e-13
 # A solve calls the prox at nearby points and each call goes on from the last, so one call need not finish.
 _PROX_STEPS_IN_A_SOLVE = 100
 _PROX_STEPS_ALONE = 20_000
+# Φx is zero if it is below this fraction of ‖Φ‖‖x‖.
+_ROUNDING = 1e-12
 
 
 class Synthesis(NamedTuple):
@@ -155,6 +157,13 @@ class AnalysisL1(Analysis):
 
     def lift(self, v: Array) -> Array | None:
         return None if self.frame_bound is None else self.transform.forward(v) / self.frame_bound
+
+    def unpenalized(self, x: Array) -> float:
+        """Φ's null space is not known, but an x that it takes to zero lies there whole."""
+        image, largest = self.transform.forward(x), self.norm * float(np.linalg.norm(x))
+        if np.linalg.norm(image) <= _ROUNDING * largest:
+            return self.outer.value(np.full(len(image), largest / len(image) ** 0.5))
+        return self.outer.unpenalized(image)
 
 
 class _Inverse(Operator):
