@@ -176,3 +176,10 @@ def test_an_unknown_noise_level_of_zero_gives_basis_pursuit(planted):
 def test_too_few_measurements_to_hold_out_are_refused():
     with pytest.raises(bregflow.InputError, match="10 measurements or more"):
         bregflow.solve(np.eye(3), [1, 2, 3], noise_std="auto")
+
+
+def test_a_column_that_repeats_another_in_smaller_units_gets_no_weight(planted):
+    A, x, b = planted(60, 120, 5)
+    A = np.column_stack([A, A[:, x != 0] / 2.54])
+    noisy = b + 0.003 * np.random.default_rng(1).standard_normal(60)
+    assert np.linalg.norm(bregflow.solve(A, noisy, noise_std=0.003).x - np.r_[x, np.zeros(5)]) < 0.03

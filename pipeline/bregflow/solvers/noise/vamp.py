@@ -33,6 +33,9 @@ _PRUNING_COST = 0.01
 # Columns tried for coherence, and the fraction of a spike that a neighbour may take.
 _PROBES = 6
 _COHERENT = 0.45
+# So many entries, down to this fraction of the largest, are tried for a column at this cosine that is longer
+# by this factor. Between columns of one length, sharing is better than BPDN's choice.
+_LARGEST, _LARGE, _COPY, _LONGER = 16, 0.1, 0.999, 1.2
 # The largest of n Gaussians is about √(2·ln n) deviations. Random matrices stay within this many more.
 _RANDOM_EXCESS = 1.3
 # Unknowns per measurement, up to which an estimate is sparse.
@@ -88,6 +91,8 @@ def posterior_mean(problem: Problem, monitor: Monitor) -> VampEstimate | None:
         return None
     circling = last.change > _CIRCLING
     x = late_sum / late_count if circling and late_count else last.posterior.mean
+    if isinstance(scales, np.ndarray) and _uses_a_shorter_copy(A, scales, x):
+        return None
     fits = length(problem.b - A.forward(x)) <= problem.plausible_noise
     error = n * last.posterior.variance
     strained = last.onsager * n / m > _STRAINED_FREEDOM and error > _STRAINED_ERROR * inner(x, x)
@@ -166,6 +171,17 @@ def _leaks(A: Matrix, spectrum: Gram, relative_noise: float) -> Array:
     own = responses[np.arange(len(probes)), probes].copy()
     responses[np.arange(len(probes)), probes] = 0
     return np.asarray(responses / np.maximum(own, 1e-100)[:, None])
+
+
+def _uses_a_shorter_copy(A: Matrix, lengths: Array, x: Array) -> bool:
+    """Whether one of the largest entries is on a column that repeats a longer one, as in other units.
+
+    Once their lengths are equal the mean shares the weight between them, and the short one magnifies it.
+    """
+    largest = np.argsort(-np.abs(x))[:_LARGEST]
+    largest = largest[np.abs(x[largest]) >= _LARGE * np.abs(x).max()]
+    cosines = np.abs(A.backward(A.columns(largest).T))
+    return bool(((cosines > _COPY) & (lengths > _LONGER * lengths[largest, None])).any())
 
 
 def with_unit_columns(A: Matrix) -> tuple[Matrix, Array | float]:
