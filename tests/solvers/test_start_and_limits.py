@@ -118,3 +118,11 @@ def test_bad_penalties_are_named(planted, penalties, message):
     A, _, b = planted()
     with pytest.raises(InputError, match=message):
         bregflow.lasso_path(A, b, penalties)
+
+
+@pytest.mark.parametrize("size", [-1e4, -1, 1, 1e4])
+def test_a_start_on_any_side_of_the_ball_leads_to_the_optimum(size):
+    A = np.array([[1.0, 2.0, 0.5, 0.5]])
+    result = bregflow.bpdn(A, [1.0], 0.9, regularizer=GroupL1(2), start=np.full(4, size))
+    assert result.certified
+    np.testing.assert_allclose(result.x, [0.02, 0.04, 0, 0], atol=1e-6)

@@ -73,7 +73,11 @@ def _from_scratch(
         y = problem.b - problem.A.forward(problem.start)
         v = problem.A.backward(y)
         scale = max(problem.penalty, _PEAK * problem.dual_size(v))
-    return proximal_point(dual, dual.at(y / scale, v / scale), iterate, monitor, attempt)
+    solution = proximal_point(dual, dual.at(y / scale, v / scale), iterate, monitor, attempt)
+    if solution.status is Status.STALLED and problem.start is not None:
+        # A start inside the ball or beyond it can draw y to zero, where the dual function of BPDN has a kink.
+        return _from_scratch(replace(problem, start=None), alpha, iterate, monitor, attempt)
+    return solution
 
 
 def _preconditioned_lbfgs(dual: Dual, point: Point) -> Iterator[Point]:
