@@ -1,5 +1,6 @@
 """Options are checked without any data."""
 
+import numpy as np
 import pytest
 
 from bregflow import InputError
@@ -48,3 +49,9 @@ def test_a_bad_value_or_combination_is_refused(options, message):
 
 def test_a_list_from_a_spec_is_a_varying_mu():
     assert SolverOptions(method="bregman", mu=[2, 1]).method.mu == (2, 1)
+
+
+def test_numpy_scalars_become_pythons():
+    options = SolverOptions("cosamp", np.float32(0.5), np.uint8(200), np.array(0.1), sparsity=np.int8(70))
+    values = options.tol, options.max_iterations, options.noise_std, options.method.sparsity
+    assert list(map(type, values)) == [float, int, float, int]

@@ -62,8 +62,8 @@ def solve(
         data_term: A smooth convex H. J is then minimized over the minimizers of H(Ax, b).
         history: Keep the residual, products and objective of each iteration.
         callback: Called after each iteration with its `iteration`, `products`, `residual` and `x`.
-        start: A guess at x. It can save time, and never changes what is minimized. `omp`, and a named
-            method with `alpha` or `mu`, ignore it.
+        start: A guess at x. It can save time, and never changes what is minimized. The greedy and
+            message-passing methods ignore it, as does a named one with `alpha` or `mu`.
         time_limit: Seconds after which to stop with the x at hand, for all the right-hand sides together.
         refine: False returns a named method's own last iterate, and seeks no certificate for it.
         sparsity: The most non-zero entries that a greedy method may use.

@@ -59,7 +59,7 @@ def answer(A: Any, b: Any, request: Request, penalties: Sequence[float] = ()) ->
     _check_objects(request)
     if not penalties and (result := _direct(A, b, request)) is not None:
         return result
-    deadline = request.time_limit and time.monotonic() + request.time_limit
+    deadline = request.time_limit and time.monotonic() + float(request.time_limit)
     data, J = checked_data(A, b, scanned_later=request.is_plain), request.regularizer or L1()
     in_reals = data.b.dtype.kind == "c" and (J.traits.nonnegative or data.real_unknowns)
     if J.traits.makes_complex:
@@ -200,7 +200,8 @@ def _solve(problem: Problem, request: Request, single: bool) -> Result:
         solution = Solution(problem.zero(), np.zeros_like(problem.b), status, algorithm="none, as b is zero")
     else:
         solution = method.run(problem, monitor)
-    return conclude(monitor, solution._replace(algorithm=solution.algorithm or method.title), single)
+    solution = solution._replace(algorithm=solution.algorithm or method.title)
+    return conclude(monitor, solution, single, method.keeps_x)
 
 
 def _check_objects(request: Request) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bregflow.errors import InputError
 from bregflow.solvers.core.method import Method
-from bregflow.solvers.core.validation import check_options, checked_number
+from bregflow.solvers.core.validation import check_options, checked_number, plain
 from bregflow.solvers.registry import METHODS
 
 # Both of these ask for what every method does without them.
@@ -30,14 +30,15 @@ class SolverOptions:
         noise_std: float | Literal["auto"] | None = None,
         **own: Any,
     ) -> None:
-        self.name, self.tol, self.max_iterations, self.noise_std = method, tol, max_iterations, noise_std
+        self.name, self.tol, self.max_iterations = method, plain(tol), plain(max_iterations)
+        self.noise_std = plain(noise_std)
         check_options(self, positive=["tol"], whole=["max_iterations"])
         if tol is not None and tol >= 1:
             raise InputError(f"tol is {tol}; it is relative, so it must be below 1")
         if noise_std is not None and not (isinstance(noise_std, str) and noise_std == "auto"):
             checked_number(noise_std, 'noise_std, unless "auto",', zero=True)
         given = {
-            name: tuple(np.ravel(value).tolist()) if np.ndim(value) else value
+            name: tuple(np.ravel(value).tolist()) if np.ndim(value) else plain(value)
             for name, value in own.items()
             if value is not None and not (np.isscalar(value) and _NEUTRAL.get(name) == value)
         }

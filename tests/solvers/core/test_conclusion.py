@@ -2,7 +2,7 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import bregflow
 from bregflow.solvers import auto
@@ -47,3 +47,35 @@ def test_a_non_negative_x_has_no_negative_entry_however_the_solve_ends(planted, 
     with pytest.warns(bregflow.ConvergenceWarning):
         result = bregflow.solve(A, b + 0.01, method=method, regularizer=bregflow.L1(nonnegative=True))
     assert (result.status, result.x.min()) == ("inconsistent", 0)
+
+
+@pytest.mark.parametrize("method", ["omp", "cosamp", "niht", "htp"])
+def test_a_greedy_method_keeps_its_sparsity_where_nothing_fits(planted, method):
+    A, _, b = planted(60, 12, 8)
+    with pytest.warns(bregflow.ConvergenceWarning):
+        result = bregflow.solve(A, b + 0.01, method=method, sparsity=3)
+    assert np.count_nonzero(result.x) == 3
+
+
+@pytest.mark.parametrize(("refine", "replaced"), [(True, True), (False, False)])
+def test_least_squares_takes_the_place_of_a_last_iterate_only_as_a_refinement(planted, refine, replaced):
+    A, _, b = planted(60, 12, 8)
+    with pytest.warns(bregflow.ConvergenceWarning):
+        result = bregflow.solve(A, b + 0.01, method="lbfgs", refine=refine)
+    assert (result.status, result.algorithm == "least squares") == ("inconsistent", replaced)
+
+
+@pytest.mark.parametrize("scale", [1e-80, 1e80])
+def test_bpdn_is_certified_in_any_units(planted, scale):
+    A, _, b = planted(8, 3, 2)
+    result = bregflow.bpdn(scale * A, scale * b, scale * 0.01)
+    assert result.certified
+    np.testing.assert_allclose(result.x, bregflow.bpdn(A, b, 0.01).x, atol=1e-6)
+
+
+def test_a_small_operator_that_cannot_fit_b_is_found_out_early():
+    A = aslinearoperator(np.ones((8, 24)))
+    with pytest.warns(bregflow.ConvergenceWarning):
+        result = bregflow.bpdn(A, 1j + 0.02 * np.arange(8), 0.1)
+    assert result.status == "inconsistent"
+    assert result.iterations < 2000

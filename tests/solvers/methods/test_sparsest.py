@@ -78,3 +78,10 @@ def test_it_recovers_most_signals_far_past_the_transition_of_basis_pursuit(plant
         is_right(bregflow.solve(A, A @ values(x), method="sparsest"), values(x)) for A, x, _ in instances
     ]
     assert np.mean(right) >= 0.5
+
+
+def test_repeated_rows_do_not_make_a_dense_fit_a_success(planted):
+    A, x, _ = planted(10, 40, 9)
+    A = np.vstack([A, A])
+    result = bregflow.solve(A, A @ x, method="sparsest")
+    assert (result.status, is_right(result, x)) == ("not_sparse", False)

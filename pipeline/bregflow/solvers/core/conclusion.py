@@ -57,12 +57,12 @@ _SETTLED = (
 )
 
 
-def conclude(monitor: Monitor, solution: Solution, single: bool) -> Result:
+def conclude(monitor: Monitor, solution: Solution, single: bool, keeps_x: bool = False) -> Result:
     """The result of one problem. Its status is `converged` exactly when the certificate holds."""
     problem = monitor.problem
     x, p, certificate = _checked(problem, solution, single)
-    status = _status(monitor, solution.status, x, certificate)
-    if status is Status.INCONSISTENT and (closest := closest_fit(problem)) is not None:
+    status = _status(monitor, solution, x, certificate)
+    if status is Status.INCONSISTENT and not keeps_x and (closest := closest_fit(problem)) is not None:
         # A dual method runs away on such a system, and its last x can be anything.
         fallback = Solution(closest, np.zeros_like(problem.b), status, algorithm="least squares")
         if not (checked := _checked(problem, fallback, single))[2].residual > _CLEARLY * certificate.residual:
@@ -155,16 +155,16 @@ def _checked(problem: Problem, solution: Solution, single: bool) -> tuple[Array,
     return x, p, certify(problem, x, y, p)
 
 
-def _status(monitor: Monitor, claimed: Status, x: Array, certificate: Certificate) -> Status:
+def _status(monitor: Monitor, solution: Solution, x: Array, certificate: Certificate) -> Status:
     """What the data bear out of a solver's claim."""
-    problem, (m, n) = monitor.problem, monitor.problem.A.shape
+    problem, (m, n), claimed = monitor.problem, monitor.problem.A.shape, solution.status
     if certificate.holds:
         return Status.CONVERGED
     fits = certificate.residual <= (problem.plausible_noise / problem.size or problem.tol)
     success = Status.NOISE_LEVEL if problem.noise_std else Status.FITTED
     if claimed is Status.NOT_SPARSE and fits:
         # Any m columns fit any b, so a search for a sparse x that ends there has found nothing.
-        return claimed if m <= np.count_nonzero(x) and m < n else success
+        return claimed if solution.may_be_chance or (m <= np.count_nonzero(x) and m < n) else success
     if (claimed is Status.FITTED and fits) or (
         claimed is Status.NOISE_LEVEL and _explains(problem, certificate)
     ):
@@ -234,12 +234,14 @@ def _into_ball(problem: Problem, x: Array, dtype: np.dtype[Any]) -> Array:
     if x.dtype == dtype and length(residual) <= problem.radius - _LEAST_MARGIN * problem.size:
         return x
     problem.A.count(1)
-    along, stretched = inner(residual, z), x.astype(dtype)
+    # In units of ‖b‖, since fourth powers follow.
+    residual, z, stretched = residual / problem.size, z / problem.size, x.astype(dtype)
+    along = inner(residual, z)
     for roundings in _BALL_MARGINS:
         margin = min(
             max(roundings * float(np.finfo(dtype).eps), _LEAST_MARGIN) * problem.size, problem.radius / 2
         )
-        overshoot = inner(residual, residual) - (problem.radius - margin) ** 2
+        overshoot = inner(residual, residual) - ((problem.radius - margin) / problem.size) ** 2
         room = along**2 - overshoot * inner(z, z)
         if overshoot > 0 and along > 0 and room >= 0:
             stretched = (x * (1 + overshoot / (along + room**0.5))).astype(dtype)

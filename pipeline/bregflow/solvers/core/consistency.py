@@ -12,6 +12,8 @@ from bregflow.solvers.core.problem import Problem
 
 # Up to this many entries a direct least-squares solve takes about a second.
 _DIRECT_ENTRIES = 1 << 21
+# An operator with up to this many is written out by at most 256 products.
+_FEW_ENTRIES = 1 << 16
 _LSMR_STEPS = 1000
 _LSMR_ACCURACY = 1e-12
 # LSMR's codes for "this is a least-squares solution, and not a solution".
@@ -21,9 +23,10 @@ _AMPLIFIED_ROUNDING = 1e-9
 
 
 def is_cheap_to_examine(problem: Problem) -> bool:
-    """Whether `is_inconsistent` needs no products, or the system is tall and so likely to be inconsistent."""
-    m, n = problem.A.shape
-    return bool(m > n or (problem.A.dense and m * n <= _DIRECT_ENTRIES))
+    """Whether `is_inconsistent` needs few products, or the system is tall and so likely to be so."""
+    A, (m, n) = problem.A, problem.A.shape
+    is_small = m * n <= _DIRECT_ENTRIES if A.dense else m * n <= _FEW_ENTRIES and not A.orthonormal_rows
+    return bool(m > n or is_small)
 
 
 def is_inconsistent(problem: Problem, misfit: float = np.inf) -> bool:

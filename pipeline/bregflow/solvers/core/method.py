@@ -27,6 +27,11 @@ class Method(ABC):
     refine: bool = True
     """Whether bregflow may go on from the method's last iterate, to the optimum and its certificate."""
 
+    @property
+    def keeps_x(self) -> bool:
+        """Whether its x stands if no x fits b. Otherwise least squares may take its place."""
+        return not self.refine
+
     @classmethod
     def can_solve(cls, problem: Problem) -> bool:
         """Whether the problem's regularizer and data term suit the method."""

@@ -154,4 +154,4 @@ class Problem:
         if not np.isfinite(value):
             # A very short prox step projects onto the domain of J.
             value = self.regularizer.value(self.regularizer.prox(v, 1e-12 * np.abs(v).max()))
-        return length(v) ** 2 / value if value > 0 else float(np.abs(v).max()) or 1.0
+        return length(v) * (length(v) / value) if value > 0 else float(np.abs(v).max()) or 1.0

@@ -124,3 +124,5 @@ class Solution(NamedTuple):
     p: Array | None = None
     note: str = ""
     algorithm: str = ""
+    may_be_chance: bool = False
+    """Whether a search knows that its fit of b shows nothing, however few the entries."""

@@ -67,10 +67,14 @@ def checked_data(A: Any, b: Any, *, scanned_later: bool = False) -> Data:
     )
 
 
+def plain(value: Any) -> Any:
+    """A NumPy scalar as Python's. A narrow type would overflow, round, or have kernels compiled for it."""
+    return value.item() if isinstance(value, np.generic | np.ndarray) and value.ndim == 0 else value
+
+
 def checked_number(value: Any, name: str, *, zero: bool = False) -> float:
     """A finite number above zero, or from zero if `zero` is set."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+    value = plain(value)
     is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_real and math.isfinite(value) and (value > 0 or (zero and value == 0))):
         raise InputError(f"{name} is {value!r}; it must be a finite number {'≥' if zero else '>'} 0")

@@ -59,8 +59,10 @@ def sparse_fit(problem: Problem, x: Array) -> Array | None:
     ):
         return None
     other = A.forward(np.random.default_rng(0).standard_normal(len(x)).astype(x.dtype))
-    floor = _SPANNED * length(other)
-    return x if length(support_on(problem, x.nonzero()[0]).fit(other, floor)[1]) > floor else None
+    left = length(support_on(problem, x.nonzero()[0]).fit(other, _SPANNED * length(other))[1]) / length(other)
+    # Coherent columns come close to every measurement, and a fit counts only by how much closer it is.
+    is_evidence = left > _SPANNED and (misfit <= _EXACT or _is_beyond_chance(problem, k, misfit / left))
+    return x if is_evidence else None
 
 
 def _is_beyond_chance(problem: Problem, k: int, misfit: float) -> bool:

@@ -58,7 +58,8 @@ class Sparsest(Search):
             if monitor.spent:
                 break
         status = Status.MAX_ITERATIONS if monitor.spent else None
-        return found(problem, first.x, status, _NO_EVIDENCE)._replace(algorithm="basis pursuit")
+        last = found(problem, first.x, status, _NO_EVIDENCE)
+        return last._replace(algorithm="basis pursuit", may_be_chance=True)
 
 
 def _candidates(problem: Problem, monitor: Monitor, x: Array) -> Iterator[tuple[str, Array]]:

@@ -25,6 +25,7 @@ class Omp(Search):
     """
 
     title = "orthogonal matching pursuit"
+    keeps_x = True
     sparsity: int | None = None
 
     def __post_init__(self) -> None:

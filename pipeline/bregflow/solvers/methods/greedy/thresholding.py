@@ -18,6 +18,7 @@ class Thresholding(IterativeSearch):
     """A search among the vectors with `sparsity` non-zero entries."""
 
     needs_sparsity = True
+    keeps_x = True
     sparsity: int = 1
 
     def __post_init__(self) -> None:
