@@ -381,3 +381,9 @@ def test_a_repeated_marker_near_the_data_is_kept_and_pointed_out(table, mark, lo
     recording = open_recording(table("\n".join(["v", *map(str, values), ""])))
     assert_array_equal(recording.read()[:, 0], values)
     assert f"give --missing {mark}" in recording.notes[-1]
+
+
+@pytest.mark.parametrize("spelling", ["{}.0", '"{:,}"'])
+def test_a_second_packed_time_is_no_channel_however_it_is_spelt(table, spelling):
+    rows = (f"{202306140000 + 100 * h},{spelling.format(202306140100 + 100 * h)},{h % 3}.5" for h in range(9))
+    assert open_recording(table("START,END,TA\n" + "\n".join(rows))).channels == ("TA",)

@@ -35,6 +35,7 @@ _PACKED_CLOCK = r"hh?mm(ss)?|hour[\W_]?min(ute)?"
 _PACKED_DATE = re.compile(
     r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])(([0-2]\d|3[01])([T_ ]?([01]\d|2[0-4])([0-5]\d){0,2}Z?)?)?"
 )
+_WHOLE_NUMBER = re.compile(r"(\d{8,}|\d{2,3}(?:[.,\s]\d{3}){2,})(?:[.,]00?)?")
 # A ramp in fewer rows than this may be chance.
 _RAMP_ROWS = 4
 _SPARSEST_RAMP = 10
@@ -76,6 +77,8 @@ def bookkeeping(table: Table, numbers: Numbers, timeline: Timeline | None = None
     if timeline and timeline.dated:
         parts = _parts(table, f"year|month|day|hour|minute|{_DAY_OF_YEAR}|{_PACKED_CLOCK}")
         found += [part for part in parts if all(map(str.isdecimal, _sample(table, part)))]
+        numeric = (column for column, kind in enumerate(table.kinds) if kind is CellKind.NUMBER)
+        found += [column for column in numeric if _is_respelt_date(table, column)]
         found += [column for column in range(table.width) if _looks_packed(table, column)]
         found += range(min(timeline.columns), max(timeline.columns)) if not table.heading.places else ()
     if (
@@ -254,6 +257,12 @@ def _looks_packed(table: Table, column: int) -> bool:
     """Whether a column is dates such as 19580329 or 202401311405, but for the odd mistake."""
     looks = [len(text) >= 8 and bool(_PACKED_DATE.fullmatch(text)) for text in _sample(table, column)]
     return sum(looks) >= 0.9 * len(looks)
+
+
+def _is_respelt_date(table: Table, column: int) -> bool:
+    """As a spreadsheet or pandas writes a packed one: 19,580,329 or 19580329.0."""
+    matches = [_WHOLE_NUMBER.fullmatch(text) for text in _sample(table, column)]
+    return all(match and _PACKED_DATE.fullmatch(re.sub(r"\D", "", match[1])) for match in matches)
 
 
 def _is_packed(table: Table, numbers: Numbers, column: int) -> bool:
