@@ -63,6 +63,24 @@ class Recording:
         """How a file was read, and what had to be assumed. An array in memory has none."""
         return tuple(self._summary()) if self.path.suffix or self.path.is_dir() else ()
 
+    @cached_property
+    def dates(self) -> Array | None:
+        """Of each sample, in seconds since 1970, if the file has them."""
+        if self._times is None or self._times.dtype.kind != "M":
+            return self.source.dates
+        return np.asarray((self._times - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
+
+    @cached_property
+    def _times(self) -> Array | None:
+        if self.time_axis is None:
+            return None
+        times = self.source.coordinates(self.variable.dimensions[self.time_axis])
+        return (
+            times
+            if times is not None and len(times) == self.shape[0] and times.dtype.kind in "iufmM"
+            else None
+        )
+
     def read(self, start: int = 0, stop: int | None = None) -> Array:
         """Samples, or rows of an image, from `start` up to `stop`. Missing ones are NaN."""
         stored = self.source.read(self.variable.name, self._index(start, stop))
@@ -187,10 +205,9 @@ class Recording:
     def _time_notes(self, dimension: str) -> Iterator[str]:
         grid = f", and each of its {' × '.join(map(str, self._grid))} points is a channel"
         yield f"the time is the dimension {dimension.rpartition('/')[2]}{grid * (len(self._grid) > 1)}"
-        times = self.source.coordinates(dimension)
-        if times is None or times.shape != self.shape[:1] or times.dtype.kind not in "iufmM":
+        if self._times is None:
             return
-        steps = np.abs(np.diff(times.astype(np.float64)))
+        steps = np.abs(np.diff(self._times.astype(np.float64)))
         if steps.max() > _UNEVEN * steps.min():
             yield (
                 f"its steps are uneven, the longest being after sample {steps.argmax():,}, but are taken as "

@@ -203,7 +203,7 @@ class Source(ABC):
         return variable.sample_rate
 
     def coordinates(self, dimension: str) -> Array | None:
-        """The numbers that label a named axis, if the file has them."""
+        """The numbers or dates that label a named axis, if the file has them."""
         return None
 
     def time_of(self, sample: int) -> str | None:

@@ -76,6 +76,19 @@ def test_a_grid_through_time_is_a_series_at_each_point(netcdf, refill, tmp_path,
     assert open_recording(path, ReadOptions(layout="image")).kind == "image"
 
 
+@pytest.mark.parametrize(
+    ("calendar", "dates"), [("gregorian", [86_400, 90_000, 93_600]), ("360_day", None), ("no such", None)]
+)
+def test_times_are_dates_if_their_calendar_is_ours(netcdf, tmp_path, calendar, dates):
+    attributes = {"units": "hours since 1970-01-02 00:00:00.0", "calendar": calendar}
+    with h5py.File(path := netcdf(np.ones(3)), "r+") as file:
+        file["time"].attrs.update({key: np.bytes_(text) for key, text in attributes.items()})
+    dataset = xarray.Dataset({"level": ("time", np.ones(3))}, {"time": ("time", [0, 1, 2], attributes)})
+    dataset.to_zarr(tmp_path / "in.zarr", consolidated=False)
+    for file in path, tmp_path / "in.zarr":
+        assert_array_equal(open_recording(file).dates, dates)
+
+
 def test_a_labelled_array_in_memory_is_read_the_same_way():
     ramps = np.arange(6.0)[:, None, None] * np.random.default_rng(0).random((3, 3))
     known = np.arange(54).reshape(ramps.shape) != 22

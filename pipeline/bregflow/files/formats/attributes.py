@@ -2,12 +2,14 @@
 
 import base64
 import struct
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from bregflow.arrays import Array
 from bregflow.files.source import RATE_NAMES, Variable
 
 # These name the arrays that only label the data: its coordinates, and the bounds of their cells.
@@ -39,6 +41,19 @@ def describe(
         sample_rate=float(rates[0]) if rates else None,
         dimensions=tuple(str(axis or "") for axis in dimensions[: len(array.shape)]),
     )
+
+
+def as_dates(values: Array, units: str, calendar: str) -> Array:
+    """Numbers in units such as "hours since 1900-01-01" as dates. Any others stay as they are."""
+    if " since " not in units:
+        return values
+    import xarray
+
+    coder = xarray.coders.CFDatetimeCoder(use_cftime=False)
+    with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
+        given = xarray.Variable("time", values, {"units": units, "calendar": calendar or "standard"})
+        return coder.decode(given).to_numpy()
+    return values
 
 
 def _numbers(value: Any) -> list[complex]:

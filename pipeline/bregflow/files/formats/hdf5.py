@@ -10,7 +10,7 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.errors import InputError
-from bregflow.files.formats.attributes import LABELS, describe
+from bregflow.files.formats.attributes import LABELS, as_dates, describe
 from bregflow.files.limits import LOADED_VALUES, check_size
 from bregflow.files.source import NUMERIC_KINDS, RATE_NAMES, Index, Pieces, Source, Variable
 
@@ -66,7 +66,9 @@ class Hdf5(Source):
 
     def coordinates(self, dimension: str) -> Array | None:
         with self.reading(self.path), self._open() as file:
-            return np.asarray(node[()]) if _holds_numbers(node := file.get(dimension)) else None
+            if not _holds_numbers(node := file.get(dimension)) or node.ndim != 1:
+                return None
+            return as_dates(node[()], _text(node, "units"), _text(node, "calendar"))
 
     def rewrite(self, variable: Variable, target: Path, pieces: Pieces) -> None:
         shutil.copyfile(self.path, target)

@@ -11,7 +11,7 @@ import numpy as np
 import zarr
 
 from bregflow.arrays import Array
-from bregflow.files.formats.attributes import LABELS, describe
+from bregflow.files.formats.attributes import LABELS, as_dates, describe
 from bregflow.files.source import NUMERIC_KINDS, Index, Pieces, Source, Variable
 
 # Chunks of about 2 MB in double precision: large enough that a file for each costs little.
@@ -45,8 +45,11 @@ class Zarr(Source):
             return np.asarray(self._arrays[name][index]).astype(self.variables[name].dtype, copy=False)
 
     def coordinates(self, dimension: str) -> Array | None:
+        if (array := self._arrays.get(dimension)) is None or array.ndim != 1:
+            return None
+        units, calendar = (str(array.attrs.get(key, "")) for key in ("units", "calendar"))
         with self.reading(self.path):
-            return np.asarray(self._arrays[dimension][...]) if dimension in self._arrays else None
+            return as_dates(np.asarray(array[:]), units, calendar)
 
     def rewrite(self, variable: Variable, target: Path, pieces: Pieces) -> None:
         shutil.copytree(self.path, target, copy_function=shutil.copyfile)

@@ -178,7 +178,7 @@ def store_input(store: Objects, spec: SignalSpec, given: Input) -> None:
 
 
 def _store_dates(store: Objects, path: str, recording: Recording) -> None:
-    dates = recording.source.dates
+    dates = recording.dates
     if dates is not None and recording.shape[:-1] == dates.shape and read_dates(store, path) is None:
         create_array(store, f"{path}/dates", dates.shape, np.float64, ("sample",))[:] = dates
 
