@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 import soundfile
 
+import bregflow
 from bregflow.dashboard import bundle, site
 from bregflow.dashboard.catalog import Snapshot
 from bregflow.dashboard.pages import Player, query_of
+from bregflow.dashboard.text import summary
 from bregflow.errors import InputError
 
 
@@ -69,3 +71,19 @@ def test_every_run_with_results_has_a_thumbnail(catalog):
         if card.state != "damaged":
             name, _, link = card.thumbnail.partition("?")
             assert site.media(catalog, name, query_of(link)).startswith(b"\x89PNG")
+
+
+def test_a_trace_opens_at_its_filled_channel_is_no_sound_and_says_how_it_was_read(tmp_path):
+    (tmp_path / "in").mkdir()
+    rows = (f"{row / 250},7,{np.sin(row / 5):.3f}\n" for row in range(40) if row != 20)
+    (tmp_path / "in/scope.csv").write_text("Time (ms),unit,volts\n" + "".join(rows))
+    (tmp_path / "in/readme.txt").write_text("no numbers")
+    spec = {"kind": "signal", "input": tmp_path / "in", "solver": [{"dictionary": "tv"}]}
+    run = bregflow.run(spec, tmp_path / "run.zarr", workers=0)
+    page = site.page(Snapshot.of([tmp_path / "run.zarr"]), {"run": "run.zarr"})
+    assert page.menus[-1].chosen == "volts"
+    assert not any(isinstance(part, Player) for part in page.parts)
+    read, skipped = (part.table for part in page.parts[-2:])
+    assert "with 1 absent row" in read["notes"].iloc[0]
+    assert list(skipped["file"]) == ["readme.txt"]
+    assert "\n     file  notes\nscope.csv  /" in summary(run)

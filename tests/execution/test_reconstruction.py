@@ -81,7 +81,7 @@ def test_maps_that_do_not_fit_and_an_image_that_is_rolled_get_a_warning(mask):
     maps, small = coil_maps(4, HEAD.shape), np.pad(HEAD[::2, ::2], [(15, 16), (13, 14)])
     assert "Warning" not in said(dft(maps * HEAD), maps=maps)
     assert "the maps are not of these coils" in said(dft(maps * HEAD), maps=maps[::-1])
-    assert "rows and columns may be rolled" in said(fft.fftshift(fft.fft2(maps * small), (1, 2)))
+    assert "may be rolled by half" in said(fft.fftshift(fft.fft2(maps * small), (1, 2)))
 
 
 def test_a_full_scan_comes_back_exactly():

@@ -10,6 +10,7 @@ from bregflow.experiments.run import Run
 
 # A spreadsheet takes a cell that starts like this for a formula.
 _FORMULA = r"^(?=[=+\-@\t\r])"
+_LONGEST_ALIGNED = 40
 
 
 def _cell(value: Any) -> str:
@@ -21,7 +22,12 @@ def _cell(value: Any) -> str:
 
 
 def _plain(table: pd.DataFrame) -> str:
-    return str(table.map(_cell).to_string(index=False))
+    """A last column of sentences starts at the left, so that none is padded to the longest."""
+    cells = table.map(_cell)
+    if cells.shape[1] < 2 or not (cells.iloc[:, -1].map(len) > _LONGEST_ALIGNED).any():
+        return str(cells.to_string(index=False))
+    heads = cells.iloc[:, :-1].to_string(index=False).splitlines()
+    return "\n".join(map("{}  {}".format, heads, [cells.columns[-1], *cells.iloc[:, -1]]))
 
 
 def _escaped(text: str) -> str:

@@ -50,6 +50,7 @@ def test_a_folder_goes_to_zarr_and_to_files_and_only_new_scans_are_computed():
     np.save("scans/c.npy", FULL * MASK)
     assert computed(FOLDER) == 1
     assert "have changed" in bregflow.open_run("run.zarr").table("skipped")["reason"][0]
+    assert "from an earlier run" in site.page(Catalog("."), {"run": "run.zarr", "file": "b.npy"}).subject
     np.testing.assert_array_equal(np.load("images/b.npy"), np.load("images/c.npy"))
     with pytest.raises(InputError, match="have changed"):
         computed(FOLDER | {"input": "scans/b.npy"})
@@ -79,8 +80,8 @@ def test_a_warning_is_stored_printed_and_shown():
 
 def test_quality_falls_with_acceleration_and_the_dashboard_shows_both():
     np.save("full.npy", FULL)
-    spec = {"kind": "mri", "input": "full.npy", "problem": {"acceleration": [2, 5], "pattern": "points"}}
-    cells = bregflow.run(spec, "run.zarr", workers=0).cells
+    spec = {"kind": "mri", "input": "full.npy", "problem": {"acceleration": [1, 2, 5], "pattern": "points"}}
+    cells = bregflow.run(spec, "run.zarr", workers=0).cells[1:].reset_index()
     assert list(cells["sampled"]) == pytest.approx([1 / 2, 1 / 5], abs=0.001)
     assert cells["snr_db"].is_monotonic_decreasing
     assert (cells["snr_db"] > cells["baseline_snr_db"] + 2).all()
@@ -99,6 +100,8 @@ def test_quality_falls_with_acceleration_and_the_dashboard_shows_both():
     assert f"{cells['snr_db'][1]:.1f} dB" in page.finding
     (curves,) = site.page(Catalog("."), {"run": "run.zarr", "view": "quality"}).charts
     assert list(curves.layers[0].y) == list(cells["snr_db"])
+    assert "1 is left out" in curves.caveat
+    assert site.page(Catalog("."), {"run": "run.zarr"}).finding.startswith("From 50%")
 
 
 @pytest.mark.parametrize(

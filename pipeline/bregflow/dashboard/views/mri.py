@@ -11,6 +11,7 @@ from bregflow.dashboard.charts import Axis, Chart, Layer, Raster, numbered
 from bregflow.dashboard.pages import Listing, Page, Query, Visit, matching
 from bregflow.dashboard.views import verdicts
 from bregflow.dashboard.views.images import error_pictures
+from bregflow.dashboard.views.notices import with_notices
 from bregflow.dashboard.views.recordings import window
 from bregflow.experiments.run import Run
 
@@ -21,13 +22,18 @@ _COLUMNS |= {"baseline_estimated_snr_db": "held-out, zero-filled"}
 _WHITE_QUANTILE = 0.999
 
 
+def _undersampled(cells: pd.DataFrame) -> pd.DataFrame:
+    """At an acceleration of 1, zero filling is the reference itself, and its SNR has no bound."""
+    return cells[cells["acceleration"] > 1]
+
+
 def is_swept(run: Run) -> bool:
-    return bool(run.cells["snr_db"].notna().any())
+    return not _undersampled(run.cells).empty
 
 
 def _sentence(row: pd.Series, subject: str) -> str:
     opening = f"From {row['sampled']:.0%} of its k-space, {subject}"
-    if not math.isnan(row["snr_db"]):
+    if not math.isnan(row["snr_db"]) and row["acceleration"] > 1:
         claim, ours, plain = "comes back", row["snr_db"], row["baseline_snr_db"]
     elif not math.isnan(row["estimated_snr_db"]):
         claim, ours, plain = (
@@ -42,7 +48,8 @@ def _sentence(row: pd.Series, subject: str) -> str:
 
 def finding(run: Run) -> str:
     others = f" It is the first of {len(run.cells):,} reconstructions." if len(run.cells) > 1 else ""
-    return _sentence(run.cells.iloc[0], run.cells["file"].iloc[0]) + others
+    first = (_undersampled(run.cells) if is_swept(run) else run.cells).iloc[0]
+    return _sentence(first, first["file"]) + others
 
 
 def _grey(levels: Array, origin: tuple[int, int] = (0, 0)) -> Raster:
@@ -83,9 +90,8 @@ def slice_page(visit: Visit) -> Page:
     slices = visit.run.table("slices")
     # The middle of a volume is shown first, since its ends are often empty.
     middle = slices.groupby("reconstruction")["slice"].transform("median")
-    slices = (
-        slices.assign(off=(slices["slice"] - middle).abs()).sort_values([*_LABELS, "off"]).drop(columns="off")
-    )
+    order = slices.assign(full=slices["acceleration"] == 1, off=(slices["slice"] - middle).abs())
+    slices = slices.loc[order.sort_values(["file", "full", "pattern", "acceleration", "off"]).index]
     rows, _, menus = visit.menus(slices, _LABELS, {"slice": "Slice"})
     row = rows.iloc[0]
     case = {"file": row["file"], "pattern": row["pattern"], "acceleration": float(row["acceleration"])}
@@ -102,15 +108,15 @@ def slice_page(visit: Visit) -> Page:
     if warnings := row.get("warnings"):
         sentence += f" But {warnings}."
     menus = [menu for menu in menus if len(menu.options) > 1]
-    return Page(
-        sentence,
-        [*parts, Listing("How each slice was reconstructed", shown.rename(columns=_COLUMNS))],
-        menus,
-        {"slices": volume},
+    listing = Listing("How each slice was reconstructed", shown.rename(columns=_COLUMNS))
+    return with_notices(Page(sentence, [*parts, listing], menus, {"slices": volume}), visit.run, row["file"])
+
+
+def _curves(every: pd.DataFrame) -> Chart:
+    cells = _undersampled(every).dropna(subset="snr_db")
+    caveat = "An acceleration of 1 is left out: it is the reference." * bool(
+        (every["acceleration"] == 1).any()
     )
-
-
-def _curves(cells: pd.DataFrame) -> Chart:
     layers: list[Layer] = []
     for place, (pattern, rows) in enumerate(cells.groupby("pattern")):
         line = numbered(place, str(pattern), rows["acceleration"], rows["snr_db"])
@@ -120,18 +126,18 @@ def _curves(cells: pd.DataFrame) -> Chart:
             replace(line, name=name, y=rows["baseline_snr_db"], line="dot", marker="circle-open"),
         ]
     axes = Axis("acceleration"), Axis("SNR of the magnitude image (dB)")
-    return Chart("Quality against acceleration", *axes, layers, subject=cells["file"].iloc[0])
+    return Chart("Quality against acceleration", *axes, layers, subject=every["file"].iloc[0], caveat=caveat)
 
 
 def curves_page(visit: Visit) -> Page:
     cells, _, menus = visit.menus(visit.run.cells.dropna(subset="snr_db"), {"file": "File"})
-    gains = cells["snr_db"] - cells["baseline_snr_db"]
+    gains = _undersampled(cells).eval("snr_db - baseline_snr_db")
     sentence = verdicts.against_baseline(cells["file"].iloc[0], "zero filling", gains)
     return Page(sentence, [_curves(cells)], menus, {"cells": cells})
 
 
 def figure(run: Run) -> list[Chart]:
     """Each file's curves if the acceleration was swept, and otherwise the first reconstruction."""
-    if (swept := run.cells.dropna(subset="snr_db"))["acceleration"].nunique() > 1:
-        return [_curves(cells) for _, cells in swept.groupby("file")]
+    if _undersampled(run.cells)["acceleration"].nunique() > 1:
+        return [_curves(cells) for _, cells in run.cells.groupby("file")]
     return slice_page(Visit("", run, {"view": "slice"})).charts

@@ -32,6 +32,7 @@ from bregflow.dashboard.pages import (
     text_of,
 )
 from bregflow.dashboard.views import images, recordings, sound, verdicts
+from bregflow.dashboard.views.notices import with_notices
 from bregflow.errors import InputError
 from bregflow.experiments.run import Run
 from bregflow.store.blocks import read_frame
@@ -230,6 +231,12 @@ def _stretches(stored: "View") -> pd.DataFrame:
     )
 
 
+def _first_filled(stretches: pd.DataFrame, channels: pd.DataFrame, stored: "View") -> str:
+    """The channel to open at: one that has gaps and varies, as a station's number does not."""
+    filled = (channels["missing"].to_numpy() > 0) & (np.array(stored.case.facts.deviations) > 0)
+    return str(stretches["channel"][stretches["number"] == filled.argmax()].iloc[0])
+
+
 def recovery_page(visit: Visit) -> Page:
     from bregflow.experiments.kinds.signal.views import view
 
@@ -245,7 +252,8 @@ def recovery_page(visit: Visit) -> Page:
         return Page(_sentence(cell), [], menus, {"channels": channels}, subject, waiting=True)
     stretches = _stretches(stored)
     labels = {"channel": "Channel"} | ({"part": "Part"} if stretches["part"].max() > 1 else {})
-    rows, _, more = narrow(stretches, labels, visit.query, run=visit.name, view="signal", **chosen)
+    query = {"channel": _first_filled(stretches, channels, stored), **visit.query}
+    rows, _, more = narrow(stretches, labels, query, run=visit.name, view="signal", **chosen)
     number, start, stop = (int(rows[key].iloc[0]) for key in ("number", "start", "stop"))
     drawn = _drawn(visit, cell, stored, number, (start, stop))
     parts: list[Part] = [
@@ -271,7 +279,7 @@ def recovery_page(visit: Visit) -> Page:
         parts.append(Listing("Gaps too long to fill with confidence", listed))
         data["gaps"] = gaps
     menus += [menu for menu in more if len(menu.options) > 1]
-    return Page(_sentence(cell), parts, menus, data)
+    return with_notices(Page(_sentence(cell), parts, menus, data), run, cell["file"])
 
 
 def _curves(cells: pd.DataFrame, measure: str) -> Chart:

@@ -21,7 +21,9 @@ _MOST_BANDS, _RANGE_DB = 256, 90
 
 
 def is_sound(view: "View") -> bool:
-    return len(view.shape) == 2 and _SLOWEST <= (view.sample_rate or 0) <= _FASTEST
+    """An oscilloscope's trace may have such a rate too, but is over within a frame."""
+    rate = view.sample_rate or 0
+    return len(view.shape) == 2 and _SLOWEST <= rate <= _FASTEST and view.shape[0] > _FRAME_SECONDS * rate
 
 
 def excerpt(view: "View", start: int, stop: int, middle: int) -> tuple[int, int]:

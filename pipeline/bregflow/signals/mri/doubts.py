@@ -17,7 +17,7 @@ _STRONGEST, _LEAST_EXPLAINED = 0.02, 0.93
 _STRIP, _BRIGHTER, _LEAST_SIDE = 1 / 8, 10, 16
 
 
-def doubts(data: Acquisition, image: Image, zero_filled: Array, has_maps: bool) -> Iterator[str]:
+def doubts(data: Acquisition, image: Image, has_maps: bool) -> Iterator[str]:
     sizes = root_sum_of_squares(data.values)
     strong = sizes >= np.quantile(sizes[data.mask], 1 - _STRONGEST)
     measured = data.values[:, strong].ravel()
@@ -29,10 +29,9 @@ def doubts(data: Acquisition, image: Image, zero_filled: Array, has_maps: bool) 
             f"the image explains only {max(explained, 0):.0%} of the strongest measurements: this slice is "
             f"mostly noise, a given penalty is too high, or {cause}"
         )
-    energy = zero_filled**2
-    if rolled := [name for axis, name in enumerate(("rows", "columns")) if _is_at_ends(energy.sum(1 - axis))]:
+    if any(_is_at_ends(np.sum(np.abs(image.x) ** 2, axis)) for axis in (0, 1)):
         yield (
-            f"the object lies across the edges, so its {' and '.join(rolled)} may be rolled by half; centred "
+            "the object lies across the edges, so the image may be rolled by half; centred "
             "k-space is fftshift(fft2(ifftshift(image))), with both shifts"
         )
 

@@ -98,7 +98,7 @@ class Request:
         given = self.settings if maps is None else replace(self.settings, refine_maps=False)
         image, report = _solved(data.measurements(found), given, self.seed, origin)
         zero_filled = data.magnitude()
-        report = replace(report, warnings=tuple(doubts(data, image, zero_filled, maps is not None)))
+        report = replace(report, warnings=tuple(doubts(data, image, maps is not None)))
         if self.acceleration is not None:
             truth = full.magnitude()
             errors = (_energy(estimate - truth) for estimate in (np.abs(image.x), zero_filled))
