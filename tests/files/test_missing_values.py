@@ -108,5 +108,5 @@ def test_a_column_of_nothing_but_a_marker_is_missing_and_stays_as_it_is(table, r
 
 
 def test_one_far_value_of_no_custom_is_pointed_out(table):
-    path = table("time,v\n0,20.5\n1,21\n2,-127\n3,21.5\n4,22\n")
+    path = table("v\n" + "".join(f"{-127 if row == 5 else 20 + row / 8}\n" for row in range(20)))
     assert "give --missing -127" in open_recording(path).notes[-1]

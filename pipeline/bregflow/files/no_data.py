@@ -15,6 +15,8 @@ _HUGE = 1e20
 _FURTHER = 2.5
 # Any other value must be this many times the range of the rest away from them.
 _UNCUSTOMARY = 20
+# Among fewer different values, one that is far off counts only if it is repeated.
+_MANY = 16
 # Below this, a positive marker could be a true peak.
 _SURE = 9999
 # Above this, a marker with no measurement beside it could be a constant, such as a longitude.
@@ -40,7 +42,8 @@ def far_markers(values: Array) -> dict[float, bool]:
         elif counts[levels == mark] > 1 and not floor <= mark <= ceiling:
             found[mark] = False
     for mark, near, far in ((rest[0], rest[1], high), (high, rest[-2], low)) if len(rest) > 3 else ():
-        if abs(mark - near) > _UNCUSTOMARY * abs(far - near):
+        is_telling = counts[levels == mark] > 1 or len(rest) >= _MANY
+        if is_telling and abs(mark - near) > _UNCUSTOMARY * abs(far - near):
             found[mark] = False
     return found
 

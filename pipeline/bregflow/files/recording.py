@@ -75,11 +75,8 @@ class Recording:
         if self.time_axis is None:
             return None
         times = self.source.coordinates(self.variable.dimensions[self.time_axis])
-        return (
-            times
-            if times is not None and len(times) == self.shape[0] and times.dtype.kind in "iufmM"
-            else None
-        )
+        fits = times is not None and len(times) == self.shape[0] and times.dtype.kind in "iufmM"
+        return times if fits else None
 
     def read(self, start: int = 0, stop: int | None = None) -> Array:
         """Samples, or rows of an image, from `start` up to `stop`. Missing ones are NaN."""

@@ -1,5 +1,6 @@
 """Tables in the layouts of loggers, weather services and oscilloscopes. All the numbers are made up."""
 
+import re
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -387,3 +388,24 @@ def test_a_repeated_marker_near_the_data_is_kept_and_pointed_out(table, mark, lo
 def test_a_second_packed_time_is_no_channel_however_it_is_spelt(table, spelling):
     rows = (f"{202306140000 + 100 * h},{spelling.format(202306140100 + 100 * h)},{h % 3}.5" for h in range(9))
     assert open_recording(table("START,END,TA\n" + "\n".join(rows))).channels == ("TA",)
+
+
+@pytest.mark.parametrize("label", ["{}", '"{}"', "{}-01-01", "1/1/{}"])
+def test_times_along_the_header_make_each_row_a_series(table, refill, label):
+    header = "Source,Made up\n\nCountry,Code," + ",".join(map(label.format, range(2000, 2009)))
+    path = table(
+        f"{header}\nAland,AL,,1,2,3,,5,6,7,\nBland,BL,,80,70,60,,-9999,30,20,\nCland,CL,,1,1,1,,1,1,1,\n"
+    )
+    recording = open_recording(path)
+    np.testing.assert_array_equal(recording.read()[:, 1], [80, 70, 60, np.nan, np.nan, 30, 20])
+    assert "2004" in recording.source.time_of(3)
+    filled = refill(path, 4).read_text()
+    assert filled.startswith(header)
+    assert re.search(r"Aland,AL,,1,2,3,4(\.0*)?,5,6,7,\n", filled)
+    assert open_recording(path, ReadOptions(layout="columns")).shape[0] == 3
+
+
+def test_a_multiple_in_only_some_cells_is_refused(table):
+    assert open_recording(table("t,R\n0,1.5k\n1,0\n2,2k\n3,3k\n")).read()[:, 0].tolist() == [1.5, 0, 2, 3]
+    with pytest.raises(InputError, match="line 3, column R: '980' lacks the 'k'"):
+        open_recording(table("t,R\n0,1.5k\n1,980\n2,2k\n3,3k\n"))

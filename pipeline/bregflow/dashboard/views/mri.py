@@ -114,9 +114,7 @@ def slice_page(visit: Visit) -> Page:
 
 def _curves(every: pd.DataFrame) -> Chart:
     cells = _undersampled(every).dropna(subset="snr_db")
-    caveat = "An acceleration of 1 is left out: it is the reference." * bool(
-        (every["acceleration"] == 1).any()
-    )
+    caveat = "An acceleration of 1 is left out: it is the reference." * (1 in set(every["acceleration"]))
     layers: list[Layer] = []
     for place, (pattern, rows) in enumerate(cells.groupby("pattern")):
         line = numbered(place, str(pattern), rows["acceleration"], rows["snr_db"])

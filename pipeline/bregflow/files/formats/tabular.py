@@ -16,7 +16,7 @@ from bregflow.files.source import Pieces, Source, Variable, assemble, counted, l
 from bregflow.files.tables.cells import NUMERIC, CellKind, unquote
 from bregflow.files.tables.editor import Editor, Value
 from bregflow.files.tables.numbers import Numbers
-from bregflow.files.tables.roles import bookkeeping, find_timeline
+from bregflow.files.tables.roles import bookkeeping, find_timeline, times_across
 from bregflow.files.tables.table import Table
 
 
@@ -42,7 +42,9 @@ class Tabular(Source):
         self._table = table = self.open_table(self.path, self.options)
         self._numbers = Numbers(table)
         self._timeline = timeline = find_timeline(table, self._numbers)
-        self._columns = self._choose_columns()
+        is_open = not (timeline or self.options.column or self.options.layout in ("columns", "image"))
+        self._across = times_across(table) if is_open else []
+        self._columns = self._across or self._choose_columns()
         self.places = timeline.places if timeline else np.arange(len(table.rows))
         shape = (int(self.places[-1]) + 1, len(self._columns))
         check_size(self.path, "values", shape, LOADED_VALUES)
@@ -53,6 +55,8 @@ class Tabular(Source):
         self._values[self.places] = present
         self.notes.extend(self._notes())
         self.notes.extend(self._drop_markers() if self.options.finds_markers else ())
+        if self._across:
+            return [Variable(table.sheet or "data", shape, present.dtype, layout="rows")]
         named = timeline or (table.heading.places and self.options.layout is None) or self.options.column
         return [
             Variable(
@@ -102,6 +106,9 @@ class Tabular(Source):
                 "(--time-column names another; --time-column none takes the rows as evenly spaced)"
             )
             yield from timeline.notes
+        elif self._across:
+            first, last = (table.name(self._across[end]) for end in (0, -1))
+            yield f"the time runs along the header, from {first} to {last}, and is taken as evenly spaced"
         else:
             yield "no column is taken as the time, so the rows are evenly spaced (--time-column names one)"
         others = [column for column in range(table.width) if column not in (*times, *self._columns)]
@@ -113,9 +120,12 @@ class Tabular(Source):
 
     def _drop_markers(self) -> Iterator[str]:
         found: dict[tuple[float, bool], list[str]] = {}
-        for column, values in zip(self._columns, self._values.T, strict=True):
+        names = [*map(self._table.name, self._columns)]
+        if self._across:
+            names = [f"row {row + 1}" for row in range(len(self._values))]
+        for name, values in zip(names, self._values if self._across else self._values.T, strict=True):
             for mark, is_sure in far_markers(values).items():
-                found.setdefault((mark, is_sure), []).append(self._table.name(column))
+                found.setdefault((mark, is_sure), []).append(name)
                 values[(values == mark) & is_sure] = np.nan
         for (mark, is_sure), names in found.items():
             where, option = (
@@ -129,7 +139,7 @@ class Tabular(Source):
 
     def time_of(self, sample: int) -> str | None:
         if (timeline := self._timeline) is None:
-            return None
+            return self._table.name(self._across[sample]) if self._across else None
         row = int(np.searchsorted(timeline.places, sample, "right")) - 1
         written = [self._table.columns[column][row] for column in timeline.columns]
         return " ".join(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from bregflow.errors import InputError
@@ -28,6 +29,9 @@ _SURE_UNIT = (
     r"|yr|yyyy.*|hh:mm.*"
 )
 _UNIT = re.compile(rf"{_SURE_UNIT}|[sVAgm]|", re.IGNORECASE)
+YEAR = re.compile(r"(1[7-9]|2[01])\d\d")
+# Fewer dates in a header may name separate recordings.
+LEAST_TIMES_ACROSS = 6
 _STRAY_NUMBER = re.compile(r"(^|[\s<>~≈])[-+]?\d+[.,]\d+\W*$")
 
 
@@ -125,7 +129,7 @@ class _Top(Body):
 
     def start_and_header(self) -> tuple[int, list[int]]:
         start = self._below_preamble(self.first_row())
-        if self._counts_columns(start):
+        if self._counts_columns(start) or self._lists_years(start):
             self.top = start + 1
             return self.extend_upward(self.first_row(), partial=True), [start]
         start = self.extend_upward(start, partial=False)
@@ -169,6 +173,15 @@ class _Top(Body):
             and len(below) == self.width
             and not any(cell.lstrip("-").isdecimal() for cell in below)
         )
+
+    def _lists_years(self, place: int) -> bool:
+        """Whether a line is labels and then years in equal steps, as above a row for each country."""
+        kinds = self.kinds_at(place)
+        labels = [label for label, kind in zip(self.labels(place), kinds, strict=False) if is_value(kind)]
+        if len(labels) < LEAST_TIMES_ACROSS or is_value(kinds[0]) or not all(map(YEAR.fullmatch, labels)):
+            return False
+        steps = {int(later) - int(earlier) for earlier, later in pairwise(labels)}
+        return len(steps) == 1 and 0 not in steps
 
     def _header_above(self, start: int) -> list[int]:
         above = self._above(start)

@@ -26,6 +26,8 @@ _TO_PYTHON = {
     ",": str.maketrans("dD,", "ee.", ". '’"),
 }
 _ACCOUNTING = re.compile(r"\(([\d., ]+)\)|([\d., ]+)-")
+# A unit is left off, but one of these changes the number: 1.2k is more than 980.
+_MULTIPLES = frozenset("pnuμmkKMGB")
 # Beyond this many decimals, a column was written in full precision.
 _MOST_DECIMALS = 12
 
@@ -105,11 +107,16 @@ class Numbers:
 
     def _texts(self, column: int) -> Iterable[str]:
         unit, currency = self._unit(column), self._currency(column)
-        for cell in self._table.columns[column]:
+        for row, cell in enumerate(self._table.columns[column]):
             text = plain(unquote(cell))
             if text.lower() in MISSING_MARKS or unquote(cell) in self._table.options.missing:
                 yield ""
                 continue
+            if unit.strip() in _MULTIPLES and text[-1].isdigit() and text.strip("0.,"):
+                raise InputError(
+                    f"{self._table.where(self._table.rows[row])}, column {self._table.name(column)}: "
+                    f"{text[:40]!r} lacks the {unit.strip()!r} of other cells; write them all on one scale"
+                )
             text = text.removesuffix(unit).replace(currency, "", 1)
             negative = text[-1:] in ")-" and _ACCOUNTING.fullmatch(text)
             yield f"-{negative[1] or negative[2]}" if negative else text

@@ -8,8 +8,9 @@ import numpy as np
 
 from bregflow.arrays import Array
 from bregflow.errors import InputError
-from bregflow.files.tables.cells import NUMERIC, CellKind, unquote
+from bregflow.files.tables.cells import NUMERIC, CellKind, kind_of, unquote
 from bregflow.files.tables.dates import ZONE_NAME
+from bregflow.files.tables.heading import LEAST_TIMES_ACROSS, YEAR
 from bregflow.files.tables.numbers import Numbers, decimals_of
 from bregflow.files.tables.table import Table
 from bregflow.files.tables.timeline import Timeline, read_timeline, time_texts
@@ -69,6 +70,16 @@ def find_timeline(table: Table, numbers: Numbers) -> Timeline | None:
         if timeline := _with_next_columns(table, numbers, columns):
             return timeline
     return _read(table, numbers, columns, dated or _is_clock(table, numbers, columns[0]))
+
+
+def times_across(table: Table) -> list[int]:
+    """The columns that are named by a date or a year, from the first with numbers to the last."""
+    names = enumerate(table.heading.names)
+    dated = [column for column, name in names if kind_of(name) is CellKind.DATE or YEAR.fullmatch(name)]
+    filled = [column for column in dated if table.kinds[column] in NUMERIC]
+    if len(filled) < LEAST_TIMES_ACROSS:
+        return []
+    return [column for column in dated if filled[0] <= column <= filled[-1]]
 
 
 def bookkeeping(table: Table, numbers: Numbers, timeline: Timeline | None = None) -> list[int]:

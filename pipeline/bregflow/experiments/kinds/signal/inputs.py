@@ -131,7 +131,7 @@ def open_as_stored(store: Objects, spec: SignalSpec, file: Path) -> Input:
     options = replace(spec.read.options, missing=(*spec.read.missing, "none"))
     named = replace(options, column=tuple(facts.channels))
     arranged = (replace(options, layout=layout) for layout in get_args(Layout))
-    for earlier in options, named, replace(named, time_column="none"), *arranged:
+    for earlier in options, named, replace(named, time_column="none"), replace(options, header=0), *arranged:
         with suppress(InputError):
             if _digest((given := Input.open(spec, file, earlier, trusted=True)).source) == facts.digest:
                 return given
