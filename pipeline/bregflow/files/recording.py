@@ -95,7 +95,7 @@ class Recording:
         samples[changed] = self._coding.encode(values[changed], samples.dtype)
         if self.variable.limits is None:
             samples[~finite & ~np.isnan(known)] = np.nan
-        view[..., *self._picked] = samples.view(view.dtype)
+        view[self._picked] = samples.view(view.dtype)
         return index, stored
 
     def _index(self, start: int, stop: int | None) -> Index:
@@ -108,7 +108,7 @@ class Recording:
         return view if view.ndim >= len(self.shape) else view[..., np.newaxis]
 
     def _gather(self, view: Array) -> Array:
-        samples = np.ascontiguousarray(view[..., *self._picked])
+        samples = np.ascontiguousarray(view[self._picked])
         return samples.view(samples.real.dtype)
 
     def _long_axes(self) -> tuple[int, ...]:
@@ -163,7 +163,7 @@ class Recording:
                 f"{self.path}: {variable} has a series at each of {count:,} points, and the limit is "
                 f"{_GRID_POINTS:,}; cut out a region, or one time to fill as an image"
             )
-        self._picked = np.unravel_index(np.array(picked, int), self._grid)
+        self._picked: tuple[Any, ...] = (..., *np.unravel_index(np.array(picked, int), self._grid))
         named = variable.channels if len(variable.channels) == count else range(1, count + 1)
         parts = (" real", " imaginary") if variable.dtype.kind == "c" else ("",)
         self.channels = tuple(f"{named[place]}{part}" for place in picked for part in parts)
