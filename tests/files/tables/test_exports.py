@@ -409,3 +409,9 @@ def test_a_multiple_in_only_some_cells_is_refused(table):
     assert open_recording(table("t,R\n0,1.5k\n1,0\n2,2k\n3,3k\n")).read()[:, 0].tolist() == [1.5, 0, 2, 3]
     with pytest.raises(InputError, match="line 3, column R: '980' lacks the 'k'"):
         open_recording(table("t,R\n0,1.5k\n1,980\n2,2k\n3,3k\n"))
+
+
+@pytest.mark.parametrize("spelling", ["Jun 14 0{}:00:00", "14-Jun 0{}:00:00.5"])
+def test_an_hour_is_not_taken_for_the_year(table, spelling):
+    with pytest.raises(InputError, match=r"line 2: .* has no year"):
+        open_recording(table("time,v\n" + "".join(f"{spelling.format(hour)},1.5\n" for hour in range(5))))

@@ -87,6 +87,8 @@ _BY_ORDER = {
     "ymd": rf"(?P<year>\d\d){_MARK}{_M}{_MARK}{_D}{_THEN_CLOCK}",
 }
 _YEARLESS = rf"{_D}{_GAP}(?:{'|'.join((*MONTHS, *_MONTH_NUMBERS))})"
+# In Jun 14 05:00:00, as system logs write it, the hour would pass for the year.
+_YEARLESS_TIME = rf"(?:\d\d?{_GAP}[a-z]+|[a-z]+\s+\d\d?),?\s+\d\d:\d\d(?::\d\d)?(?![\d:]).*"
 _HAS_DIGIT = re.compile(r"\d")
 
 
@@ -162,6 +164,8 @@ def readings(texts: Sequence[str], order: str | None) -> list[Dates]:
 
     `order` is one of ORDERS, or "ordinal" for days that are counted through the year.
     """
+    if _compiled(_YEARLESS_TIME).fullmatch(texts[0]):
+        raise UnreadableDateError(0, "has no year")
     stages: list[Sequence[tuple[str | None, str]]] = [[(None, _ORDINAL)]]
     if order != "ordinal":
         # Parts without names may be a year and its day; digits alone may be a clock.
