@@ -10,9 +10,11 @@ import numpy as np
 from bregflow.solvers.basis_pursuit import compiled
 from bregflow.solvers.basis_pursuit.within_tolerance import is_robust
 from bregflow.solvers.core.conclusion import certified_result
-from bregflow.solvers.core.matrix import MAX_ENTRIES
 from bregflow.solvers.core.result import Result
 from bregflow.solvers.core.validation import DOUBLE_PRECISION, DOUBLE_TOLERANCE
+
+# With more, the long way costs little extra, and does not repeat an attempt that fails.
+_MOST_ENTRIES = 400_000
 
 
 def answer(A: Any, b: Any, options: tuple[bool, float, float], tol: float | None) -> Result | None:
@@ -20,7 +22,7 @@ def answer(A: Any, b: Any, options: tuple[bool, float, float], tol: float | None
     if not (type(A) is type(b) is np.ndarray and A.dtype == b.dtype == np.float64 and A.ndim == 2):
         return None
     (m, n), denoising = A.shape, options[1] or options[2]
-    if b.shape != (m,) or not 0 < m * n <= MAX_ENTRIES:
+    if b.shape != (m,) or not 0 < m * n <= _MOST_ENTRIES:
         return None
     x, y, terms = (
         np.zeros(n),

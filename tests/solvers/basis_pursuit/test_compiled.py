@@ -81,6 +81,17 @@ def test_a_sparse_solution_near_the_transition_takes_no_pivots(planted, flat, no
         np.testing.assert_allclose(result.x, x, atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("m", "n", "k", "common_mean"), [(200, 600, 45, 1), (60, 4000, 5, 1), (60, 4000, 30, 0)]
+)
+def test_a_poor_guess_at_a_basis_costs_few_products(planted, m, n, k, common_mean):
+    for seed in range(3):
+        A, x, _ = planted(m, n, k, seed)
+        A = 1.0 * (A > 0) if common_mean else A
+        result = bregflow.solve(A, A @ x)
+        assert result.certified and result.products < 600
+
+
 def test_the_greedy_start_on_the_gram_matrix_is_its_plain_version(planted):
     A = planted(60, 150)[0]
     B = A @ np.column_stack([planted(60, 150, 1 + seed % 7, seed)[1] for seed in range(30)])

@@ -15,7 +15,7 @@ from bregflow.solvers.basis_pursuit.kernels.arrays import Stored
 from bregflow.solvers.basis_pursuit.kernels.check import check
 from bregflow.solvers.basis_pursuit.optimality import EXACT_RESIDUAL, SINGLE_RESIDUAL
 from bregflow.solvers.basis_pursuit.scaling import balanced_matrix, in_units
-from bregflow.solvers.core.matrix import MAX_ENTRIES, Matrix, double
+from bregflow.solvers.core.matrix import Matrix, double
 from bregflow.solvers.core.monitor import Monitor
 from bregflow.solvers.core.problem import Problem
 from bregflow.solvers.core.result import Solution
@@ -27,6 +27,7 @@ _GREEDY_ROWS, SIMPLEX_ENTRIES = 24, 2_000_000
 # The greedy start pays for this many non-zeros a row, and for the second number from so many rows on. There a
 # sparse guess at a basis is worth a second start, up to the third, unless A is nearly square.
 _SHARES, _MANY_ROWS, _NEARLY_SQUARE = (0.28, 0.34, 0.47), 160, 0.8
+_WIDE, _WIDE_ENTRIES = 30, 400_000
 # The iterates that are kept for a history or a callback hold at most this many entries.
 _NOTED_ENTRIES = 1 << 27
 NOTHING, NO_TABLE = np.zeros(0), np.zeros((0, 0))
@@ -146,10 +147,15 @@ def is_plain(problem: Problem) -> bool:
     return bool(is_l1 and problem.b.dtype.kind == "f" and problem.weights.all())
 
 
+def is_searchable(m: int, n: int) -> bool:
+    """Whether feature-sign search, which reads all of a copy of A in each pass, beats coordinate descent."""
+    return m * n <= (SIMPLEX_ENTRIES if n <= _WIDE * m else _WIDE_ENTRIES)
+
+
 def suits(problem: Problem) -> bool:
-    """The search for the lasso cannot use a start, and reads a copy of A."""
-    is_searchable = problem.A.dense and problem.A.raw.size <= MAX_ENTRIES and problem.start is None
-    return is_plain(problem) and (is_searchable if problem.allows_residual else problem.A.dense)
+    """The search for the lasso cannot use a start."""
+    is_apt = not problem.allows_residual or (is_searchable(*problem.A.shape) and problem.start is None)
+    return is_plain(problem) and problem.A.dense and is_apt
 
 
 def solve(problem: Problem, monitor: Monitor) -> Solution | None:

@@ -90,7 +90,8 @@ def critical(
     steps, used = 2 + m // _ROWS_PER_STEP, min(n, m + m // 3 + 4)
     failed, iterations, products = most + 1, steps, 2 * steps
     _pose(simplex, order[:k], signs, nonnegative)
-    if not pivoting.first_basis(simplex, tableau, pivoting.guess_basis(simplex, x, 1.0, steps), used):
+    guessed = pivoting.guess_basis(simplex, x, 1.0, steps)
+    if not (len(guessed) and pivoting.first_basis(simplex, tableau, guessed, used)):
         return least - 1, failed, iterations, products
     for slot in range(m):
         x[tableau.rows[slot]] = basic_signs[tableau.rows[slot]] * pivoting.nudged(tableau, slot)

@@ -174,8 +174,10 @@ def _search(
             pull[k], target = v[j], np.sign(v[j]) * weights[j]
             if _enter(chosen, k, j, columns, gram, target):
                 k += 1
+            elif k == _MOST:
+                return -1, passes, penalty
             elif place == held and penalty == before:
-                if k == _MOST or not _swap_in(chosen, k, j, columns, gram, target):
+                if not _swap_in(chosen, k, j, columns, gram, target):
                     return -1, passes, penalty
                 sets.take_residual(chosen, k, columns, b, residual)
                 correlate_chosen(columns, chosen.rows[:k], residual, pull)

@@ -22,7 +22,17 @@ from bregflow.solvers.basis_pursuit.kernels.arrays import (
     worst_row,
 )
 from bregflow.solvers.basis_pursuit.kernels.chosen import Chosen
-from bregflow.solvers.core.lanes import WIDTH, bits, load, lowest_bit, padded_empty, padded_zeros
+from bregflow.solvers.core.lanes import (
+    WIDTH,
+    bits,
+    like,
+    load,
+    lowest_bit,
+    padded_empty,
+    padded_zeros,
+    total,
+    where,
+)
 from bregflow.solvers.core.vector_kernels import correlate_chosen, fill, inner, scale_into
 
 _FITTING_PASSES = 24
@@ -37,6 +47,8 @@ _EARLY, _LEAST_NOISE, _HOPELESS, _FALL = 0.55, 0.1, 0.66, 0.52
 # A column enters the fit when its correlation is above this fraction of the largest, or above √(2·ln(n/m) +
 # 4.1) deviations, which lets in about m/30 by chance. It leaves when its value is within so many of zero.
 _NEAR_LARGEST, _STANDS_OUT, _INSIGNIFICANT = 0.7, 4.1, 1.8
+# More than this many times the reach are too many to enter at once.
+_CROWD, _HALVINGS = 0.9, 12
 # A column is dependent when less than this fraction of its energy is new.
 _DEPENDENT = 1e-3
 _STRICTLY = 1 - 1e-5
@@ -90,6 +102,19 @@ def _enter_above(A: Stored, chosen: Chosen, work: _Work, k: int, threshold: floa
 
 
 @step
+def _raised(threshold: float, top: float, sizes: Array, crowd: float, few: int) -> float:
+    """If a crowd is above the threshold, as when columns share a mean, a higher one that few are above."""
+    for halvings in range(_HALVINGS):
+        above = like(sizes, 0)
+        for j in range(0, sizes.size, WIDTH):
+            above = above + where(load(sizes, j) > threshold, like(sizes, 1), 0)
+        if total(above) <= (min(few, crowd) if halvings else crowd):
+            break
+        threshold = (threshold + top) / 2
+    return threshold
+
+
+@step
 def _drop_insignificant(chosen: Chosen, k: int, deviation: float) -> int:
     for place in range(k - 1, -1, -1):
         if chosen.values[place] ** 2 < (_INSIGNIFICANT * deviation) ** 2 * chosen.inverse[place, place]:
@@ -132,6 +157,7 @@ def basis_pursuit(
             correlations(A, residual, v)
             top = sizes_of(v, work.wide[2], nonnegative, work.wide[1])
             threshold = min(_NEAR_LARGEST * top, by_chance * np.sqrt(inner(v, v)))
+            threshold = _raised(threshold, top, work.wide[1], _CROWD * reached, k + 1)
         held, k, passes = k, _enter_above(A, chosen, work, k, threshold), passes + 1
         if k <= held:
             return NO_FIT, passes

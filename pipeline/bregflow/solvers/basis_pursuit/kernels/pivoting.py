@@ -49,7 +49,7 @@ _ROUGHLY, _EXACTLY = 3e-7, 1e-11
 # A coordinate below this is no pivot.
 _SMALLEST_PIVOT = 1e-5
 # A column that has no slot gets one if its price is within this fraction of a bound when another is beyond.
-_NEAR = 0.08
+_NEAR, _TIGHTENINGS = 0.08, 30
 # Refinement gains three digits or more at a time, and stops at this relative residual.
 _REFINEMENTS, _REFINED = 7, 4e-16
 # How many dependent columns are swapped out of a first basis before it is given up.
@@ -92,12 +92,12 @@ def new_simplex(exact: Array) -> Simplex:
 
 @allocating_step
 def guess_basis(simplex: Simplex, b: Array, balance: float, steps: int) -> Array:
-    """The values of `ranking.guess`, and the lower and upper bounds, as rows in single precision."""
+    """The values of `ranking.guess`, and the lower and upper bounds, as rows; or no rows if it gave up."""
     wide = padded_zeros((3, len(simplex.unit)), np.float32)
     scale_into(wide[1], 1.0, simplex.lower)
     scale_into(wide[2], 1.0, simplex.upper)
-    guess(simplex.unit, b[: simplex.exact.shape[1]], wide[1], wide[2], balance, steps, wide[0])
-    return wide
+    is_made = guess(simplex.unit, b[: simplex.exact.shape[1]], wide[1], wide[2], balance, steps, wide[0])
+    return wide[: 3 * is_made]
 
 
 @allocating_step
@@ -273,11 +273,28 @@ def is_dual_feasible(simplex: Simplex, slack: float) -> bool:
 
 
 @step
+def _is_near(simplex: Simplex, tableau: Tableau, j: int, near: float) -> bool:
+    price, room = simplex.prices[j], near * abs(simplex.upper[j])
+    return tableau.place[j] == OUTSIDE and not simplex.lower[j] + room < price < simplex.upper[j] - room
+
+
+@step
 def admit(simplex: Simplex, tableau: Tableau, used: int) -> int:
-    """Give slots to the columns whose prices are near or beyond their bounds. Returns the slots now used."""
-    for j in range(len(simplex.exact)):
-        price, room = simplex.prices[j], _NEAR * abs(simplex.upper[j])
-        if tableau.place[j] == OUTSIDE and not simplex.lower[j] + room < price < simplex.upper[j] - room:
+    """Give slots to the columns whose prices are near or beyond their bounds. Returns the slots now used.
+
+    Where they far outnumber the rows, only those that are farthest beyond get one.
+    """
+    (n, m), near, stricter = simplex.exact.shape, _NEAR, _NEAR
+    for _ in range(_TIGHTENINGS):
+        count = 0
+        for j in range(n):
+            count += _is_near(simplex, tableau, j, stricter)
+        near = stricter if count >= m // 4 + 1 else near
+        if count <= m + 32:
+            break
+        stricter = 1 - (1 - stricter) * (1 + _NEAR)
+    for j in range(n):
+        if _is_near(simplex, tableau, j, near):
             scale_into(simplex.by_row[3], 1.0, simplex.unit[j])
             solve(tableau, simplex.by_row[3], tableau.T[used])
             tableau.order[used], tableau.place[j], used = j, used, used + 1

@@ -20,6 +20,8 @@ from bregflow.solvers.core.vector_kernels import (
 _RELAXATION = 1.6
 # From this many entries on, only one step in so many reads the columns below this fraction of their bounds.
 _LARGE, _SCREENED, _NEAR = 50_000, 6, 0.7
+# A norm this many times a Gaussian matrix's is that of a common mean, or of very coherent columns.
+_SKEWED = 2.5
 # An entry of x that has left the support dies away, and is negligible below this.
 _FADED = 1e-4
 # Ranks are told apart to this fraction of a column's bound, and up to this many bounds.
@@ -38,11 +40,11 @@ def _near_bounds(u: Array, x: Array, lower: Array, upper: Array, near: Array) ->
 
 
 @allocating_step
-def guess(unit: Array, b: Array, lower: Array, upper: Array, balance: float, steps: int, u: Array) -> None:
+def guess(unit: Array, b: Array, lower: Array, upper: Array, balance: float, steps: int, u: Array) -> bool:
     """Store in u the dual values Aᵀy, plus x in the units of the step. They pass their bounds where x ≠ 0.
 
     `balance` is the ratio of the size of x to that of y. The steps suit a Gaussian matrix, and shorten if
-    A shows itself to be larger.
+    A shows itself to be larger. Returns False at once if a large A is so much larger that they are futile.
     """
     n, m = len(unit), b.size
     wide, tall = padded_zeros((3, n), np.float32), padded_zeros((3, m), np.float32)
@@ -79,6 +81,9 @@ def guess(unit: Array, b: Array, lower: Array, upper: Array, balance: float, ste
             store(image, i, load(image, i) + _RELAXATION * change)
         if total(moved_image) > norm**2 * total(moved):
             norm = 1.1 * np.sqrt(total(moved_image) / total(moved))
+            if n * m >= _LARGE and norm > _SKEWED * (1 + np.sqrt(n / m)):
+                return False
+    return True
 
 
 @step

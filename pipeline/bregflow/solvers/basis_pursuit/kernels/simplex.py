@@ -75,6 +75,8 @@ def basis_pursuit(
     iterations, products, limit = done + steps, done + 2 * steps, done + ITERATIONS_PER_ROW * (m + 2)
     scale_into(scratch, 1 / size, b)
     guessed = pivoting.guess_basis(simplex, scratch, balance, steps)
+    if not len(guessed):
+        return False, done, done
     if (few and _is_sparse(guessed, few, x)) or not pivoting.first_basis(simplex, tableau, guessed, used):
         return False, iterations, products
     solve(tableau, scratch, rough)
