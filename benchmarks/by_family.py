@@ -29,6 +29,8 @@ Race = tuple[Callable[[], bregflow.Result], dict[str, Call], Callable[[Array, Ar
 
 def basis_pursuit(A: Array, b: Array, noisy: Array, deviation: float) -> Race:
     calls = {"LARS": peers.lars, "HiGHS": peers.highs, "spgl1": partial(peers.spgl1, tol=1e-7)}
+    by_columns = np.asfortranarray(A)
+    calls["SPAMS"] = lambda _, b: peers.spams(by_columns, b)
 
     def excess(x: Array, best: Array) -> float:
         return max(abs(x).sum() / abs(best).sum() - 1, np.linalg.norm(A @ x - b) / np.linalg.norm(b))
@@ -44,6 +46,7 @@ def lasso(A: Array, b: Array, noisy: Array, deviation: float) -> Race:
         return penalty * abs(x).sum() + np.sum((A @ x - noisy) ** 2) / 2
 
     calls = {
+        "SPAMS": lambda: peers.spams(by_columns, noisy, penalty)[0],
         "LARS": lambda: lars_path(A, noisy, alpha_min=alpha, method="lasso", return_path=False)[2],
         "celer": lambda: (
             celer.Lasso(alpha, 20, 2000, tol=1e-8, fit_intercept=False).fit(by_columns, noisy).coef_
@@ -54,7 +57,7 @@ def lasso(A: Array, b: Array, noisy: Array, deviation: float) -> Race:
 
 
 def bpdn(A: Array, b: Array, noisy: Array, deviation: float) -> Race:
-    radius = 1.2 * deviation * len(b) ** 0.5
+    radius, by_columns = 1.2 * deviation * len(b) ** 0.5, np.asfortranarray(A)
 
     def excess(x: Array, best: Array) -> float:
         return max(
@@ -62,6 +65,7 @@ def bpdn(A: Array, b: Array, noisy: Array, deviation: float) -> Race:
         )
 
     calls = {
+        "SPAMS": lambda: peers.spams(by_columns, noisy, radius=radius)[0],
         "spgl1": lambda: spgl1.spg_bpdn(A, noisy, radius, opt_tol=1e-7, iter_lim=1000)[0],
         "Clarabel": lambda: peers.clarabel(A, noisy, radius=radius),
     }

@@ -55,7 +55,8 @@ class Result:
 
     `status` and `message` say why the solve ended. With many right-hand sides, `x` and `y` have a column for
     each and `columns` holds a result for each. `status`, `gap` and `residual` are then the worst of these,
-    `iterations` the most, and `products` the sum. A b of one column counts as a vector.
+    `iterations` the most, and `products` the sum. `columns` may be made from `x` and `y` when it is first
+    read, so read it before changing them in place. A b of one column counts as a vector.
     """
 
     x: Array = field(repr=False)
