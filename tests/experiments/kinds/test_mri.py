@@ -46,14 +46,12 @@ def test_a_folder_goes_to_zarr_and_to_files_and_only_new_scans_are_computed():
         shutil.rmtree(chunk)
     assert computed(FOLDER) == 1
     np.testing.assert_array_equal(stored[:], expected)
-    np.save("scans/b.npy", 2 * FULL * MASK)
-    np.save("scans/c.npy", FULL * MASK)
-    assert computed(FOLDER) == 1
-    assert "have changed" in bregflow.open_run("run.zarr").table("skipped")["reason"][0]
+    Path("scans/b.npy").write_text("damaged")
+    assert computed(FOLDER) == 0
     assert "from an earlier run" in site.page(Catalog("."), {"run": "run.zarr", "file": "b.npy"}).subject
-    np.testing.assert_array_equal(np.load("images/b.npy"), np.load("images/c.npy"))
+    np.save("scans/b.npy", 2 * FULL * MASK)
     with pytest.raises(InputError, match="have changed"):
-        computed(FOLDER | {"input": "scans/b.npy"})
+        computed(FOLDER)
     with pytest.raises(InputError, match=r"settings\.penalty is 0\.01 in the store"):
         computed(FOLDER | {"settings": {}})
 

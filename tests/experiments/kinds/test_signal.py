@@ -44,7 +44,7 @@ def test_a_run_stores_input_mask_output_and_chunk_quality_and_agrees_with_recove
     assert (run.trials["estimated_snr_db"] > run.trials["baseline_estimated_snr_db"] + 20).all()
 
 
-def test_running_again_recovers_only_the_new_files_and_skips_a_changed_one(spec, tmp_path):
+def test_running_again_recovers_only_the_new_files_and_refuses_a_changed_one(spec, tmp_path):
     assert computed(spec, tmp_path / "store") == 2
     assert computed(spec, tmp_path / "store") == 0
     np.save(tmp_path / "in/b.npy", [1, np.nan, 3])
@@ -55,13 +55,8 @@ def test_running_again_recovers_only_the_new_files_and_skips_a_changed_one(spec,
         ["b.npy", 1]
     ]
     np.save(tmp_path / "in/b.npy", [1, np.nan, 5])
-    np.save(tmp_path / "in/c.npy", [2, np.nan, 4])
-    assert computed(spec, tmp_path / "store") == 1
-    (reason,) = bregflow.open_run(tmp_path / "store").table("skipped")["reason"]
-    assert "b.npy or its mask has changed" in reason
-    assert [np.load(tmp_path / f"out/{name}.npy")[1] for name in "bc"] == [2, 3]
     with pytest.raises(InputError, match=r"b\.npy or its mask has changed"):
-        computed(spec | {"input": tmp_path / "in/b.npy"}, tmp_path / "store")
+        computed(spec, tmp_path / "store")
 
 
 def test_a_run_that_lost_its_blocks_plan_and_copy_resumes_to_the_same_bits(spec, tmp_path):

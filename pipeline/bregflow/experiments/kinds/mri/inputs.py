@@ -12,6 +12,7 @@ from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.experiments.kinds.mri.spec import MriSpec
 from bregflow.experiments.kinds.signal.inputs import (
+    ChangedInput,
     StoredArray,
     create_array,
     input_path,
@@ -81,7 +82,7 @@ class Input:
         path, earlier = input_path(self.file), read_facts(store, self.file)
         digests = {name: _digest(scan.slices()) for name, scan in self.arrays.items()}
         if earlier and earlier["digests"] != digests:
-            raise InputError(
+            raise ChangedInput(
                 f"{self.kspace.name}, its axes or its maps have changed since it went into {store.name}. "
                 "Its results there are of the earlier scan; rename it, or use a new store"
             )

@@ -12,6 +12,7 @@ from bregflow.experiments.kind import Kind
 from bregflow.experiments.kinds.mri import outputs
 from bregflow.experiments.kinds.mri.inputs import Input, input_paths, read_facts, stored_slice
 from bregflow.experiments.kinds.mri.spec import AS_MEASURED, MriSpec
+from bregflow.experiments.kinds.signal.inputs import ChangedInput
 from bregflow.experiments.kinds.signal.notices import Notices
 from bregflow.experiments.places import check_apart_from
 from bregflow.signals.mri.slices import Request
@@ -49,7 +50,7 @@ class Mri(Kind[MriSpec]):
         ledger.store.write({f"{group}/{METADATA}": nodes.encode_group({}) for group in self.groups})
         files, notices = input_paths(spec), Notices()
         for file in files:
-            with notices.skipping(spec, file):
+            with notices.skipping(spec, file, ChangedInput):
                 outputs.check_targets(spec, given := Input.open(spec, file))
                 given.check(spec)
                 given.store(ledger.store)

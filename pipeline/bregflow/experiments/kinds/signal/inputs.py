@@ -32,6 +32,10 @@ from bregflow.store.objects import Objects
 _VALUES_PER_CHUNK = 2**17
 
 
+class ChangedInput(InputError):
+    """A file is no longer the one whose results the store holds. Skipping it would leave those standing."""
+
+
 def input_paths(spec: SignalSpec) -> list[Path]:
     """The spec's file, or the recordings in its folder other than its mask, runs and their figures."""
     path = Path(spec.input).expanduser()
@@ -135,7 +139,7 @@ def open_as_stored(store: Objects, spec: SignalSpec, file: Path) -> Input:
         with suppress(InputError):
             if _digest((given := Input.open(spec, file, earlier, trusted=True)).source) == facts.digest:
                 return given
-    raise InputError(
+    raise ChangedInput(
         f"{file} or its mask has changed since it went into {store.name}, or this version of bregflow reads "
         "it differently. Its results there are of the earlier file; rename it, or use a new store"
     )

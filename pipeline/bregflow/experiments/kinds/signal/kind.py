@@ -12,6 +12,7 @@ from bregflow.experiments.kind import Kind
 from bregflow.experiments.kinds.signal import metrics, outputs
 from bregflow.experiments.kinds.signal.case import Case, case_id
 from bregflow.experiments.kinds.signal.inputs import (
+    ChangedInput,
     Input,
     input_paths,
     open_as_stored,
@@ -60,7 +61,7 @@ class Signal(Kind[SignalSpec]):
         ledger.store.write({f"recoveries/{METADATA}": nodes.encode_group({})})
         files, notices = input_paths(spec), Notices()
         for file in files:
-            with notices.skipping(spec, file):
+            with notices.skipping(spec, file, ChangedInput):
                 outputs.check_targets(spec, given := open_as_stored(ledger.store, spec, file))
                 store_input(ledger.store, spec, given)
                 notices.readings[file.name] = "; ".join(given.recording.notes)

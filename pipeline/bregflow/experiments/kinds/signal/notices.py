@@ -53,12 +53,12 @@ class Notices:
             write_summary(ledger, stored | current, kind.dataset(specs, stored))
 
     @contextmanager
-    def skipping(self, spec: _Reading, file: Path) -> Iterator[None]:
+    def skipping(self, spec: _Reading, file: Path, *fatal: type[Exception]) -> Iterator[None]:
         """In a folder, note what is wrong with a file and go on. A fault of the store still ends the run."""
         try:
             yield
         except Exception as error:  # Even a fault in a reader concerns this file alone.
-            if isinstance(error, RunError | OSError) or not is_folder(spec.input):
+            if isinstance(error, (RunError, OSError, *fatal)) or not is_folder(spec.input):
                 raise
             self.skipped[file.name] = str(error) if isinstance(error, InputError) else repr(error)
 

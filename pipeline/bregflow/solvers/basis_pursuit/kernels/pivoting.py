@@ -97,7 +97,8 @@ def guess_basis(simplex: Simplex, b: Array, balance: float, steps: int) -> Array
     scale_into(wide[1], 1.0, simplex.lower)
     scale_into(wide[2], 1.0, simplex.upper)
     is_made = guess(simplex.unit, b[: simplex.exact.shape[1]], wide[1], wide[2], balance, steps, wide[0])
-    return wide[: 3 * is_made]
+    guessed: Array = wide[: 3 * is_made]
+    return guessed
 
 
 @allocating_step
