@@ -23,10 +23,13 @@ _MOST_LOWERING = 8
 _MOST_UNKNOWN = 512
 # A fill that is this many times larger than all around it comes from rounding error.
 _RUNAWAY = 4.0
-# Peaks are solved for in hops of at least this many samples, twice over. Where up to the first fraction is
-# clipped the solution is taken whole, and from the second on not at all: there the fit learns its own
+# Peaks are solved for in hops of at least this many samples, so many times over. Where up to the first
+# fraction is clipped the whole step is taken, and from the second on none: there the fit learns its own
 # guesses.
-_SHORTEST_HOP, _PASSES, _CLIPPED_FRACTIONS = 256, 2, (0.03, 0.25)
+_SHORTEST_HOP, _PASSES, _CLIPPED_FRACTIONS = 256, 3, (0.08, 0.35)
+# A model that is fitted to the last guess holds the next one back, so a step goes this many times as far. On
+# a trumpet that gained 2 dB, and elsewhere it changed little.
+_OVERRELAXATION = 1.4
 # Keep the systems positive definite when the signal is exactly predictable.
 _WHITE_FLOOR, _RIDGE = 1e-9, 1e-12
 
@@ -78,14 +81,14 @@ def over_peaks(measured: Measurements, estimate: Array, order: int) -> Array:
     for start in [*range(0, len(estimate), hop)] * _PASSES:
         around, margin = x[start : start + 5 * hop], hop // 4
         free = np.flatnonzero(lost[start + 2 * hop - margin : start + 3 * hop + margin]) + 2 * hop - margin
-        step = np.interp(len(free) / (hop + 2 * margin), _CLIPPED_FRACTIONS, (1, 0))
+        step = np.interp(len(free) / (hop + 2 * margin), _CLIPPED_FRACTIONS, (_OVERRELAXATION, 0))
         if not (step and (own := (free >= 2 * hop) & (free < 3 * hop)).any()):
             continue
         with suppress(linalg.LinAlgError):
             lags, gradient = _normal_equations(around, _yule_walker(around * taper, order))
             limits = lower[start + free] - around[free], upper[start + free] - around[free]
             change = _bounded(lags[np.abs(free[:, None] - free)], gradient[free], *limits)
-            around[free[own]] += step * change[own]
+            around[free[own]] += (step * change).clip(*limits)[own]
     return np.asarray(measured.trend + x[2 * hop : -3 * hop])
 
 
