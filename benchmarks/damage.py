@@ -1,6 +1,7 @@
 """Recovery of the damage that real recordings have, beside the usual tool for each kind.
 
-python -m benchmarks.damage [clipping] [dropouts] [channels] [complex] [blocks] [smooth] [speed] [tiny]
+python -m benchmarks.damage [clipping] [dropouts] [channels] [complex] [blocks] [smooth] [lengths]
+                            [speed] [tiny]
 """
 
 import argparse
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 import pywt
 import soundfile
+from scipy import signal
 from scipy.optimize import brentq
 from sklearn.datasets import load_sample_image
 
@@ -142,8 +144,39 @@ def blocks(options):
             )
 
 
-def smooth(options):
+def made_up_smooth(n, random):
+    t, noise = np.arange(n), random.standard_normal(n)
+    pulses = np.zeros(n)
+    pulses[random.integers(0, n, 2 + n // 100)] = random.standard_normal(2 + n // 100)
+    u, envelope = np.arange(-40, 41) / random.uniform(3, 10), 0.01 + (t > n / 4) * np.exp(1.5 - 6 * t / n)
+    return {
+        "filtered noise": signal.lfilter(*signal.butter(3, random.uniform(0.05, 0.25)), noise),
+        "Ricker wavelets": np.convolve(pulses, (1 - u**2) * np.exp(-(u**2) / 2), "same") + 1e-4 * noise,
+        "earthquake": signal.lfilter(*signal.butter(4, [0.03, 0.2], "band"), envelope * noise),
+    }
+
+
+def against_a_spline(options, case, x, seed):
     """Half is dropped, but for the two end samples, which a spline needs."""
+    gappy = np.r_[x[0], keeping(x[1:-1], 0.5, seed), x[-1]]
+    rivals = {"spline": lambda gappy: interpolate(gappy, np.isfinite(gappy), "cubic")}
+    return contest(options, case, 1.0 * x, gappy, rivals)
+
+
+def lengths(options):
+    """Smooth series from short to long. In a short one, a gap or two decide the result."""
+    files = ("ecg_ptb_8lead_360hz.npy", "ecg_mitbih208.npy")
+    leads, record = (np.load(options.data / name) for name in files)
+    for n, draws in ((100, 4), (300, 4), (1000, 4), (10_000, 1), (100_000, 1 / 3)):
+        for seed in range(int(draws * options.seeds)):
+            random = np.random.default_rng([n, seed])
+            ecgs = {"PTB": leads[:, seed % 8], "MIT-BIH 208": record}
+            series = {name: x[random.integers(len(x) - n) :][:n] for name, x in ecgs.items() if len(x) > n}
+            for name, x in (series | made_up_smooth(n, random)).items():
+                yield against_a_spline(options, f"{name}, {n}", x, random)
+
+
+def smooth(options):
     traces, leads = (np.load(options.data / name) for name in ("seismic_shot.npy", "ecg_ptb_8lead_360hz.npy"))
     series = {f"seismic trace {row}": traces[row] for row in range(2, 50, 5)}
     series |= {f"PTB lead {lead}": leads[:4000, column] for lead, column in (("I", 0), ("V2", 3), ("V5", 6))}
@@ -153,9 +186,7 @@ def smooth(options):
     }
     for name, x in series.items():
         for seed in range(options.seeds):
-            gappy = np.r_[x[0], keeping(x[1:-1], 0.5, seed), x[-1]]
-            rivals = {"spline": lambda gappy: interpolate(gappy, np.isfinite(gappy), "cubic")}
-            yield contest(options, name, 1.0 * x, gappy, rivals)
+            yield against_a_spline(options, name, x, seed)
 
 
 def speed(options):
@@ -198,7 +229,7 @@ def tiny(options):
 
 PARTS = {
     part.__name__.removesuffix("_series"): part
-    for part in (clipping, dropouts, channels, complex_series, blocks, smooth, speed, tiny)
+    for part in (clipping, dropouts, channels, complex_series, blocks, smooth, lengths, speed, tiny)
 }
 
 

@@ -141,7 +141,7 @@ class Channel:
         if self.measured:
             yield f"  Measured:  {self.measured} (on the {self.measured.samples:,} dropped samples)"
         if self.interpolation_wins:
-            yield "  Interpolation wins: no other method does better on this channel."
+            yield "  Interpolation wins: no other method is safely better on this channel."
         yield from (f"  Warning: {warning}" for warning in self.warnings)
 
 

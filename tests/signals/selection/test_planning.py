@@ -17,7 +17,7 @@ def test_the_error_is_not_estimated_on_the_samples_that_chose_the_method(monkeyp
     def overfit(folds, *_):
         learned.update({fold.training.values.tobytes(): fold.whole.values for fold in folds})
         assert not any(fold.errors(ByHeart("linear").fill(fold.training)).any() for fold in folds)
-        return Blend.of(ByHeart("linear"))
+        return [Blend.of(ByHeart("linear"))]
 
     monkeypatch.setattr(planning, "select", overfit)
     walk = np.random.default_rng(0).standard_normal(4000).cumsum()

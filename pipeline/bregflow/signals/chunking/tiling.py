@@ -49,7 +49,8 @@ class Tiling:
         window = max(plan.blend.window for plan in plans)
         gap = min(max(plan.longest_gap for plan in plans), (2 * REACH[axes] + 2) * CELL[axes])
         guard = max(window // 2, gap, _SHORTEST_GUARD[axes])
-        core = _round_up(max(_GUARDS_PER_CORE[axes] * guard, _SHORTEST_CORE[axes]), _SHORTEST_GUARD[axes])
+        shortest = max(_SHORTEST_CORE[axes], *(plan.shortest_core for plan in plans))
+        core = _round_up(max(_GUARDS_PER_CORE[axes] * guard, shortest), _SHORTEST_GUARD[axes])
         guard = _round_up(guard, block)
         return cls(shape, _round_up(max(core, 2 * guard), block), guard)
 

@@ -138,10 +138,20 @@ class Blend:
         """For a reader who knows none of the methods."""
         return ", blended with ".join(list(dict.fromkeys(method.plain for _, method in self.parts))[:2])
 
+    def towards(self, other: "Blend", share: float) -> "Blend":
+        weights: dict[FillMethod, float] = {}
+        for factor, blend in ((share, other), (1 - share, self)):
+            for weight, method in blend.parts if factor else ():
+                weights[method] = weights.get(method, 0) + factor * weight
+        return Blend(tuple(sorted(zip(weights.values(), weights, strict=True), key=lambda part: -part[0])))
+
     def fill(self, measured: Measurements) -> Array:
         if (exact := measured.model.closed_form(measured)) is not None:
             return exact
-        return np.asarray(sum(weight * method.fill(measured) for weight, method in self.parts))
+        for _, method in self.parts:  # blends share methods
+            if method not in measured.fills:
+                measured.fills[method] = method.fill(measured)
+        return np.asarray(sum(weight * measured.fills[method] for weight, method in self.parts))
 
     def __str__(self) -> str:
         if len(self.parts) == 1:

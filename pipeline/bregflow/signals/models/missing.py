@@ -47,8 +47,8 @@ class MissingSamples(Model):
         weights = like_gaps(
             known, fraction, random, roughness(measured.values, known), companions is not None
         )
-        if companions is not None:
-            companions = hidden_alike(companions, known, weights > 0, random)
+        if companions is not None:  # by draws of their own, so that the twins are those of the channel alone
+            companions = hidden_alike(companions, known, weights > 0, random.spawn(1)[0])
         return Fold.hiding(measured, weights, companions)
 
     def is_aliased(self, measured: Measurements) -> bool:

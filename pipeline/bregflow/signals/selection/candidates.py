@@ -34,11 +34,13 @@ def windows(example: Measurements) -> list[int]:
 
 
 def orders(folds: list[Fold]) -> list[int]:
-    """Those that fit between the gaps."""
+    """Those that fit between the gaps of a series."""
+    if folds[0].held.ndim > 1:
+        return []
     between = sum(fold.whole.known.sum() for fold in folds) / sum(
         len(runs(fold.whole.known)) for fold in folds
     )
-    return [order for order in _ORDERS if max(2 * order, _FEWEST_PER_GAP) <= between]
+    return [order for order in _ORDERS if 2 * order <= between] if between >= _FEWEST_PER_GAP else []
 
 
 def sparsest_window(folds: list[Fold]) -> int:
@@ -70,11 +72,11 @@ def across_channels(folds: list[Fold]) -> list[AcrossChannels]:
 
 
 def for_gaps(folds: list[Fold], gap: int, is_complex: bool) -> list[FillMethod]:
-    """The methods that have no size to search for."""
-    example, methods = folds[0].whole, list[FillMethod](across_channels(folds))
+    """The methods for a channel alone that have no size to search for."""
+    example = folds[0].whole
     if example.values.ndim > 1:
-        return [*methods, Extrapolation(24), *([Extrapolation(48)] if gap > 2 else [])]
+        return [Extrapolation(24), *([Extrapolation(48)] if gap > 2 else [])]
     power = example.detrended**2
     rings = example.known.sum() <= TINY and power[: len(power) // 8 + 1].mean() > _RINGING * power.mean()
-    methods += [Baseline("cubic", order) for order in _SHORT_ORDERS if gap < _SHORT_GAP]
+    methods: list[FillMethod] = [Baseline("cubic", order) for order in _SHORT_ORDERS if gap < _SHORT_GAP]
     return [*methods, Resonances(is_complex)] if is_complex or rings else methods

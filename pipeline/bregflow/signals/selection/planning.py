@@ -13,7 +13,7 @@ from bregflow.signals.evidence.scores import Score
 from bregflow.signals.gaps import Gap
 from bregflow.signals.methods.blends import Baseline, Blend
 from bregflow.signals.models.base import Model
-from bregflow.signals.selection.caution import hedged
+from bregflow.signals.selection.caution import Tried, safest
 from bregflow.signals.selection.search import Preferences, select
 from bregflow.signals.sources import SignalReader
 from bregflow.signals.survey import Survey
@@ -44,6 +44,7 @@ class Plan:
     fillable: int = 0  # longer gaps are flagged
     long_gaps: tuple[Gap, ...] = ()
     companions: tuple[int, ...] = ()  # the channels that the blend may read
+    shortest_core: int = 0  # a regression on those needs chunks as long as the excerpts that tested it
     bounds: tuple[float | None, float | None] = (None, None)
     # Why no held-out sample is like the missing ones: those are the peaks, or lie in a fine regular pattern.
     at_peaks: bool = False
@@ -97,10 +98,12 @@ def _plan(sampler: FoldSampler, preferences: Preferences, noise: float | None, p
     sampler = replace(sampler, noise=noise or 0.0)
     if not (folds := sampler.folds(*_CHOICE_FOLDS)):
         return plan
-    blend = select(folds, preferences, sampler.mapper, partner is not None)
+    choices = select(folds, preferences, sampler.mapper, partner is not None)
     if noise is None:
-        return _plan(sampler, preferences, estimates.noise_deviation(folds, blend), partner)
-    plan = replace(plan, blend=blend, noise=noise, companions=sampler.companions)
+        return _plan(sampler, preferences, estimates.noise_deviation(folds, choices[-1]), partner)
+    plan = replace(plan, blend=choices[-1], noise=noise, companions=sampler.companions)
+    if len(choices) > 1:
+        plan = replace(plan, shortest_core=min(sampler.shape))
     if bridges and sampler.companions:
         plan = replace(plan, voids=bridges.following([fold.whole for fold in folds]))
     if model.has_gaps:
@@ -109,22 +112,25 @@ def _plan(sampler: FoldSampler, preferences: Preferences, noise: float | None, p
         plan = replace(
             plan, at_peaks=at_peaks, aliased=aliased, bounds=plan.bounds if at_peaks else survey.bounds
         )
-    return _with_estimate(plan, sampler, baseline_may_win=not (preferences or noise or model.has_peaks))
+    baseline_may_win = not (preferences or noise or model.has_peaks)
+    return _with_estimate(plan, choices, sampler, baseline_may_win)
 
 
-def _with_estimate(plan: Plan, sampler: FoldSampler, baseline_may_win: bool) -> Plan:
+def _with_estimate(plan: Plan, choices: list[Blend], sampler: FoldSampler, baseline_may_win: bool) -> Plan:
     survey, no_estimate = sampler.survey, sampler.model.why_no_estimate
     if (no_estimate and not baseline_may_win) or not (folds := sampler.folds(*_ESTIMATE_FOLDS)):
         return plan
-    fills: Sequence[Array] = list(sampler.mapper(lambda fold: plan.blend.fill(fold.training), folds))
-    fills = [plan.within_bounds(fill) for fill in fills]
-    if baseline_may_win:
-        blend, fills = hedged(plan.blend, folds, fills)
-        plan = replace(plan, blend=blend)
+
+    def tried(blend: Blend) -> Tried:
+        fills = sampler.mapper(lambda fold: plan.within_bounds(blend.fill(fold.training)), folds)
+        return Tried(blend, list(fills))
+
+    tested = max(plan.missing - sum(gap.size for gap in sampler.untested), 0) or plan.known
+    best = safest(list(map(tried, choices)), folds, tested) if baseline_may_win else tried(plan.blend)
+    plan = replace(plan, blend=best.blend)
     if no_estimate:
         return plan
-    tested = plan.missing - sum(gap.size for gap in sampler.untested)
-    twins, score, interval = matching.estimate(folds, fills, survey, tested if tested > 0 else plan.known)
+    twins, score, interval = matching.estimate(folds, best.fills, survey, tested)
     score, interval = long_gaps.include(sampler.untested, score, interval, sampler)
     fillable = long_gaps.longest_fillable(twins, sampler) if survey.gaps else 0
     shape, untested = sampler.reader.shape[:-1], set(sampler.untested)

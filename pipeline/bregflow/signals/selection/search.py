@@ -75,9 +75,31 @@ class Preferences:
 
 def select(
     folds: list[Fold], preferences: Preferences, mapper: Mapper = map, is_complex: bool = False
+) -> list[Blend]:
+    """The best blend for the channel alone, and then the best with other channels, if those may help.
+
+    Alone comes first, so that no method drops out behind one whose errors it could have averaged away.
+    `is_complex` says that the first companion is the channel's other part.
+    """
+    validation = CrossValidation(folds, mapper)
+    alone = _alone(validation, folds, preferences, is_complex)
+    if not (across := candidates.across_channels(folds)):
+        return [alone]
+    example = folds[0].whole
+    if all(example.model.is_aliased(fold.whole) for fold in folds):
+        return [alone, Blend.of(validation.best(across))]
+    validation.best(across)
+    if orders := candidates.orders(folds):
+        best = validation.best(method for method in across if not method.autoregressive)
+        start = _dropout_window(folds, candidates.typical_gap(folds)) // 4
+        _descend(validation, lambda order: replace(best, residual_order=order), start, orders)
+    return [alone, validation.best_blend()]
+
+
+def _alone(
+    validation: CrossValidation, folds: list[Fold], preferences: Preferences, is_complex: bool
 ) -> Blend:
-    """`is_complex` says that the first companion is the channel's other part."""
-    validation, example = CrossValidation(folds, mapper), folds[0].whole
+    example = folds[0].whole
     model, is_series = example.model, example.values.ndim == 1
     if preferences:
         best = _first_solve(validation, preferences, example)
@@ -89,7 +111,7 @@ def select(
     if not example.noise:  # any other method would bring the noise back
         others = [Baseline(name) for name in example.baselines]
         if all(model.is_aliased(fold.whole) for fold in folds):
-            return Blend.of(validation.best([*others, *candidates.across_channels(folds)]))
+            return Blend.of(validation.best(others))
         if model.has_peaks and is_series:
             if (window := candidates.sparsest_window(folds)) >= _SOUND_WINDOW:
                 return Blend.of(Declipping(window))
@@ -108,19 +130,17 @@ def select(
 
 
 def _for_dropouts(validation: CrossValidation, folds: list[Fold], gap: int) -> list[FillMethod]:
-    example = folds[0].whole
-    if example.values.ndim > 1 or len(orders := candidates.orders(folds)) < 2:
+    if not (orders := candidates.orders(folds)):
         return []
-    window = max(candidates.sparsest_window(folds), 1 << (2 * gap).bit_length())
+    window = _dropout_window(folds, gap)
     found = [_descend(validation, Autoregression, window // 4, orders)]
-    if regressions := [method for method in candidates.across_channels(folds) if not method.autoregressive]:
-        best = validation.best(regressions)
-        found.append(
-            _descend(validation, lambda order: replace(best, residual_order=order), window // 4, orders)
-        )
     if gap >= _DROPOUT[1]:
-        found.append(_descend(validation, Shrinkage, window, candidates.windows(example)))
+        found.append(_descend(validation, Shrinkage, window, candidates.windows(folds[0].whole)))
     return found
+
+
+def _dropout_window(folds: list[Fold], gap: int) -> int:
+    return max(candidates.sparsest_window(folds), 1 << (2 * gap).bit_length())
 
 
 def _descend(
