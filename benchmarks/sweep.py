@@ -66,17 +66,16 @@ def peer(trials: Callable[[int, int], list], n: int, seconds: float) -> tuple[fl
 
 
 def ours(n: int, seconds: float, **keys: str) -> tuple[float, float]:
-    """The same for a run of about that length, after a short one to size it by."""
+    """The same for a run of about that length, after one that compiles and one to size it by."""
     problem, trials = {"n": n, "delta": DELTAS} | ({} if "search" in keys else {"rho": RHOS}), 1 + 4000 // n
-    for _ in range(2):
+    for is_compiled in False, True, True:
         with tempfile.TemporaryDirectory() as folder:
             start = time.perf_counter()
             run = bregflow.run({"trials": trials, "problem": problem, **keys}, folder, workers=0)
             spent, table = time.perf_counter() - start, run.trials
             assert table["certified"].all()
-            trials = max(
-                1, round(trials * seconds / sum(block.seconds for block in run.ledger.whole.values()))
-            )
+            working = sum(block.seconds for block in run.ledger.whole.values())
+            trials = max(1, round(trials * seconds / working)) if is_compiled else trials
     return spent / len(table), float(table["rho" if "search" in keys else "success"].mean())
 
 

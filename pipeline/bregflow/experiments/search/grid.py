@@ -1,7 +1,7 @@
 """`search = "grid"`: independent trials in every cell. The other searches replace some of its steps."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, ClassVar, Protocol
 
 import pandas as pd
 
@@ -10,16 +10,21 @@ from bregflow.experiments.search import segments
 from bregflow.experiments.spec.solvers import SolverEntry
 from bregflow.experiments.summary import tally, transitions
 from bregflow.experiments.trials import rows
+from bregflow.instances.instance import Instance
 from bregflow.store.blocks import Row
 from bregflow.store.ledger import Ledger
 from bregflow.store.nodes import Json
 from bregflow.store.summary import Tables
 
-if TYPE_CHECKING:
-    from bregflow.experiments.kinds.sweep import Sweep
 
-# What draws and judges an instance.
-Steps: TypeAlias = "Sweep[Any]"
+class Steps(Protocol):
+    """What a search needs of a kind of sweep."""
+
+    unmeasured: ClassVar[Row]
+
+    def draw(self, spec: Any, row: Row) -> Instance: ...
+
+    def judge(self, spec: Any, row: Row, instance: Instance, entry: SolverEntry) -> Row: ...
 
 
 class Grid:
