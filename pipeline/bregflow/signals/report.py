@@ -17,8 +17,8 @@ _GAPS_PRINTED = 5
 _TIE_DB, _ROUNDING = 0.01, 1e-12
 # If a larger fraction of the fills lies beyond the known range, samples went missing because of their value.
 _OFTEN_BEYOND = 0.5
-# A range that reaches this far below the estimate gets a warning.
-_UNSURE_DB = 5.0
+# A range that reaches this far below the estimate gets a warning, unless all of it is finer than 16 bits.
+_UNSURE_DB, _EXACT_DB = 5.0, 96.0
 
 
 def interpolation_wins(measured: Score, held_out: Score) -> bool:
@@ -141,7 +141,7 @@ class Channel:
         if self.measured:
             yield f"  Measured:  {self.measured} (on the {self.measured.samples:,} dropped samples)"
         if self.interpolation_wins:
-            yield "  Interpolation wins: no other method is safely better on this channel."
+            yield "  Interpolation wins: nothing that was tried is safely better on this channel."
         yield from (f"  Warning: {warning}" for warning in self.warnings)
 
 
@@ -167,7 +167,7 @@ def doubts(plan: Plan, beyond_range: int = 0) -> Iterator[str]:
             "samples are missing in a regular pattern, in which a fast oscillation passes for a slow one. "
             "The estimate holds only if the signal has none."
         )
-    if plan.held_out.snr_db - plan.snr_interval[0] > _UNSURE_DB:
+    if plan.snr_interval[0] < min(plan.held_out.snr_db - _UNSURE_DB, _EXACT_DB):
         yield f"a few gaps decide the result, so the SNR may be as low as {plan.snr_interval[0]:.0f} dB."
 
 

@@ -1,5 +1,7 @@
 """Naming the damage, what the report says of it, and the choice of method for each kind."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,12 @@ from PIL import Image
 from scipy import ndimage
 
 import bregflow
+from bregflow.signals.evidence.scores import Score
+from bregflow.signals.methods.blends import Baseline, Blend
+from bregflow.signals.methods.interpolation import cubic
 from bregflow.signals.models.levels import find_levels
+from bregflow.signals.report import doubts
+from bregflow.signals.selection.planning import Plan
 from bregflow.signals.silence import find_silences
 from bregflow.signals.sources import InMemory
 from tests.released.probes import command
@@ -154,3 +161,18 @@ def test_a_sensor_that_stays_dead_follows_the_others(n, start):
     gappy = x.copy()
     gappy[start:, 0] = gappy[100:102] = np.nan
     assert np.std((bregflow.recover(gappy).x - x)[start:, 0]) < 0.3
+
+
+def test_short_gaps_do_not_vouch_for_a_spline_across_a_long_one():
+    x = np.sin(np.arange(500) / 70)
+    known = np.ones(500, bool)
+    known[200:380] = known[[30, 77, 420]] = False
+    line = np.interp(np.arange(500), np.flatnonzero(known), x[known])
+    np.testing.assert_allclose(cubic(x, known)[200:380], line[200:380])
+    assert (cubic(x, known) != line)[[30, 77, 420]].all()
+
+
+def test_a_wide_range_is_no_warning_if_all_of_it_is_exact():
+    plan = Plan(Blend.of(Baseline("cubic")), 0.0, 1, 1, 1, held_out=Score(1, 1.0, 1e-28))
+    assert not list(doubts(replace(plan, snr_interval=(262, 290))))
+    assert "as low as 62 dB" in next(doubts(replace(plan, snr_interval=(62, 290))))

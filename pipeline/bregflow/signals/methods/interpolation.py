@@ -6,9 +6,12 @@ from scipy.interpolate import CubicSpline, LinearNDInterpolator
 from scipy.spatial import QhullError
 
 from bregflow.arrays import Array
+from bregflow.signals.evidence.gap_patterns import LONGEST_FRACTION
 
 # A spline that leaves the range of the known samples by this fraction of it has run away.
 _OVERSHOOT = 0.25
+# The slopes at the edges of a gap are trusted this far, even where no held-out gap can test that.
+_TRUSTED_GAP = 16
 
 
 def linear(values: Array, known: Array) -> Array:
@@ -29,7 +32,7 @@ def linear(values: Array, known: Array) -> Array:
 
 
 def cubic(values: Array, known: Array) -> Array:
-    """A cubic spline through a series, with a straight line across any gap in which it runs away."""
+    """A cubic spline through a series, with a straight line across a gap if it runs away or is untested."""
     filled = linear(values, known)
     knots = np.flatnonzero(known)
     if len(knots) < 4 or known.all():
@@ -40,5 +43,6 @@ def cubic(values: Array, known: Array) -> Array:
     wild = np.abs(spline - (low + high) / 2) > (0.5 + _OVERSHOOT) * (high - low)
     gap = np.cumsum(known)[inner]
     tame = ~np.isin(gap, gap[wild])
+    tame &= np.bincount(gap)[gap] <= max(LONGEST_FRACTION * len(values), _TRUSTED_GAP)
     filled[inner[tame]] = spline[tame]
     return filled

@@ -107,4 +107,4 @@ def _concentration(folds: Sequence[Fold], moves: Sequence[Array], missing: int) 
     size, weight = np.concatenate(sizes), np.concatenate(weights)
     if not (total := weight @ size):
         return 1.0
-    return float(min(weight @ (size / total) ** 2 * seen / missing, 1))
+    return min(float(weight @ (size / total) ** 2 * seen / missing), 1.0)
