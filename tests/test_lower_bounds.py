@@ -12,7 +12,10 @@ from tests.deploy import live
 
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-EXTRAS = {name: listed for name, listed in PROJECT["optional-dependencies"].items() if name != "dev"}
+DEVELOPMENT = ("dev", "bench")
+EXTRAS = {
+    name: listed for name, listed in PROJECT["optional-dependencies"].items() if name not in DEVELOPMENT
+}
 REQUIRED = [*PROJECT["dependencies"], *(entry for listed in EXTRAS.values() for entry in listed)]
 
 SESSION = """
