@@ -1,4 +1,8 @@
-"""`bregflow.solve` beside its peers: one process, one thread, interleaved, on the same seeded instances."""
+"""`bregflow.solve` beside its peers: one process, one thread, interleaved, on the same seeded instances.
+
+Each is called twice in a row. The second call is timed as in a user's loop. The first follows another solver,
+and finds the caches cold.
+"""
 
 import argparse
 import multiprocessing
@@ -104,10 +108,14 @@ def tuned(
         child.join()
 
 
+def lead(seconds: dict[str, float]) -> float:
+    return min(each for name, each in seconds.items() if name != "bregflow") / seconds["bregflow"]
+
+
 def compare(case: Case) -> float:
     """Print one case. Return the median over its instances of the fastest accurate peer's time over ours."""
     rows: dict[str, list[tuple[float, float, int | None]]] = {name: [] for name in ("bregflow", *LADDERS)}
-    ratios, tried = [], dict.fromkeys(rows, 0)
+    ratios, cold_ratios, tried = [], [], dict.fromkeys(rows, 0)
     for seed in range(case.instances):
         instance = case.make(*case.sizes, seed)
         optimum, solvers, best = ours(instance.A, instance.b)[0], {"bregflow": ours}, 60.0
@@ -120,19 +128,22 @@ def compare(case: Case) -> float:
                 if found := tuned(ladder, theirs, optimum, max(PATIENCE, PATIENCE_FACTOR * best)):
                     solvers[name], best = found[0], min(best, found[1])
         runs: dict[str, list[Any]] = {name: [] for name in solvers}
+        cold: dict[str, list[float]] = {name: [] for name in solvers}
         for repeat in range(case.repeats):
             for name, solver in solvers.items():
                 # A peer far behind the best one is timed once.
                 if not repeat or runs[name][0][0] < 5 * best:
-                    runs[name].append(timed(solver, instance if name == "bregflow" else theirs))
+                    given = instance if name == "bregflow" else theirs
+                    first = timed(solver, given)
+                    cold[name].append(first[0])
+                    runs[name].append(timed(solver, given) if first[0] < 5 * best else first)
         for name, results in runs.items():
             seconds = float(np.median([result[0] for result in results]))
             rows[name].append((seconds, shortfall(results[0][1], instance, optimum), results[0][2]))
-        ratios.append(
-            min(rows[name][-1][0] for name in solvers if name != "bregflow") / rows["bregflow"][-1][0]
-        )
+        ratios.append(lead({name: rows[name][-1][0] for name in solvers}))
+        cold_ratios.append(lead({name: float(np.median(times)) for name, times in cold.items()}))
     spread = f"{np.median(ratios):.1f}× ({min(ratios):.1f}–{max(ratios):.1f})"
-    print(f"\n{case.make.__name__} (n, m, k) = {case.sizes}: {spread}")
+    print(f"\n{case.make.__name__} (n, m, k) = {case.sizes}: {spread}, cold {np.median(cold_ratios):.1f}×")
     for name, row in rows.items():
         if row or tried[name]:
             print(f"  {name:9}{describe(row, tried[name] or case.instances)}", flush=True)

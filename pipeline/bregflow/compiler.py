@@ -193,7 +193,8 @@ class _Notice(event.Listener):
         module = getattr(event.data["dispatcher"].py_func, "__module__", None) or ""
         if not self.given and module.startswith("bregflow."):
             self.given = True
-            print("bregflow is compiling its kernels; later runs reuse them.", file=sys.stderr, flush=True)
+            notice = "bregflow is compiling its kernels, which can take a minute; later runs reuse them."
+            print(notice, file=sys.stderr, flush=True)
 
     def on_end(self, event: Any) -> None:
         pass
