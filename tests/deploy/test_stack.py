@@ -88,6 +88,7 @@ def test_a_scheduled_night_fires_and_publishes_and_its_retry_adds_nothing(stack)
     assert len(bregflow.open_run(store).trials) == 6 * len(nights) == 6 * len(read_records(Objects(store)))
 
 
+@pytest.mark.slow
 def test_a_regression_fails_its_flow_run_and_still_publishes(stack):
     worse = live.SPEC | {"solver": {"label": "mine", "method": "linearized", "max_iterations": 5}}
     run_id = stack.prefect.start("drift", spec=worse)
@@ -138,6 +139,7 @@ def deploy_to_a_pool(stack):
     return variables
 
 
+@pytest.mark.slow
 def test_prefect_yaml_registers_what_serve_does(stack):
     deploy_to_a_pool(stack)
     for written in yaml.safe_load((live.DEPLOY / "prefect.yaml").read_text())["deployments"]:

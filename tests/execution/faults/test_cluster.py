@@ -59,6 +59,7 @@ def test_a_worker_killed_in_mid_block_costs_that_block_only(cluster, s3, spec, a
     assert cluster.begun() == ONCE_EACH | {MIDDLE: 2}
 
 
+@pytest.mark.slow
 def test_a_block_that_always_kills_its_worker_is_set_aside(cluster, spec, tmp_path, assert_undisturbed):
     cluster.order(die=MIDDLE)
     with pytest.raises(bregflow.RunError, match=r"1 of 6 blocks.*killed its worker every time.*start: 2"):
@@ -70,6 +71,7 @@ def test_a_block_that_always_kills_its_worker_is_set_aside(cluster, spec, tmp_pa
     assert cluster.begun() == ONCE_EACH | {MIDDLE: 5}
 
 
+@pytest.mark.slow
 def test_the_object_store_may_be_away_for_a_while(cluster, s3, held, until, assert_undisturbed):
     def waiting():
         return any("does not answer" in log.read_text() for log in cluster.folder.glob("worker-*/log"))
@@ -86,6 +88,7 @@ def test_the_object_store_may_be_away_for_a_while(cluster, s3, held, until, asse
     assert cluster.begun() == ONCE_EACH
 
 
+@pytest.mark.slow
 def test_an_object_store_that_stays_away_stops_the_run(s3, spec, monkeypatch, assert_undisturbed):
     monkeypatch.setattr(bucket, "PATIENCE_SECONDS", 0)
     with Job(spec, store := s3.url(), workers=0) as job:
