@@ -3,6 +3,7 @@ import pytest
 
 import bregflow
 from bregflow.execution.runs.runner import Job
+from bregflow.experiments.run import problem_lines
 
 PLANE = {"n": 24, "delta": [0.3, 0.5], "rho": [0.2, 0.8]}
 
@@ -60,3 +61,10 @@ def test_a_notebook_shows_the_tables_and_labels_stay_text(tmp_path):
     assert all(words in html for words in ("16 of 16 trials", "<th>rho50</th>", "&lt;i&gt;", "paired"))
     assert "<i>" not in html
     assert f"{np.float64(run.transition['theory'].iloc[0]):.4g}" in html
+
+
+@pytest.mark.parametrize(("trials", "words"), [(1, "1 trial"), (2, "2 trials")])
+def test_trials_that_went_wrong_are_counted_in_words(tmp_path, trials, words):
+    solver = {"method": "linearized", "max_iterations": 1, "refine": False}
+    run = run_of({"trials": trials, "problem": {"n": 24, "m": 12, "k": 4}, "solver": solver}, tmp_path)
+    assert problem_lines(run) == [f"{words} stopped without converging"]

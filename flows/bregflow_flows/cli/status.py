@@ -13,7 +13,7 @@ def _duration(seconds: float) -> timedelta:
 
 def command(store: Store) -> None:
     """Show how far a run has got. It may still be running."""
-    from bregflow.dashboard.text import problem_lines
+    from bregflow.experiments.run import problem_lines
 
     run = bregflow.open_run(store)
     progress, unit = run.progress, run.kind.unit

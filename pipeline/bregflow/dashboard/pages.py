@@ -164,10 +164,6 @@ def matching(table: pd.DataFrame, values: Mapping[str, Any]) -> pd.DataFrame:
     return table[kept]
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def spanned(values: pd.Series, form: str = ".3g") -> str:
     """The least and the greatest, or one number if they read alike."""
     return " to ".join(dict.fromkeys(format(end, form) for end in (values.min(), values.max())))

@@ -1,12 +1,11 @@
 """A run's results as text: for a terminal, for Markdown, and as CSV."""
 
 import re
-from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
-from bregflow.experiments.run import Run
+from bregflow.experiments.run import Run, problem_lines
 
 # A spreadsheet takes a cell that starts like this for a formula.
 _FORMULA = r"^(?=[=+\-@\t\r])"
@@ -37,10 +36,6 @@ def _escaped(text: str) -> str:
 def _markdown(table: pd.DataFrame) -> str:
     rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
     return "\n".join(f"| {' | '.join(_escaped(_cell(value)) for value in row)} |" for row in rows)
-
-
-def problem_lines(run: Run) -> Iterator[str]:
-    return (f"{count:,} {run.kind.unit} {what}" for what, count in run.progress.problems.items())
 
 
 def summary(run: Run, markdown: bool = False) -> str:

@@ -17,6 +17,7 @@ from bregflow.store.blocks import Row
 from bregflow.store.ledger import Ledger
 from bregflow.store.objects import Location
 from bregflow.store.summary import Tables, read_tables
+from bregflow.wording import counted
 
 if TYPE_CHECKING:
     import xarray
@@ -74,7 +75,7 @@ class Run:
                     index=False, max_rows=_ROWS_SHOWN, float_format="{:.4g}".format, na_rep=""
                 )
                 parts += [notebook.paragraph(title), html]
-        lines = [f"{count:,} {self.kind.unit} {what}" for what, count in self.progress.problems.items()]
+        lines = problem_lines(self)
         lines.append(f"Tables: {', '.join(['trials', *self.tables])}")
         return "".join([*parts, *map(notebook.paragraph, lines)])
 
@@ -240,3 +241,8 @@ def open_run(store: Location) -> Run:
         (16, 32)
     """
     return Run(Ledger(store))
+
+
+def problem_lines(run: Run) -> list[str]:
+    noun = run.kind.unit.removesuffix("s")
+    return [f"{counted(count, noun)} {what}" for what, count in run.progress.problems.items()]

@@ -16,7 +16,8 @@ from bregflow.files.formats import open_source
 from bregflow.files.limits import LOADED_VALUES, STREAMED_VALUES, check_size
 from bregflow.files.no_data import far_markers, spelt
 from bregflow.files.options import Layout, ReadOptions
-from bregflow.files.source import Index, Source, Variable, counted, listing, pick_columns
+from bregflow.files.source import Index, Source, Variable, listing, pick_columns
+from bregflow.wording import counted
 
 # A matrix this thin, or this many times longer than wide, is a series; one this square is an image.
 _THIN, _SERIES_ASPECT, _IMAGE_ASPECT = 8, 16, 4

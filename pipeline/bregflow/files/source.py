@@ -265,10 +265,6 @@ def listing(items: Sequence[object]) -> str:
     return shown if len(items) <= _LISTED else f"{shown} and {len(items) - _LISTED} more"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def pick_columns(path: Path, wanted: Iterable[str], count: int) -> list[int]:
     """The places of columns that have only numbers to go by."""
     numbers = [part.strip() for item in wanted for part in item.split(",")]

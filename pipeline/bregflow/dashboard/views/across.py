@@ -8,12 +8,13 @@ import pandas as pd
 
 from bregflow.dashboard.catalog import Catalog
 from bregflow.dashboard.charts import DELTA, GREY, Axis, Chart, Series
-from bregflow.dashboard.pages import Menu, Page, Query, counted, link_to, matching
+from bregflow.dashboard.pages import Menu, Page, Query, link_to, matching
 from bregflow.dashboard.views import overlays, plane, sections, solvers, verdicts
 from bregflow.errors import InputError
 from bregflow.experiments.run import Run
 from bregflow.experiments.summary.transitions import named, with_ends
 from bregflow.stats import intervals
+from bregflow.wording import counted
 
 # No aggregate pairs the trials of two stores, so they are read, which a page can wait for up to here.
 _MOST_PAIRED_TRIALS = 50_000

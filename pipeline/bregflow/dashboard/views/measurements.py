@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bregflow.dashboard.charts import MEASUREMENTS, Chart, some_of
-from bregflow.dashboard.pages import Page, Part, Visit, counted, matching
+from bregflow.dashboard.pages import Page, Part, Visit, matching
 from bregflow.dashboard.views import overlays, plane, sections
 from bregflow.experiments.run import Run
+from bregflow.wording import counted
 
 
 def sentence(cells: pd.DataFrame, curve: pd.DataFrame) -> str:

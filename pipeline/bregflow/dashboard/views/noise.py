@@ -15,11 +15,12 @@ from bregflow.dashboard.charts import (
     Scale,
     Series,
 )
-from bregflow.dashboard.pages import Listing, Page, Part, Visit, counted, matching, spanned, text_of
+from bregflow.dashboard.pages import Listing, Page, Part, Visit, matching, spanned, text_of
 from bregflow.dashboard.preview import unusualness
 from bregflow.dashboard.views import overlays, plane, sections, verdicts
 from bregflow.experiments.run import Run
 from bregflow.experiments.summary.transitions import with_ends
+from bregflow.wording import counted
 
 _SNR = Axis("SNR of the measurements (dB)")
 _GAIN = Axis("error / relative noise: median, 95% interval", log=True)

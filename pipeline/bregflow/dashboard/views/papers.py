@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bregflow.dashboard.charts import BLACK, Axis, Chart, Layer, Marker, Series, numbered, spaced
-from bregflow.dashboard.pages import Listing, Page, Part, Visit, counted
+from bregflow.dashboard.pages import Listing, Page, Part, Visit
 from bregflow.experiments.run import Run
+from bregflow.wording import counted
 
 _CLAIMS: dict[str, tuple[str, Marker]] = {
     "published_mean": ("published", "circle-open"),

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bregflow.dashboard.charts import DELTA, HIGH_IS_GOOD, VERMILION, Axis, Chart, Scale, some_of
-from bregflow.dashboard.pages import Page, Part, Visit, counted, matching
+from bregflow.dashboard.pages import Page, Part, Visit, matching
 from bregflow.dashboard.views import measurements, overlays, plane, sections
 from bregflow.experiments.run import Run
 from bregflow.experiments.summary.transitions import with_ends
+from bregflow.wording import counted
 
 # More maps than this, and their transitions alone are the figure.
 _MOST_MAPS = 4

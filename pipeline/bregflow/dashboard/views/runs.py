@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 from bregflow.dashboard.catalog import Catalog
-from bregflow.dashboard.pages import Card, Page, counted, link_to, message_of
+from bregflow.dashboard.pages import Card, Page, link_to, message_of
 from bregflow.dashboard.preview import Preview
-from bregflow.dashboard.text import problem_lines
 from bregflow.dashboard.views.across import is_comparable
-from bregflow.experiments.run import Run
+from bregflow.experiments.run import Run, problem_lines
+from bregflow.wording import counted
 
 # A run has stopped if no block has ended for this long, in seconds, and for several of its longest blocks.
 _SILENCE, _SILENT_BLOCKS = 120.0, 3
@@ -104,7 +104,7 @@ def _card(run: Run, record: Mapping[str, Any], finding: str) -> Card:
         link_to(run=record["run"]),
         record["done"] / max(record["planned"], 1),
         facts,
-        list(problem_lines(run)),
+        problem_lines(run),
         "\n".join(_toml(run.spec.as_json())),
         _started(run),
         run.progress.last_finished,

@@ -6,11 +6,12 @@ import pandas as pd
 
 from bregflow.dashboard.catalog import Catalog
 from bregflow.dashboard.charts import BLACK, GREY, PALETTE, Axis, Chart, Layer, Series, numbered, some_of
-from bregflow.dashboard.pages import Listing, Page, Query, counted, link_to, matching, narrow, text_of
+from bregflow.dashboard.pages import Listing, Page, Query, link_to, matching, narrow, text_of
 from bregflow.dashboard.views import plane
 from bregflow.experiments.run import Run
 from bregflow.store import nodes
 from bregflow.store.nodes import METADATA, Json
+from bregflow.wording import counted
 
 _TIME = Axis("scheduled (UTC)", dates=True)
 _AMOUNTS = {

@@ -19,8 +19,8 @@ from bregflow.dashboard.charts import (
     numbered,
     some_of,
 )
-from bregflow.dashboard.pages import counted
 from bregflow.dashboard.views import plane, predictions
+from bregflow.wording import counted
 
 # The sections of a plane that one chart has room for.
 MOST_SECTIONS = 4

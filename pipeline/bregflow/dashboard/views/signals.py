@@ -26,7 +26,6 @@ from bregflow.dashboard.pages import (
     Part,
     Query,
     Visit,
-    counted,
     matching,
     narrow,
     text_of,
@@ -36,6 +35,7 @@ from bregflow.dashboard.views.notices import with_notices
 from bregflow.errors import InputError
 from bregflow.experiments.run import Run
 from bregflow.store.blocks import read_frame
+from bregflow.wording import counted
 
 # Its module loads the solvers for recordings, which would add a second to the report of a sweep.
 if TYPE_CHECKING:

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bregflow.dashboard.charts import BLACK, DELTA, GREY, SIGNED, Axis, Chart, Scale, Series, colour_of
-from bregflow.dashboard.pages import Page, Visit, counted, matching
+from bregflow.dashboard.pages import Page, Visit, matching
 from bregflow.dashboard.views import overlays, plane, sections, verdicts
 from bregflow.experiments.run import Run
 from bregflow.experiments.summary.transitions import with_ends
+from bregflow.wording import counted
 
 _NO_WINNER = {"too close to call": "#9aa0a8", "none": "#e9ebee"}
 # By column of the paired table: the chart's title, and what its values stand for.

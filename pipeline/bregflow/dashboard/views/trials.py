@@ -19,7 +19,7 @@ from bregflow.dashboard.charts import (
     numbered,
     spaced,
 )
-from bregflow.dashboard.pages import Command, Listing, Page, Part, Visit, counted, matching
+from bregflow.dashboard.pages import Command, Listing, Page, Part, Visit, matching
 from bregflow.dashboard.views import plane
 from bregflow.errors import InputError, RunError
 from bregflow.experiments.plugins.calls import ERROR, TIMEOUT
@@ -32,6 +32,7 @@ from bregflow.instances.instance import scatter
 from bregflow.instances.structures import structure_of
 from bregflow.solvers.core.result import Progress, Result
 from bregflow.store.blocks import Row, read_frame
+from bregflow.wording import counted
 
 _COLUMNS: tuple[str, ...] = ("row", "trial", "success", "status", "error", "oracle_error", "best_k_error")
 _COLUMNS += ("iterations", "products", "seconds")

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 from bregflow.files import Recording
-from bregflow.files.source import counted
 from bregflow.signals.gaps import Gap
 from bregflow.signals.models.levels import find_levels
 from bregflow.signals.report import Channel
 from bregflow.signals.silence import find_silences
 from bregflow.signals.sources import SignalReader
+from bregflow.wording import counted
 
 # Zeros in anything sampled more slowly, in hertz, are likely to be measurements.
 _SLOWEST_SOUND = 4000

@@ -12,12 +12,13 @@ from bregflow.files.formats import format_of, suffix_of
 from bregflow.files.limits import LOADED_VALUES, check_size
 from bregflow.files.no_data import far_markers, spelt
 from bregflow.files.options import ReadOptions
-from bregflow.files.source import Pieces, Source, Variable, assemble, counted, listing
+from bregflow.files.source import Pieces, Source, Variable, assemble, listing
 from bregflow.files.tables.cells import NUMERIC, CellKind, unquote
 from bregflow.files.tables.editor import Editor, Value
 from bregflow.files.tables.numbers import Numbers
 from bregflow.files.tables.roles import bookkeeping, find_timeline, times_across
 from bregflow.files.tables.table import Table
+from bregflow.wording import counted
 
 
 class Tabular(Source):

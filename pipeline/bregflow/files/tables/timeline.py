@@ -12,7 +12,6 @@ import numpy as np
 from bregflow.arrays import Array
 from bregflow.errors import InputError
 from bregflow.files.limits import TABLE_ROWS, check_size
-from bregflow.files.source import counted
 from bregflow.files.tables.cells import STARTS_AS_NUMBER, CellKind, kind_of, unquote
 from bregflow.files.tables.date_writer import DateWriter
 from bregflow.files.tables.dates import (
@@ -29,6 +28,7 @@ from bregflow.files.tables.grids import grid_places, grid_times, off_grid
 from bregflow.files.tables.numbers import Numbers, decimals_of
 from bregflow.files.tables.table import Table
 from bregflow.files.tables.zones import localized
+from bregflow.wording import counted
 
 _WAY_OUT = "name another with --time-column, or give --time-column none to take the rows as evenly spaced"
 _SECONDS = {
