@@ -4,7 +4,7 @@ namespace: bregflow
 images:
   - name: bregflow
     newName: registry.example.org/bregflow
-    newTag: 0.1.0
+    newTag: 0.2.0
 resources:
   - namespace.yaml
   - storage.yaml
