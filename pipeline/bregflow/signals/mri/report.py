@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from bregflow.signals.mri.solving import Settings
+from bregflow.wording import counted
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class SliceReport:
     warnings: tuple[str, ...] = ()
 
     def lines(self) -> Iterator[str]:
-        yield f"{self.coils} coil{'s' * (self.coils > 1)}, {self.sampled:.1%} of k-space, in {self.pattern}"
+        yield f"{counted(self.coils, 'coil')}, {self.sampled:.1%} of k-space, in {self.pattern}"
         yield f"  Maps:      {self.sensitivities}"
         yield f"  Method:    {self.method}"
         if self.estimated:
